@@ -1,0 +1,65 @@
+project('scipy_snopt', 'c', 'cython', meson_version: '>=1.4', default_options: ['optimization=3'])
+
+py = import('python').find_installation(pure: false)
+cython = find_program('cython')
+compiler = meson.get_compiler('c')
+
+# No fused multiply-add, so that an iteration path does not depend on the compiler.
+add_project_arguments(
+  compiler.get_supported_arguments('-ffp-contract=off', '-fno-math-errno'),
+  language: 'c',
+)
+
+# Every .py file is installed. Where a compiled module lies beside one, Python imports that instead.
+install_subdir('scipy_snopt', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+
+# Cython's memoryview support is compiled once, here, and not into each module.
+py.extension_module(
+  '_cyutility',
+  custom_target(output: '_cyutility.c', command: [cython, '-3', '--generate-shared=@OUTPUT@']),
+  install: true,
+  subdir: 'scipy_snopt',
+)
+
+checked = get_option('bounds_check') ? 'True' : 'False'
+directives = [
+  'boundscheck=' + checked,
+  'initializedcheck=' + checked,
+  'nonecheck=' + checked,
+  'wraparound=False',
+  'cdivision=True',
+  'cpow=True',
+  'infer_types=True',
+  'auto_pickle=False',
+]
+
+# Each folder's meson.build sets `compiled` to its .py files in Cython's pure-Python syntax.
+# No two compiled modules may have the same name.
+folders = [
+  '_linalg',
+  '_linalg/lu',
+  '_linalg/ldl',
+  '_qp',
+  '_qp/simplex',
+  '_qp/kkt',
+  '_sqp',
+  '_sqp/functions',
+  '_sqp/curvature',
+  '_interfaces',
+]
+foreach folder : folders
+  subdir('scipy_snopt' / folder)
+  foreach name : compiled
+    module = 'scipy_snopt' / folder / name
+    source = custom_target(
+      input: module + '.py',
+      output: module.underscorify() + '.c',
+      depfile: module.underscorify() + '.c.dep',
+      command: [
+        cython, '-3', '--depfile', '--shared=scipy_snopt._cyutility', '-X', ','.join(directives),
+        '-I', meson.project_source_root(), '@INPUT@', '-o', '@OUTPUT@',
+      ],
+    )
+    py.extension_module(name, source, install: true, subdir: 'scipy_snopt' / folder)
+  endforeach
+endforeach

@@ -1,0 +1,1 @@
+"""The interface layer: SciPy's calling forms, results, file readers and the command line."""

@@ -1,0 +1,1 @@
+"""Sparse LDLᵀ factors of a symmetric indefinite matrix."""

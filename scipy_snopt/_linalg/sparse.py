@@ -1,0 +1,122 @@
+"""A sparse matrix that compiled code can read without the interpreter."""
+
+import cython
+import numpy as np
+from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
+from scipy import sparse
+
+
+@cython.cclass
+class SparseMatrix:
+    """Compressed columns: column j holds `value[k]` in row `index[k]` for start[j] <= k < start[j + 1].
+
+    Rows ascend within a column and do not repeat. Explicit zeros are allowed, so that a pattern can
+    stay fixed while its values change. Matrices may share `start` and `index`.
+    """
+
+    def __init__(
+        self, n_rows: cython.int, start: cython.int[::1], index: cython.int[::1], value: cython.double[::1]
+    ) -> None:
+        self.n_rows, self.n_columns = n_rows, start.shape[0] - 1
+        self.start, self.index, self.value = start, index, value
+
+    @cython.cfunc
+    def add_product(self, factor: cython.double, x: cython.double[::1], y: cython.double[::1]) -> cython.void:
+        """y += factor A x."""
+        for j in range(self.n_columns):
+            weight = factor * x[j]
+            if weight != 0.0:
+                for k in range(self.start[j], self.start[j + 1]):
+                    y[self.index[k]] += weight * self.value[k]
+
+    @cython.cfunc
+    def add_transposed_product(
+        self, factor: cython.double, y: cython.double[::1], x: cython.double[::1]
+    ) -> cython.void:
+        """x += factor Aᵀ y."""
+        for j in range(self.n_columns):
+            total = 0.0
+            for k in range(self.start[j], self.start[j + 1]):
+                total += self.value[k] * y[self.index[k]]
+            x[j] += factor * total
+
+    @cython.cfunc
+    def has_pattern_of(self, other: "SparseMatrix") -> cython.bint:
+        if self.n_rows != other.n_rows or self.n_columns != other.n_columns:
+            return False
+        for j in range(self.n_columns + 1):
+            if self.start[j] != other.start[j]:
+                return False
+        for k in range(self.start[self.n_columns]):
+            if self.index[k] != other.index[k]:
+                return False
+        return True
+
+    @cython.ccall
+    def transposed(self) -> "SparseMatrix":
+        size = self.start[self.n_columns]
+        result = allocate(self.n_columns, self.n_rows, size)
+        for k in range(size):
+            result.start[self.index[k]] += 1
+        for i in range(self.n_rows):
+            result.start[i + 1] += result.start[i]
+        # Each start now marks its column's end, and moves back as the column fills from there.
+        for j in range(self.n_columns - 1, -1, -1):
+            for k in range(self.start[j], self.start[j + 1]):
+                result.start[self.index[k]] -= 1
+                place = result.start[self.index[k]]
+                result.index[place], result.value[place] = j, self.value[k]
+        return result
+
+    def to_scipy(self) -> sparse.csc_array:
+        size = self.start[self.n_columns]
+        parts = np.array(self.value[:size]), np.array(self.index[:size]), np.array(self.start)
+        return sparse.csc_array(parts, shape=(self.n_rows, self.n_columns))
+
+
+@cython.cfunc
+def allocate(n_rows: cython.int, n_columns: cython.int, capacity: cython.int) -> SparseMatrix:
+    """A zero matrix with room for `capacity` entries."""
+    matrix: SparseMatrix = SparseMatrix.__new__(SparseMatrix)
+    matrix.n_rows, matrix.n_columns = n_rows, n_columns
+    matrix.start, matrix.index, matrix.value = integers(n_columns + 1), integers(capacity), reals(capacity)
+    return matrix
+
+
+@cython.cfunc
+def with_values(pattern: SparseMatrix, value: cython.double[::1]) -> SparseMatrix:
+    """A matrix that shares the pattern of another."""
+    matrix: SparseMatrix = SparseMatrix.__new__(SparseMatrix)
+    matrix.n_rows, matrix.n_columns = pattern.n_rows, pattern.n_columns
+    matrix.start, matrix.index, matrix.value = pattern.start, pattern.index, value
+    return matrix
+
+
+@cython.ccall
+def from_scipy(matrix: object) -> SparseMatrix:
+    """A copy of anything that `csc_array` takes. Its indices are checked, since kernels trust them."""
+    columns = sparse.csc_array(matrix, dtype=float, copy=True)
+    columns.check_format(full_check=True)
+    columns.sum_duplicates()
+    if max(columns.nnz, *columns.shape) > np.iinfo(np.intc).max:
+        raise MemoryError(f"a matrix of shape {columns.shape} with {columns.nnz} entries is too large")
+    start, index = np.ascontiguousarray(columns.indptr, np.intc), np.ascontiguousarray(columns.indices, np.intc)
+    return SparseMatrix(columns.shape[0], start, index, np.ascontiguousarray(columns.data))
+
+
+@cython.ccall
+def from_dense(matrix: cython.const[cython.double][:, :]) -> SparseMatrix:
+    """The nonzeros of a dense matrix."""
+    size: cython.int = 0
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            size += matrix[i, j] != 0.0
+    result = allocate(matrix.shape[0], matrix.shape[1], size)
+    size = 0
+    for j in range(matrix.shape[1]):
+        for i in range(matrix.shape[0]):
+            if matrix[i, j] != 0.0:
+                result.index[size], result.value[size] = i, matrix[i, j]
+                size += 1
+        result.start[j + 1] = size
+    return result

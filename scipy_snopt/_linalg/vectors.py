@@ -1,0 +1,82 @@
+"""Dense vectors: allocation, and the level-1 operations on their first `size` entries."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import fabs
+
+_zeros, _empty, _INDEX = np.zeros, np.empty, np.dtype(np.intc)
+
+
+@cython.cfunc
+def reals(size: cython.Py_ssize_t) -> cython.double[::1]:
+    """A new vector of zeros."""
+    return _zeros(size)
+
+
+@cython.cfunc
+def integers(size: cython.Py_ssize_t) -> cython.int[::1]:
+    """A new index vector of zeros."""
+    return _zeros(size, _INDEX)
+
+
+@cython.cfunc
+def copy_of(x: cython.double[::1]) -> cython.double[::1]:
+    copy = reals(x.shape[0])
+    assign(x, copy, x.shape[0])
+    return copy
+
+
+@cython.cfunc
+def to_numpy(x: cython.double[::1]) -> object:
+    """A copy that Python code may keep or overwrite."""
+    copy = _empty(x.shape[0])
+    assign(x, copy, x.shape[0])
+    return copy
+
+
+@cython.cfunc
+def fill(x: cython.double[::1], value: cython.double) -> cython.void:
+    for i in range(x.shape[0]):
+        x[i] = value
+
+
+@cython.cfunc
+def assign(source: cython.double[::1], target: cython.double[::1], size: cython.Py_ssize_t) -> cython.void:
+    for i in range(size):
+        target[i] = source[i]
+
+
+@cython.cfunc
+def add_multiple(
+    factor: cython.double, x: cython.double[::1], y: cython.double[::1], size: cython.Py_ssize_t
+) -> cython.void:
+    """y += factor x."""
+    for i in range(size):
+        y[i] += factor * x[i]
+
+
+@cython.cfunc
+def dot(x: cython.double[::1], y: cython.double[::1], size: cython.Py_ssize_t) -> cython.double:
+    # Four partial sums keep the adder's pipeline full.
+    a = b = c = d = 0.0
+    whole = size - size % 4
+    for i in range(0, whole, 4):
+        a += x[i] * y[i]
+        b += x[i + 1] * y[i + 1]
+        c += x[i + 2] * y[i + 2]
+        d += x[i + 3] * y[i + 3]
+    for i in range(whole, size):
+        a += x[i] * y[i]
+    return (a + b) + (c + d)
+
+
+@cython.cfunc
+def max_norm(x: cython.double[::1], size: cython.Py_ssize_t) -> cython.double:
+    """The largest magnitude; NaN if any entry is."""
+    largest = 0.0
+    for i in range(size):
+        if not fabs(x[i]) <= largest:
+            if x[i] != x[i]:
+                return x[i]
+            largest = fabs(x[i])
+    return largest

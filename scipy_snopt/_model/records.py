@@ -1,0 +1,224 @@
+"""What the engine hands over: a record for each event of a solve, and the outcome at its end.
+
+Variables are numbered from 0: the n columns, then the slacks of the nonlinear rows, then those of the
+linear rows. Values are in the user's units and, under Maximize, have the user's signs.
+"""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intc]
+
+
+class State(IntEnum):
+    """Where a variable stands in the partition B, S, N."""
+
+    AT_LOWER = 0
+    AT_UPPER = 1
+    SUPERBASIC = 2
+    BASIC = 3
+    BETWEEN = 4  # nonbasic, but at neither bound
+
+
+class MajorRecord(dict[str, Any]):
+    """One major iteration; its entries also read as attributes.
+
+    major, minors, total_minors
+        The iteration, from 0; the minor iterations of its QP; those of the whole run.
+    step, nfev
+        The step that led here (0 at first); evaluations so far, differences apart.
+    objective, merit, penalty
+        The objective, the merit function and the 2-norm of its penalty parameters.
+    feasibility, optimality, feasible, optimal
+        The manual's two measures, and whether each meets its tolerance.
+    violation
+        The largest violation of a row, unscaled.
+    superbasics, factor_size, swaps, condition
+        The log's nS, L+U, BSwap and CondHz.
+    flags
+        The log's code letters.
+    """
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+class MinorRecord(NamedTuple):
+    """One minor iteration, in the scaled units of its QP. An index of -1 means none."""
+
+    iteration: int
+    quadratic: bool
+    elastic: bool
+    reduced_cost: float
+    step: float
+    n_infeasible: int
+    sum_infeasible: float
+    reduced_gradient_norm: float
+    objective: float
+    entering: int = -1  # +SBS
+    leaving_superbasic: int = -1  # -SBS
+    leaving_basic: int = -1  # -BS
+    pivot: float = 0.0
+    factor_size: int = 0
+    compressions: int = 0
+    superbasics: int = 0
+    condition: float = 1.0
+
+
+class FactorizationRecord(NamedTuple):
+    """One factorization of the basis. `statistics` is keyed by the manual's labels, m to condU."""
+
+    number: int
+    demand: int
+    iteration: int
+    kind: str  # B, BR, BS or BT
+    first_of_qp: bool  # Major print level governs these, and Minor print level the others
+    basics: Indices
+    statistics: dict[str, float]
+
+
+class CrashRecord(NamedTuple):
+    """The columns that each pass of one crash chose."""
+
+    slacks: int
+    free: int
+    preferred: int
+    unit: int
+    double: int
+    triangle: int
+    pad: int
+
+
+class ScalingRecord(NamedTuple):
+    """The scaled matrix is a_ij columns[j] / rows[i]. A pass is (least entry, largest, worst column ratio)."""
+
+    passes: list[tuple[float, float, float]]
+    rows: Vector
+    columns: Vector
+
+
+class DerivativeEntry(NamedTuple):
+    """A derivative beside its estimate. Row -1 is the objective; column -1 is the cheap check's direction."""
+
+    row: int
+    column: int
+    x: float
+    interval: float
+    given: float
+    estimate: float
+    error: float
+    ok: bool
+
+
+class Snapshot(NamedTuple):
+    """The vectors of one major iteration, for callbacks and the JFDX digits of the print level."""
+
+    x: Vector
+    state: Indices
+    gradient: Vector
+    rows: Vector  # values of all rows
+    multipliers: Vector  # one a row
+    bound_multipliers: Vector
+    jacobian: Any  # of the nonlinear rows, as a SparseMatrix that is transposed; None without such rows
+
+
+@dataclass(slots=True)
+class Counts:
+    """Calls of the user's functions, those for differences included, and the seconds inside them."""
+
+    objective: int = 0
+    gradient: int = 0
+    hessian: int = 0
+    # One entry for each block of nonlinear rows.
+    rows: list[int] = field(default_factory=list)
+    jacobian: list[int] = field(default_factory=list)
+    row_hessian: list[int] = field(default_factory=list)
+    objective_seconds: float = 0.0
+    row_seconds: float = 0.0
+
+
+@dataclass(slots=True)
+class Restart:
+    """The state from which a solve can go on. `memory` holds the scales, penalties and Hessian by name."""
+
+    x: Vector
+    state: Indices
+    multipliers: Vector
+    n_nonlinear_rows: int
+    memory: dict[str, Vector] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Outcome:
+    """The end of a solve. If the nonlinear functions were never evaluated, `last` has no nonlinear rows."""
+
+    inform: int
+    last: Snapshot
+    objective: float
+    row_lower: Vector
+    row_upper: Vector
+    n_nonlinear_rows: int
+    violation: float
+    optimality: float
+    majors: int
+    minors: int
+    degenerate_steps: int
+    penalty: float
+    seconds: float
+    counts: Counts
+    history: list[MajorRecord]
+    restart: Restart
+    ray: Vector | None = None
+    scales: Vector | None = None  # of each variable and slack: a value is its scaled value times this
+    derivative_fault: DerivativeEntry | None = None  # the worst entry, if a check found a bad one
+
+
+class Observer:
+    """Receives the records of a solve. This one wants nothing, and the engine makes only what is wanted."""
+
+    wants_minors = False
+    wants_factorizations = False  # and crashes
+    wants_snapshots = False
+
+    def minor_is_due(self, iteration: int) -> bool:
+        return False
+
+    def checkpoint_is_due(self, major: int, minors: int) -> bool:
+        return False
+
+    def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
+        """The problem's size is known: `n_given` of its `n_derivatives` first derivatives are the user's."""
+
+    def scaling(self, record: ScalingRecord) -> None:
+        pass
+
+    def crash(self, record: CrashRecord) -> None:
+        pass
+
+    def factorization(self, record: FactorizationRecord) -> None:
+        pass
+
+    def derivative_check(self, entries: list[DerivativeEntry]) -> None:
+        pass
+
+    def minor(self, record: MinorRecord) -> None:
+        pass
+
+    def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
+        """May raise StopIteration to end the solve."""
+
+    def event(self, kind: str, value: float = 0.0) -> None:
+        """A change of course, such as "elastic" with the new weight; the report layer has the wording."""
+
+    def checkpoint(self, restart: Restart) -> None:
+        pass

@@ -1,0 +1,1 @@
+"""The QP layer: solvers for linear and quadratic programs."""

@@ -1,0 +1,16 @@
+cimport cython
+from scipy_snopt._linalg.sparse cimport SparseMatrix
+
+cdef class Hessian:
+    cdef readonly int n
+    cdef public bint convex
+
+    cdef void multiply(self, double[::1] x, double[::1] product)
+    cpdef SparseHessian as_sparse(self)
+
+@cython.final
+cdef class SparseHessian(Hessian):
+    cdef public SparseMatrix matrix
+    cdef public int rank
+    cdef public double[:, ::1] vectors
+    cdef public double[::1] weights

@@ -1,0 +1,1 @@
+"""QP solvers for many degrees of freedom, on a sparse factorization of the KKT matrix."""

@@ -1,0 +1,58 @@
+"""The problem that every LP and QP solver takes, and the solution that each one fills."""
+
+import cython
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
+from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
+from cython.cimports.scipy_snopt._qp.hessian import Hessian
+
+
+@cython.cclass
+class Program:
+    """Minimize costᵀx + ½ xᵀHx subject to A x − s = 0 and lower <= (x, s) <= upper.
+
+    Variable j < n is x_j and variable n + i is the slack s_i, whose column is −e_i. A missing bound is
+    ±inf, and `hessian` is None for an LP. The first `n_elastic` slacks may leave their bounds, at a cost
+    of `elastic_weight` for each unit of distance. Solvers leave a program as they found it.
+    """
+
+    def __init__(
+        self,
+        matrix: SparseMatrix,
+        cost: cython.double[::1],
+        lower: cython.double[::1],
+        upper: cython.double[::1],
+        hessian: Hessian = None,
+    ) -> None:
+        self.n, self.m = matrix.n_columns, matrix.n_rows
+        size = self.n + self.m
+        if cost.shape[0] != self.n or lower.shape[0] != size or upper.shape[0] != size:
+            raise ValueError("the cost needs one entry a column, and the bounds one a column and row")
+        self.matrix, self.hessian = matrix, hessian
+        self.cost, self.lower, self.upper = cost, lower, upper
+        self.n_elastic, self.elastic_weight = 0, 0.0
+        self.feasibility_tolerance = self.optimality_tolerance = 1e-6
+
+
+@cython.cclass
+class Solution:
+    """A solver's starting point on entry and its answer on exit.
+
+    x, state, reduced_gradient
+        One entry for each variable and slack. With g = cost + H x, the reduced gradients are g − Aᵀπ
+        and then π. A solver without a basis marks all that is off its bounds as superbasic; a solver
+        with one accepts any number of basics.
+    warm
+        Whether `state` predicts the active set. Solvers set it.
+    ray
+        After an unbounded exit, a feasible direction of endless descent.
+    shift
+        The multiple of the identity that had to be added to an indefinite Hessian.
+    factor_size, n_swaps, condition, flags
+        For the major log: L+U, BSwap, CondHz and the code letters among t, T, w and z.
+    """
+
+    def __init__(self, n: cython.int, m: cython.int) -> None:
+        self.x, self.reduced_gradient, self.ray = reals(n + m), reals(n + m), reals(n + m)
+        self.state, self.warm = integers(n + m), False
+        self.n_superbasic = self.factor_size = self.n_swaps = 0
+        self.condition, self.shift, self.flags = 1.0, 0.0, ""

@@ -1,0 +1,1 @@
+"""What linear programs add to the active-set method: presolve and the dual simplex method."""

@@ -1,0 +1,1 @@
+"""The SQP layer: major iterations on a nonlinear problem."""

@@ -1,0 +1,1 @@
+"""Models of the Lagrangian's Hessian that keep its sparsity."""

@@ -1,0 +1,1 @@
+"""The user's functions: calls, differences and derivative checks."""

@@ -1,0 +1,9 @@
+cimport cython
+from scipy_snopt._linalg.sparse cimport SparseMatrix
+
+@cython.final
+cdef class Point:
+    cdef public double[::1] x, rows, gradient
+    cdef public double objective
+    cdef public SparseMatrix row_gradients
+    cdef public bint has_derivatives
