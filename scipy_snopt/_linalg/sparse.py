@@ -100,12 +100,13 @@ def from_scipy(matrix: object) -> SparseMatrix:
     columns.sum_duplicates()
     if max(columns.nnz, *columns.shape) > np.iinfo(np.intc).max:
         raise MemoryError(f"a matrix of shape {columns.shape} with {columns.nnz} entries is too large")
-    start, index = np.ascontiguousarray(columns.indptr, np.intc), np.ascontiguousarray(columns.indices, np.intc)
+    start = np.ascontiguousarray(columns.indptr, np.intc)
+    index = np.ascontiguousarray(columns.indices, np.intc)
     return SparseMatrix(columns.shape[0], start, index, np.ascontiguousarray(columns.data))
 
 
 @cython.ccall
-def from_dense(matrix: cython.const[cython.double][:, :]) -> SparseMatrix:
+def from_dense(matrix: cython.const[cython.double][:, :]) -> SparseMatrix:  # type: ignore[valid-type]
     """The nonzeros of a dense matrix."""
     size: cython.int = 0
     for i in range(matrix.shape[0]):

@@ -100,7 +100,7 @@ class CrashRecord(NamedTuple):
 
 
 class ScalingRecord(NamedTuple):
-    """The scaled matrix is a_ij columns[j] / rows[i]. A pass is (least entry, largest, worst column ratio)."""
+    """The scaled matrix is a_ij columns[j] / rows[i]. A pass is (least entry, largest, worst ratio)."""
 
     passes: list[tuple[float, float, float]]
     rows: Vector
