@@ -1,1 +1,1 @@
-compiled = ['sparse', 'vectors']
+compiled = ['sparse', 'triangle', 'vectors']

@@ -1,5 +1,7 @@
 """A sparse matrix that compiled code can read without the interpreter."""
 
+from __future__ import annotations
+
 import cython
 import numpy as np
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
@@ -41,7 +43,7 @@ class SparseMatrix:
             x[j] += factor * total
 
     @cython.cfunc
-    def has_pattern_of(self, other: "SparseMatrix") -> cython.bint:
+    def has_pattern_of(self, other: SparseMatrix) -> cython.bint:
         if self.n_rows != other.n_rows or self.n_columns != other.n_columns:
             return False
         for j in range(self.n_columns + 1):
@@ -53,7 +55,7 @@ class SparseMatrix:
         return True
 
     @cython.ccall
-    def transposed(self) -> "SparseMatrix":
+    def transposed(self) -> SparseMatrix:
         size = self.start[self.n_columns]
         result = allocate(self.n_columns, self.n_rows, size)
         for k in range(size):

@@ -6,6 +6,7 @@ cdef class Hessian:
     cdef public bint convex
 
     cdef void multiply(self, double[::1] x, double[::1] product)
+    cdef double curvature(self, double[::1] x, double[::1] product)
     cpdef SparseHessian as_sparse(self)
 
 @cython.final

@@ -1,6 +1,9 @@
 """The Hessian of a QP, as the solvers see it."""
 
+from __future__ import annotations
+
 import cython
+from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill
 
@@ -17,8 +20,14 @@ class Hessian:
         """Set product[:n] to H x[:n]. Longer vectors are allowed, and their tails are left alone."""
         raise NotImplementedError
 
+    @cython.cfunc
+    def curvature(self, x: cython.double[::1], product: cython.double[::1]) -> cython.double:
+        """Multiply, and return xᵀHx, or 0 if that is lost in rounding."""
+        self.multiply(x, product)
+        return dot(x, product, self.n)
+
     @cython.ccall
-    def as_sparse(self) -> "SparseHessian":
+    def as_sparse(self) -> SparseHessian:
         """The same operator in the form that a KKT matrix takes."""
         raise NotImplementedError
 
@@ -42,8 +51,19 @@ class SparseHessian(Hessian):
         for k in range(self.rank):
             add_multiple(self.weights[k] * dot(self.vectors[k], x, self.n), self.vectors[k], product, self.n)
 
+    @cython.cfunc
+    def curvature(self, x: cython.double[::1], product: cython.double[::1]) -> cython.double:
+        self.multiply(x, product)
+        terms = 0.0
+        for j in range(self.n):
+            if x[j] != 0.0:
+                for k in range(self.matrix.start[j], self.matrix.start[j + 1]):
+                    terms += fabs(x[j] * self.matrix.value[k] * x[self.matrix.index[k]])
+        total = dot(x, product, self.n)
+        return total if fabs(total) > 1e-15 * terms else 0.0
+
     @cython.ccall
-    def as_sparse(self) -> "SparseHessian":
+    def as_sparse(self) -> SparseHessian:
         return self
 
     def set_low_rank(self, vectors: cython.double[:, ::1], weights: cython.double[::1]) -> None:
