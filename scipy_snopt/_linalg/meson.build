@@ -1,1 +1,1 @@
-compiled = ['sparse', 'triangle', 'vectors']
+compiled = ['clock', 'sparse', 'triangle', 'vectors']

@@ -80,3 +80,30 @@ def max_norm(x: cython.double[::1], size: cython.Py_ssize_t) -> cython.double:
                 return x[i]
             largest = fabs(x[i])
     return largest
+
+
+@cython.cfunc
+def grown_reals(x: cython.double[::1], size: cython.Py_ssize_t) -> cython.double[::1]:
+    """x, or a longer copy if it has fewer than `size` entries."""
+    if size <= x.shape[0]:
+        return x
+    longer = reals(_roomy(size))
+    assign(x, longer, x.shape[0])
+    return longer
+
+
+@cython.cfunc
+def grown_integers(x: cython.int[::1], size: cython.Py_ssize_t) -> cython.int[::1]:
+    if size <= x.shape[0]:
+        return x
+    longer = integers(_roomy(size))
+    for i in range(x.shape[0]):
+        longer[i] = x[i]
+    return longer
+
+
+@cython.cfunc
+def _roomy(size: cython.Py_ssize_t) -> cython.Py_ssize_t:
+    if size > 1 << 30:
+        raise MemoryError("a sparse structure has outgrown its 32-bit indices")
+    return size + size // 2 + 16

@@ -1,1 +1,1 @@
-compiled = []
+compiled = ['elimination', 'factors', 'markowitz', 'storage', 'substitution']

@@ -1,0 +1,253 @@
+"""Gaussian elimination of a sparse matrix of any shape and rank.
+
+Triangular rows and columns go first, then the bump by Markowitz's rule until it is dense, then the rest
+as a dense block. Dense columns wait for that block, so that they do not slow every pivot.
+"""
+
+import cython
+from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.scipy_snopt._linalg.clock import Clock
+from cython.cimports.scipy_snopt._linalg.lu.markowitz import Markowitz
+from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists
+from cython.cimports.scipy_snopt._linalg.vectors import fill, grown_integers, grown_reals, integers, reals
+
+_DONE = cython.declare(cython.int, -1)  # in place of a count: the row or column needs no more work
+_IN_BUMP = cython.declare(cython.int, -2)  # the Markowitz phase has this column's present values
+
+
+@cython.cclass
+class Elimination:
+    """Factorizes the entries in `matrix`.
+
+    Pivot k is in row pivot_rows[k], and has the value pivots[that row]. row_of_column is -1 for a column
+    that depends on the others. An entry (i, r) of `lower` subtracts a multiple of pivot row r from row i;
+    `upper` has the rest of each pivot row. When time runs out, the remaining columns count as dependent.
+    """
+
+    def __init__(self, size: cython.int, clock: Clock) -> None:
+        capacity = min(size, 6) * size
+        self.matrix, self.lower, self.upper = Entries(capacity), Entries(capacity), Entries(capacity)
+        self._columns, self._rows = Lists(size, capacity), Lists(size, capacity)
+        self.clock = clock
+        self._markowitz: Markowitz = None  # small and triangular bases never need it
+        self._bump = Entries(0)
+        self.row_of_column, self.pivot_rows, self.pivots = integers(size), integers(size), reals(size)
+        self._row_count, self._column_count, self._queue = integers(size), integers(size), integers(size)
+        self._dense_rows, self._dense_columns = integers(size), integers(size)
+        self._floor, self._work, self._dense = reals(size), reals(size), reals(capacity)
+
+    @cython.cfunc
+    def run(
+        self,
+        n_rows: cython.int,
+        n_columns: cython.int,
+        threshold: cython.double,
+        pivoting: cython.int,
+        singularity: cython.double,
+        density: cython.double,
+    ) -> cython.int:
+        """Returns the rank. `n_columns` is at most the size given at first; `n_rows` may be more."""
+        self.n_rows, self.n_columns, self.threshold = n_rows, n_columns, threshold
+        if n_rows > self.pivots.shape[0]:
+            self.pivots, self._work = grown_reals(self.pivots, n_rows), grown_reals(self._work, n_rows)
+            self._row_count = grown_integers(self._row_count, n_rows)
+            self._queue = grown_integers(self._queue, n_rows)
+            self._dense_rows = grown_integers(self._dense_rows, n_rows)
+        columns, rows = self._columns, self._rows
+        columns.load(n_columns, self.matrix, False, 0)
+        rows.load(n_rows, self.matrix, True, 0)
+        self.rank = self.lower.count = self.upper.count = self.dense1 = self.dense2 = 0
+        self.largest = self.merit = 0.0
+        self.lower.reserve(self.matrix.count)
+        self.upper.reserve(self.matrix.count)
+        for i in range(n_rows):
+            self._row_count[i] = rows.end[i] - rows.start[i]
+        for j in range(n_columns):
+            largest = 0.0
+            for k in range(columns.start[j], columns.end[j]):
+                largest = max(largest, fabs(columns.value[k]))
+            self._floor[j], self.largest = singularity * max(largest, 1.0), max(self.largest, largest)
+            self._column_count[j], self.row_of_column[j] = columns.end[j] - columns.start[j], -1
+
+        if pivoting == 0:
+            self._column_singletons()
+        self.n_upper_triangle = self.rank
+        if pivoting == 0:
+            self._row_singletons()
+        self.n_lower_triangle = self.rank - self.n_upper_triangle
+        if self.rank < min(n_rows, n_columns):
+            self._dense_phase(self._sparse_phase(pivoting, density), pivoting > 0)
+        return self.rank
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _pivot(self, row: cython.int, column: cython.int, value: cython.double) -> cython.void:
+        self.pivot_rows[self.rank], self.row_of_column[column], self.pivots[row] = row, row, value
+        self._row_count[row] = self._column_count[column] = _DONE
+        self.rank += 1
+
+    @cython.cfunc
+    def _column_singletons(self) -> cython.void:
+        columns, rows, queue, size = self._columns, self._rows, self._queue, 0
+        for j in range(self.n_columns):
+            if self._column_count[j] == 1:
+                queue[size], size = j, size + 1
+        head = 0
+        while head < size:
+            j, head = queue[head], head + 1
+            for k in range(columns.start[j], columns.end[j]):
+                i = columns.index[k]
+                if self._row_count[i] != _DONE and fabs(columns.value[k]) > self._floor[j]:
+                    self._pivot(i, j, columns.value[k])
+                    for place in range(rows.start[i], rows.end[i]):
+                        other = rows.index[place]
+                        if self._column_count[other] != _DONE:
+                            self.upper.add(i, other, rows.value[place])
+                            self._column_count[other] -= 1
+                            if self._column_count[other] == 1:
+                                queue[size], size = other, size + 1
+                    break
+
+    @cython.cfunc
+    def _row_singletons(self) -> cython.void:
+        columns, rows, queue, size = self._columns, self._rows, self._queue, 0
+        for i in range(self.n_rows):
+            if self._row_count[i] == 1:
+                queue[size], size = i, size + 1
+        head = 0
+        while head < size:
+            i, head = queue[head], head + 1
+            if self._row_count[i] != 1:
+                continue
+            k = rows.start[i]
+            while self._column_count[rows.index[k]] == _DONE:
+                k += 1
+            j, pivot, largest = rows.index[k], rows.value[k], 0.0
+            for k in range(columns.start[j], columns.end[j]):
+                if self._row_count[columns.index[k]] != _DONE:
+                    largest = max(largest, fabs(columns.value[k]))
+            if not (fabs(pivot) > self._floor[j] and self.threshold * fabs(pivot) >= largest):
+                continue
+            self._pivot(i, j, pivot)
+            for k in range(columns.start[j], columns.end[j]):
+                other = columns.index[k]
+                if self._row_count[other] != _DONE:
+                    self.lower.add(other, i, columns.value[k] / pivot)
+                    self._row_count[other] -= 1
+                    if self._row_count[other] == 1:
+                        queue[size], size = other, size + 1
+
+    @cython.cfunc
+    def _sparse_phase(self, pivoting: cython.int, density: cython.double) -> cython.int:
+        """Returns the first entry of `lower` that the columns left out of this phase have not seen."""
+        columns, first_lower = self._columns, self.lower.count
+        height, width, size = self.n_rows - self.rank, self.n_columns - self.rank, 0.0
+        for j in range(self.n_columns):
+            size += max(self._column_count[j], 0)
+        self.dense1 = width
+        if size > density * height * width or (1.0 * height * width <= 64 and density < 1.0):
+            return first_lower
+
+        if self._markowitz is None:
+            self._markowitz = Markowitz()
+        markowitz, bump, n_waiting = self._markowitz, self._bump, 0
+        bump.count = 0
+        bump.reserve(cython.cast(cython.Py_ssize_t, size))
+        long_column = max(100.0, 10.0 * sqrt(height), 20.0 * size / width)
+        for j in range(self.n_columns):
+            if self._column_count[j] > long_column and n_waiting < 50 and pivoting < 2:
+                n_waiting += 1
+            elif self._column_count[j] != _DONE:
+                self._column_count[j] = _IN_BUMP
+                for k in range(columns.start[j], columns.end[j]):
+                    if self._row_count[columns.index[k]] != _DONE:
+                        bump.add(columns.index[k], j, columns.value[k])
+        markowitz.load(self.n_rows, self.n_columns, bump, self._floor, self.threshold, pivoting)
+        while markowitz.size <= density * markowitz.n_rows * markowitz.n_columns and markowitz.search():
+            if markowitz.size <= 0.3 * markowitz.n_rows * markowitz.n_columns:
+                self.dense1 = markowitz.n_columns
+            lower_before, upper_before = self.lower.count, self.upper.count
+            markowitz.eliminate(self.lower, self.upper)
+            self._pivot(markowitz.pivot_row, markowitz.pivot_column, markowitz.pivot)
+            if self.clock.tick(10.0 * (self.lower.count - lower_before) * (self.upper.count - upper_before)):
+                break
+        self.merit, self.largest = markowitz.merit, max(self.largest, markowitz.largest)
+        return first_lower
+
+    @cython.cfunc
+    def _dense_phase(self, first_lower: cython.int, complete: cython.bint) -> cython.void:
+        """Copy what is left into a block, stored by columns, and eliminate there."""
+        work, lower = self._work, self.lower
+        height = width = 0
+        for i in range(self.n_rows):
+            if self._row_count[i] != _DONE:
+                self._dense_rows[height], height = i, height + 1
+        for j in range(self.n_columns):
+            count = self._column_count[j]
+            if count > 0 or (count == _IN_BUMP and self._markowitz.live[j]):
+                self._dense_columns[width], width = j, width + 1
+        self.dense2 = width
+        if width == 0 or height == 0 or self.clock.expired:
+            return
+        self._dense = grown_reals(self._dense, height * width)
+        fill(work, 0.0)
+        for place in range(width):
+            j = self._dense_columns[place]
+            source = self._markowitz.columns if self._column_count[j] == _IN_BUMP else self._columns
+            for k in range(source.start[j], source.end[j]):
+                work[source.index[k]] = source.value[k]
+            if self._column_count[j] != _IN_BUMP:
+                # A column that waited catches up with the pivots of the sparse phase.
+                for k in range(first_lower, lower.count):
+                    work[lower.row[k]] -= lower.value[k] * work[lower.column[k]]
+                first_pivot = self.n_upper_triangle + self.n_lower_triangle
+                self.upper.reserve(self.rank - first_pivot)
+                for k in range(first_pivot, self.rank):
+                    i = self.pivot_rows[k]
+                    if work[i] != 0.0:
+                        self.upper.add(i, j, work[i])
+                        work[i] = 0.0
+            for k in range(height):
+                self._dense[place * height + k], work[self._dense_rows[k]] = work[self._dense_rows[k]], 0.0
+        self._dense_elimination(height, width, complete)
+
+    @cython.cfunc
+    def _dense_elimination(self, height: cython.int, width: cython.int, complete: cython.bint) -> cython.void:
+        block, rows, columns = self._dense, self._dense_rows, self._dense_columns
+        top = 0
+        for first in range(width):
+            place, at, largest = first, top, 0.0
+            for candidate in range(first, width if complete else first + 1):
+                for k in range(top, height):
+                    if fabs(block[candidate * height + k]) > largest:
+                        place, at, largest = candidate, k, fabs(block[candidate * height + k])
+            if place != first:
+                columns[first], columns[place] = columns[place], columns[first]
+                for k in range(top, height):
+                    here, there = first * height + k, place * height + k
+                    block[here], block[there] = block[there], block[here]
+            if not largest > self._floor[columns[first]]:
+                continue
+            if self.clock.tick(0.3 * (height - top) * (width - first)):
+                return
+            rows[top], rows[at] = rows[at], rows[top]
+            for place in range(first, width):
+                here, there = place * height + top, place * height + at
+                block[here], block[there] = block[there], block[here]
+            pivot_column = block[first * height : (first + 1) * height]
+            self._pivot(rows[top], columns[first], pivot_column[top])
+            self.largest = max(self.largest, largest)
+            self.merit += (height - top - 1.0) * (width - first - 1.0)
+            self.lower.reserve(height)
+            self.upper.reserve(width)
+            for k in range(top + 1, height):
+                if pivot_column[k] != 0.0:
+                    pivot_column[k] /= pivot_column[top]
+                    self.lower.add(rows[k], rows[top], pivot_column[k])
+            for place in range(first + 1, width):
+                offset, above = place * height, block[place * height + top]
+                if above != 0.0:
+                    self.upper.add(rows[top], columns[place], above)
+                    for k in range(top + 1, height):
+                        block[offset + k] -= above * pivot_column[k]
+            top += 1

@@ -1,0 +1,319 @@
+"""The factors B = L U of a basis, and their Forrest-Tomlin update when a column is replaced.
+
+B's columns are taken from (A −I): a number j past A's last column means −e_(j−n). Factorizing permutes
+the list of basic columns so that each stands at the position of its pivot row, after which rows and
+positions share one numbering and no solve needs a permutation.
+
+After updates, U = R L⁻¹ B, where R is a product of row eliminations. L and U are each kept by rows and by
+columns, so that solves with B and with Bᵀ both skip zeros.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.clock import Clock
+from cython.cimports.scipy_snopt._linalg.lu.elimination import Elimination
+from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists, SparseVector
+from cython.cimports.scipy_snopt._linalg.lu.substitution import Substitution
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
+from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers, reals
+
+
+@cython.cclass
+class SparseLU:
+    """`pivoting` is 0 for partial, 1 for rook and 2 for complete. `size` counts the entries of L and U."""
+
+    def __init__(self, m: cython.int, clock: Clock) -> None:
+        self.m, self.n_updates, self.size, self.compressions = m, 0, 0, 0
+        self.factor_tolerance, self.update_tolerance, self.pivoting = 10.0, INFINITY, 0
+        self.singularity_tolerance, self.density_tolerance = 3.25e-11, 0.6
+        self._elimination, self.substitution = Elimination(m, clock), Substitution(m)
+        capacity = min(m, 4) * m
+        self._lower_columns, self._lower_rows = Lists(m, capacity), Lists(m, capacity)
+        self._upper_columns, self._upper_rows = Lists(m, capacity), Lists(m, capacity)
+        self._etas, self._spike, self._eta_row = Entries(capacity), SparseVector(m), SparseVector(m)
+        self._lower_order, self._upper_order = integers(m), integers(m + 16)
+        self._upper_place, self._scratch, self._diagonal = integers(m), integers(m), reals(m)
+        self._unit, self._eta_position = self._diagonal[:0], -1
+
+    @cython.cfunc
+    def _gather(
+        self, A: SparseMatrix, columns: cython.int[::1], count: cython.int, transposed: cython.bint
+    ) -> cython.void:
+        matrix = self._elimination.matrix
+        matrix.count = 0
+        for place in range(count):
+            j = columns[place]
+            if j >= A.n_columns:
+                matrix.reserve(1)
+                matrix.add(j - A.n_columns, place, -1.0)
+                continue
+            matrix.reserve(A.start[j + 1] - A.start[j])
+            for k in range(A.start[j], A.start[j + 1]):
+                if A.value[k] != 0.0:
+                    matrix.add(A.index[k], place, A.value[k])
+        if transposed:
+            matrix.row, matrix.column = matrix.column, matrix.row
+
+    @cython.ccall
+    def factorize(self, A: SparseMatrix, basics: cython.int[::1]) -> cython.int:
+        """Returns the rank. Only if that is m are there new factors, and is `basics` permuted."""
+        m, elimination = self.m, self._elimination
+        self._gather(A, basics, m, False)
+        tolerances = self.singularity_tolerance, self.density_tolerance
+        if elimination.run(m, m, self.factor_tolerance, self.pivoting, tolerances[0], tolerances[1]) < m:
+            return elimination.rank
+        lower, upper = elimination.lower, elimination.upper
+        for k in range(upper.count):
+            upper.column[k] = elimination.row_of_column[upper.column[k]]
+        for k in range(m):
+            self._scratch[elimination.row_of_column[k]] = basics[k]
+        for k in range(m):
+            i = elimination.pivot_rows[k]
+            basics[k], self._diagonal[k] = self._scratch[k], elimination.pivots[k]
+            self._lower_order[k], self._upper_order[k], self._upper_place[i] = i, i, k
+        self._lower_columns.load(m, lower, False, 0)
+        self._lower_rows.load(m, lower, True, 0)
+        self._upper_columns.load(m, upper, False, 0)
+        self._upper_rows.load(m, upper, True, 2)
+        self.n_updates = self._etas.count = self.compressions = 0
+        self.size = self._fresh_size = lower.count + upper.count + m
+        self._eta_position = -1
+        return m
+
+    @cython.ccall
+    def repair(self, A: SparseMatrix, basics: cython.int[::1]) -> cython.int:
+        """BR: find the dependent columns by rook pivoting, put slacks in their place, and factorize.
+
+        Returns how many were replaced. The test tightens until the factorization succeeds.
+        """
+        m, elimination, replaced = self.m, self._elimination, 0
+        tolerance = max(self.singularity_tolerance, 1e-15)
+        while tolerance < 1e-2:
+            self._gather(A, basics, m, False)
+            elimination.run(m, m, min(self.factor_tolerance, 2.5), 1, tolerance, self.density_tolerance)
+            self._scratch[:] = 0
+            for k in range(elimination.rank):
+                self._scratch[elimination.pivot_rows[k]] = 1
+            row = 0
+            for place in range(m):
+                if elimination.row_of_column[place] < 0:
+                    while self._scratch[row]:
+                        row += 1
+                    basics[place], row, replaced = A.n_columns + row, row + 1, replaced + 1
+            if self.factorize(A, basics) == m:
+                return replaced
+            tolerance *= 100.0
+        for i in range(m):
+            basics[i] = A.n_columns + i
+        saved = self.singularity_tolerance, self.pivoting
+        self.singularity_tolerance, self.pivoting = 0.0, 0
+        self.factorize(A, basics)
+        self.singularity_tolerance, self.pivoting = saved
+        return m
+
+    @cython.ccall
+    def choose_basis(
+        self, A: SparseMatrix, candidates: cython.int[::1], count: cython.int, basics: cython.int[::1]
+    ) -> cython.int:
+        """BS: pick a well-conditioned basis from the candidates, by factorizing their transpose.
+
+        Slacks make up for a lack of rank, and their number is returned. `factorize` must follow.
+        """
+        elimination = self._elimination
+        self._gather(A, candidates, count, True)
+        tolerance = min(self.factor_tolerance, 2.0)
+        elimination.run(count, self.m, tolerance, 0, self.singularity_tolerance, self.density_tolerance)
+        for i in range(self.m):
+            place = elimination.row_of_column[i]
+            basics[i] = candidates[place] if place >= 0 else A.n_columns + i
+        # A candidate slack can have been chosen for another row, and then cannot pad its own as well.
+        self._scratch[:] = 0
+        for i in range(self.m):
+            while basics[i] >= A.n_columns and self._scratch[basics[i] - A.n_columns]:
+                basics[i] = A.n_columns + (basics[i] - A.n_columns + 1) % self.m
+            if basics[i] >= A.n_columns:
+                self._scratch[basics[i] - A.n_columns] = 1
+        return self.m - elimination.rank
+
+    @cython.cfunc
+    def _forward(self, v: cython.double[::1]) -> cython.void:
+        """v = R L⁻¹ v."""
+        if self._lower_columns.used:
+            self.substitution.sweep(
+                self._lower_columns, self._unit, self._lower_order, self.m, False, v, self._scratch
+            )
+        etas = self._etas
+        for k in range(etas.count):
+            v[etas.row[k]] -= etas.value[k] * v[etas.column[k]]
+
+    @cython.cfunc
+    def _backward(self, v: cython.double[::1]) -> cython.void:
+        length = self.m + self.n_updates
+        self.substitution.sweep(
+            self._upper_columns, self._diagonal, self._upper_order, length, True, v, self._scratch
+        )
+
+    @cython.ccall
+    def solve(self, v: cython.double[::1]) -> None:
+        """v = B⁻¹v."""
+        self._forward(v)
+        self._backward(v)
+
+    @cython.ccall
+    def solve_entering(self, v: cython.double[::1]) -> None:
+        """`solve` for the column that `replace_column` is about to put in."""
+        self._forward(v)
+        self._spike.clear()
+        for i in range(self.m):
+            if v[i] != 0.0:
+                self._spike.add(i, v[i])
+        self._backward(v)
+
+    @cython.ccall
+    def solve_transposed(self, v: cython.double[::1]) -> None:
+        """v = B⁻ᵀv."""
+        etas, length = self._etas, self.m + self.n_updates
+        self.substitution.sweep(
+            self._upper_rows, self._diagonal, self._upper_order, length, False, v, self._scratch
+        )
+        for k in range(etas.count - 1, -1, -1):
+            v[etas.column[k]] -= etas.value[k] * v[etas.row[k]]
+        if self._lower_rows.used:
+            self.substitution.sweep(
+                self._lower_rows, self._unit, self._lower_order, self.m, True, v, self._scratch
+            )
+
+    @cython.ccall
+    def solve_sparse(self, v: SparseVector, entering: cython.bint) -> None:
+        """`solve`, or `solve_entering`, for a sparse vector."""
+        etas, spike, length = self._etas, self._spike, self.m + self.n_updates
+        if self._lower_columns.used:
+            self.substitution.solve(self._lower_columns, self._unit, self._lower_order, self.m, False, v)
+        k = 0
+        while k < etas.count:
+            row, total = etas.row[k], 0.0
+            while k < etas.count and etas.row[k] == row:
+                total += etas.value[k] * v.value[etas.column[k]]
+                k += 1
+            if total != 0.0:
+                v.add(row, -total)
+        if entering:
+            spike.clear()
+            for k in range(v.count):
+                if fabs(v.value[v.index[k]]) > self.substitution.tiny:
+                    spike.add(v.index[k], v.value[v.index[k]])
+        self.substitution.solve(self._upper_columns, self._diagonal, self._upper_order, length, True, v)
+        v.density += 0.05 * (v.count / (self.m + 1.0) - v.density)
+
+    @cython.ccall
+    def inverse_row(self, position: cython.int, v: SparseVector) -> None:
+        """v = B⁻ᵀe_position."""
+        etas, partial = self._etas, self._eta_row
+        self._find_eta_row(position)
+        v.clear()
+        for k in range(partial.count):
+            v.add(partial.index[k], partial.value[partial.index[k]])
+        for k in range(etas.count - 1, -1, -1):
+            if v.value[etas.row[k]] != 0.0:
+                v.add(etas.column[k], -etas.value[k] * v.value[etas.row[k]])
+        self.substitution.solve(self._lower_rows, self._unit, self._lower_order, self.m, True, v)
+        v.density += 0.05 * (v.count / (self.m + 1.0) - v.density)
+
+    @cython.cfunc
+    def _find_eta_row(self, position: cython.int) -> cython.void:
+        """U⁻ᵀe_position, which holds the multipliers that clear that row of U."""
+        row, length = self._eta_row, self.m + self.n_updates
+        row.clear()
+        row.add(position, 1.0)
+        self.substitution.solve(self._upper_rows, self._diagonal, self._upper_order, length, False, row)
+        row.density += 0.05 * (row.count / (self.m + 1.0) - row.density)
+        self._eta_position = position
+
+    @cython.ccall
+    def replace_column(self, position: cython.int, pivot: cython.double) -> cython.int:
+        """Put in the column last solved for as entering, whose solution has `pivot` at `position`.
+
+        Returns 0, or the manual's Demand code, after which the caller must factorize before any solve.
+        """
+        columns, rows, spike, eta = self._upper_columns, self._upper_rows, self._spike, self._eta_row
+        if self._eta_position != position:
+            self._find_eta_row(position)
+        self._eta_position = -1
+        old, new = self._diagonal[position], spike.value[position]
+        self._etas.reserve(eta.count)
+        for k in range(eta.count):
+            i = eta.index[k]
+            if i != position:
+                multiplier = -old * eta.value[i]
+                if fabs(multiplier) > self.update_tolerance:
+                    return 11
+                self._etas.add(position, i, multiplier)
+                new -= multiplier * spike.value[i]
+        # det B changes by the factor `pivot`, which gives the new diagonal a second time.
+        if not fabs(new - old * pivot) < 1e-9 * fabs(new):
+            return 11
+
+        self.size -= (
+            columns.end[position] - columns.start[position] + rows.end[position] - rows.start[position]
+        )
+        for k in range(columns.start[position], columns.end[position]):
+            rows.take(columns.index[k], position)
+        for k in range(rows.start[position], rows.end[position]):
+            columns.take(rows.index[k], position)
+        columns.end[position], rows.end[position] = columns.start[position], rows.start[position]
+        columns.reserve(position, spike.count)
+        for k in range(spike.count):
+            i = spike.index[k]
+            if i != position:
+                columns.append(position, i, spike.value[i])
+                rows.reserve(i, 1)
+                rows.append(i, position, spike.value[i])
+        self.size += columns.end[position] - columns.start[position] + eta.count - 1
+
+        last = self.m + self.n_updates
+        self._upper_order = grown_integers(self._upper_order, last + 1)
+        self._upper_order[self._upper_place[position]] = -1
+        self._upper_order[last], self._upper_place[position] = position, last
+        self._diagonal[position] = new
+        self.n_updates += 1
+        self.compressions = columns.moves + rows.moves
+        return 2 if self.size > 3 * self._fresh_size + 1000 else 0
+
+    def statistics(self) -> dict[str, float]:
+        """The manual's figures for the last elimination."""
+        run = self._elimination
+        entries, lower, upper = (
+            np.abs(np.asarray(run.matrix.value)[: run.matrix.count]),
+            np.abs(np.asarray(run.lower.value)[: run.lower.count]),
+            np.abs(np.asarray(run.upper.value)[: run.upper.count]),
+        )
+        diagonal = np.abs(np.asarray(run.pivots)[np.asarray(run.pivot_rows)[: run.rank]])
+        largest, in_upper = entries.max(initial=1e-300), max(upper.max(initial=0), diagonal.max(initial=0))
+        smallest = diagonal.min() if run.rank else 1.0
+        return {
+            "m": run.n_rows,
+            "n": run.n_columns,
+            "Elems": entries.size,
+            "Amax": largest,
+            "Density": 100.0 * entries.size / max(1.0 * run.n_rows * run.n_columns, 1.0),
+            "Merit": run.merit / max(run.rank, 1),
+            "lenL": lower.size,
+            "Cmpressns": self.compressions,
+            "Incres": 100.0 * (lower.size + upper.size + run.rank - entries.size) / max(entries.size, 1),
+            "Utri": run.n_upper_triangle,
+            "lenU": upper.size + run.rank,
+            "Ltol": run.threshold,
+            "Umax": in_upper,
+            "Ugrwth": in_upper / largest,
+            "Ltri": run.n_lower_triangle,
+            "dense1": run.dense1,
+            "Lmax": lower.max(initial=0),
+            "Akmax": max(run.largest, in_upper),
+            "growth": max(run.largest, in_upper) / largest,
+            "bump": run.n_columns - run.n_upper_triangle - run.n_lower_triangle,
+            "dense2": run.dense2,
+            "DUmax": diagonal.max(initial=0),
+            "DUmin": smallest,
+            "condU": diagonal.max(initial=0) / smallest,
+        }

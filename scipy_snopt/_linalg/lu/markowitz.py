@@ -1,0 +1,250 @@
+"""Sparse Gaussian elimination, with each pivot chosen by least Markowitz count under a threshold test."""
+
+import cython
+from cython.cimports.libc.math import fabs
+from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists
+from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, grown_reals, integers, reals
+
+# Once a pivot is in hand, the search ends after this many rows and columns.
+_SEARCH_LENGTH = cython.declare(cython.int, 4)
+
+
+@cython.cclass
+class Buckets:
+    """Doubly linked lists of the rows or columns that have each number of entries."""
+
+    def __init__(self) -> None:
+        self.first, self.count = integers(0), integers(0)
+        self.following, self.previous = integers(0), integers(0)
+
+    @cython.cfunc
+    def reset(self, size: cython.int, largest: cython.int) -> cython.void:
+        self.first, self.count = grown_integers(self.first, largest + 1), grown_integers(self.count, size)
+        self.following = grown_integers(self.following, size)
+        self.previous = grown_integers(self.previous, size)
+        self.first[: largest + 1] = -1
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def insert(self, j: cython.int, count: cython.int) -> cython.void:
+        head = self.first[count]
+        self.following[j], self.previous[j], self.count[j] = head, -1, count
+        self.first[count] = j
+        if head >= 0:
+            self.previous[head] = j
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def remove(self, j: cython.int) -> cython.void:
+        before, after = self.previous[j], self.following[j]
+        if before >= 0:
+            self.following[before] = after
+        else:
+            self.first[self.count[j]] = after
+        if after >= 0:
+            self.previous[after] = before
+
+
+@cython.cclass
+class Markowitz:
+    """The matrix that remains: `n_rows` by `n_columns` with `size` entries.
+
+    `columns` holds its values. `rows` holds only the pattern, and keeps columns that are no longer
+    `live`, so that a dense row is not searched at every pivot; `row_count` has the true lengths.
+    """
+
+    def __init__(self) -> None:
+        self.columns, self.rows = Lists(0, 0), Lists(0, 0)
+        self.by_column, self.by_row = Buckets(), Buckets()
+        self.column_max, self.multiplier = reals(0), reals(0)
+        self.row_count, self.seen, self.live = integers(0), integers(0), integers(0)
+
+    @cython.cfunc
+    def load(
+        self,
+        n_rows: cython.int,
+        n_columns: cython.int,
+        entries: Entries,
+        floor: cython.double[::1],
+        threshold: cython.double,
+        pivoting: cython.int,
+    ) -> cython.void:
+        """A column whose entries all fall to its `floor` is dependent, and is left without a pivot."""
+        self.floor, self._threshold, self._pivoting = floor, threshold, pivoting
+        self.columns.load(n_columns, entries, False, 4)
+        self.rows.load(n_rows, entries, True, 4)
+        self.column_max = grown_reals(self.column_max, n_columns)
+        self.multiplier = grown_reals(self.multiplier, n_rows)
+        self.row_count, self.seen = grown_integers(self.row_count, n_rows), grown_integers(self.seen, n_rows)
+        self.live = grown_integers(self.live, n_columns)
+        self._width, self._longest = n_columns, max(n_rows, n_columns)
+        self.by_column.reset(n_columns, self._longest)
+        self.by_row.reset(n_rows, self._longest)
+        self.n_rows = self.n_columns = self._stamp = 0
+        self.size, self.merit, self.largest = entries.count, 0, 0.0
+        for j in range(n_columns):
+            self.live[j] = self.columns.end[j] > self.columns.start[j]
+            self.column_max[j] = 0.0
+            if self.live[j]:
+                self._measure(j)
+                self.n_columns += 1
+        for i in range(n_rows):
+            self.row_count[i] = self.rows.end[i] - self.rows.start[i]
+            self.multiplier[i], self.seen[i] = 0.0, 0
+            self.by_row.insert(i, self.row_count[i])
+            self.n_rows += self.row_count[i] > 0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _measure(self, j: cython.int) -> cython.void:
+        """File a new or changed column. A dependent one goes with the empty ones."""
+        columns, largest = self.columns, 0.0
+        for k in range(columns.start[j], columns.end[j]):
+            largest = max(largest, fabs(columns.value[k]))
+        self.column_max[j], self.largest = largest, max(self.largest, largest)
+        self.by_column.insert(j, columns.end[j] - columns.start[j] if largest > self.floor[j] else 0)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _entry(self, i: cython.int, j: cython.int) -> cython.double:
+        for k in range(self.columns.start[j], self.columns.end[j]):
+            if self.columns.index[k] == i:
+                return self.columns.value[k]
+        return 0.0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _is_stable(self, i: cython.int, j: cython.int, value: cython.double) -> cython.bint:
+        """The threshold test: against the column (partial), the row too (rook) or everything (complete)."""
+        allowed = self._threshold * fabs(value)
+        if not (allowed >= self.column_max[j] and fabs(value) > self.floor[j]):
+            return False
+        if self._pivoting == 1:
+            for k in range(self.rows.start[i], self.rows.end[i]):
+                other = self.rows.index[k]
+                if self.column_max[other] > allowed and fabs(self._entry(i, other)) > allowed:
+                    return False
+        return self._pivoting < 2 or allowed >= self._overall_max
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _drop_column(self, j: cython.int) -> cython.void:
+        self.by_column.remove(j)
+        self.live[j], self.column_max[j] = False, 0.0
+        self.n_columns -= 1
+        self.size -= self.columns.end[j] - self.columns.start[j]
+        for k in range(self.columns.start[j], self.columns.end[j]):
+            i = self.columns.index[k]
+            self.row_count[i] -= 1
+            self.by_row.remove(i)
+            self.by_row.insert(i, self.row_count[i])
+
+    @cython.cfunc
+    def search(self) -> cython.bint:
+        """Choose the next pivot among the shortest columns and rows. Returns False if none is left."""
+        columns, rows = self.columns, self.rows
+        while self.by_column.first[0] >= 0:
+            self._drop_column(self.by_column.first[0])
+        if self._pivoting == 2:
+            self._overall_max = 0.0
+            for j in range(self._width):
+                self._overall_max = max(self._overall_max, self.column_max[j])
+        best: cython.longlong = 1 << 62
+        cost: cython.longlong
+        searched, quality, self.pivot_column = 0, 0.0, -1
+        for count in range(1, self._longest + 1 if self.n_columns > 0 else 0):
+            shorter: cython.longlong = count - 1
+            j = self.by_column.first[count]
+            while j >= 0:
+                for k in range(columns.start[j], columns.end[j]):
+                    i, value = columns.index[k], columns.value[k]
+                    cost, share = shorter * (self.row_count[i] - 1), fabs(value) / self.column_max[j]
+                    if (cost < best or (cost == best and share > quality)) and self._is_stable(i, j, value):
+                        best, quality, self.pivot_row, self.pivot_column = cost, share, i, j
+                searched += 1
+                if self.pivot_column >= 0 and (searched >= _SEARCH_LENGTH or best <= shorter * shorter):
+                    self.merit += best
+                    return True
+                j = self.by_column.following[j]
+            i = self.by_row.first[count]
+            while i >= 0:
+                k = rows.start[i]
+                while k < rows.end[i]:
+                    j = rows.index[k]
+                    if not self.live[j]:
+                        rows.end[i] -= 1
+                        rows.index[k] = rows.index[rows.end[i]]
+                        continue
+                    k, cost = k + 1, shorter * (columns.end[j] - columns.start[j] - 1)
+                    if cost < best and self._is_stable(i, j, self._entry(i, j)):
+                        best, quality, self.pivot_row, self.pivot_column = cost, 0.0, i, j
+                searched += 1
+                if self.pivot_column >= 0 and (searched >= _SEARCH_LENGTH or best <= shorter * count):
+                    self.merit += best
+                    return True
+                failed, i = i, self.by_row.following[i]
+                if self.pivot_column < 0:
+                    # It has no stable entry. Until it changes, only the search by columns will see it.
+                    self.by_row.remove(failed)
+                    self.by_row.insert(failed, 0)
+        return self.pivot_column >= 0
+
+    @cython.cfunc
+    def eliminate(self, lower: Entries, upper: Entries) -> cython.void:
+        """Eliminate with the chosen pivot, adding a column to L and a row to U."""
+        columns, rows, row, column = self.columns, self.rows, self.pivot_row, self.pivot_column
+        self.pivot = columns.take(column, row)
+        self.by_row.remove(row)
+        self.by_column.remove(column)
+        self.live[column], self.column_max[column] = False, 0.0
+        self.n_rows, self.n_columns = self.n_rows - 1, self.n_columns - 1
+        self.size -= columns.end[column] - columns.start[column] + 1
+
+        first = lower.count
+        lower.reserve(columns.end[column] - columns.start[column])
+        for k in range(columns.start[column], columns.end[column]):
+            i = columns.index[k]
+            self.row_count[i] -= 1
+            self.multiplier[i] = columns.value[k] / self.pivot
+            lower.add(i, row, self.multiplier[i])
+        upper.reserve(rows.end[row] - rows.start[row])
+        for k in range(rows.end[row] - rows.start[row]):
+            j = rows.index[rows.start[row] + k]
+            if self.live[j]:
+                above = columns.take(j, row)
+                self.size -= 1
+                if above != 0.0:
+                    upper.add(row, j, above)
+                    self._update_column(j, above, lower, first)
+                self.by_column.remove(j)
+                self._measure(j)
+        for k in range(first, lower.count):
+            i = lower.row[k]
+            self.multiplier[i] = 0.0
+            self.by_row.remove(i)
+            self.by_row.insert(i, self.row_count[i])
+
+    @cython.cfunc
+    def _update_column(
+        self, j: cython.int, above: cython.double, lower: Entries, first: cython.int
+    ) -> cython.void:
+        """Subtract `above` times the column of multipliers, which is lower[first:], from column j."""
+        columns = self.columns
+        if first == lower.count:
+            return
+        self._stamp += 1
+        for k in range(columns.start[j], columns.end[j]):
+            i = columns.index[k]
+            self.seen[i] = self._stamp
+            before = columns.value[k]
+            after = before - above * self.multiplier[i]
+            columns.value[k] = after if fabs(after) > 1e-15 * fabs(before) else 0.0
+        for k in range(first, lower.count):
+            i = lower.row[k]
+            if self.seen[i] != self._stamp and lower.value[k] != 0.0:
+                columns.reserve(j, 1)
+                columns.append(j, i, -above * lower.value[k])
+                self.rows.reserve(i, 1)
+                self.rows.append(i, j, 0.0)
+                self.row_count[i] += 1
+                self.size += 1

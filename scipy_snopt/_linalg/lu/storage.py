@@ -1,0 +1,126 @@
+"""The containers of the sparse factorization. They keep their memory from one use to the next."""
+
+import cython
+from cython.cimports.scipy_snopt._linalg.vectors import fill, grown_integers, grown_reals, integers, reals
+
+
+@cython.cclass
+class Entries:
+    """Matrix entries in the order in which they were added. `add` needs room from `reserve`."""
+
+    def __init__(self, capacity: cython.int) -> None:
+        self.count = 0
+        self.row, self.column, self.value = integers(capacity), integers(capacity), reals(capacity)
+
+    @cython.cfunc
+    def reserve(self, extra: cython.Py_ssize_t) -> cython.void:
+        size = self.count + extra
+        if size > self.value.shape[0]:
+            self.row, self.column = grown_integers(self.row, size), grown_integers(self.column, size)
+            self.value = grown_reals(self.value, size)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def add(self, row: cython.int, column: cython.int, value: cython.double) -> cython.void:
+        self.row[self.count], self.column[self.count], self.value[self.count] = row, column, value
+        self.count += 1
+
+
+@cython.cclass
+class Lists:
+    """The rows or the columns of a matrix, each unordered and able to grow.
+
+    List j lies in `index` and `value` from start[j] to end[j], and may grow to limit[j]. One that needs
+    more moves behind the `used` part of the arrays.
+    """
+
+    def __init__(self, size: cython.int, capacity: cython.int) -> None:
+        self.start, self.end, self.limit = integers(size), integers(size), integers(size)
+        self.index, self.value = integers(capacity), reals(capacity)
+        self.used = self.moves = 0
+
+    @cython.cfunc
+    def load(self, size: cython.int, entries: Entries, by_row: cython.bint, spare: cython.int) -> cython.void:
+        """Sort entries into `size` lists, each with `spare` free places."""
+        if size > self.start.shape[0]:
+            self.start, self.end, self.limit = integers(size), integers(size), integers(size)
+        needed: cython.Py_ssize_t = entries.count + spare * cython.cast(cython.Py_ssize_t, size)
+        if needed > self.index.shape[0]:
+            self.index, self.value = grown_integers(self.index, needed), grown_reals(self.value, needed)
+        owner = entries.row if by_row else entries.column
+        other = entries.column if by_row else entries.row
+        for j in range(size):
+            self.limit[j] = spare
+        for k in range(entries.count):
+            self.limit[owner[k]] += 1
+        self.used = self.moves = 0
+        for j in range(size):
+            self.start[j] = self.end[j] = self.used
+            self.used += self.limit[j]
+            self.limit[j] = self.used
+        for k in range(entries.count):
+            self.append(owner[k], other[k], entries.value[k])
+
+    @cython.cfunc
+    def reserve(self, j: cython.int, extra: cython.int) -> cython.void:
+        if self.end[j] + extra <= self.limit[j]:
+            return
+        length = self.end[j] - self.start[j]
+        room: cython.Py_ssize_t = length + extra + length // 2 + 4
+        if self.used + room > self.index.shape[0]:
+            self.index = grown_integers(self.index, self.used + room)
+            self.value = grown_reals(self.value, self.used + room)
+            self.moves += 1
+        source = self.start[j]
+        for k in range(length):
+            self.index[self.used + k] = self.index[source + k]
+            self.value[self.used + k] = self.value[source + k]
+        self.start[j], self.end[j], self.limit[j] = self.used, self.used + length, self.used + room
+        self.used += room
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def append(self, j: cython.int, index: cython.int, value: cython.double) -> cython.void:
+        place = self.end[j]
+        self.index[place], self.value[place], self.end[j] = index, value, place + 1
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def take(self, j: cython.int, index: cython.int) -> cython.double:
+        """Remove an entry from list j and return its value, or 0 if it is not there."""
+        last = self.end[j] - 1
+        for k in range(self.start[j], last + 1):
+            if self.index[k] == index:
+                value = self.value[k]
+                self.index[k], self.value[k], self.end[j] = self.index[last], self.value[last], last
+                return value
+        return 0.0
+
+
+@cython.cclass
+class SparseVector:
+    """A dense `value` whose nonzeros are among the first `count` of `index`, each listed once.
+
+    `density` is a running mean of how full it came out, from which the next solve picks its method.
+    """
+
+    def __init__(self, size: cython.int) -> None:
+        self.value, self.index, self.count, self.density = reals(size), integers(size), 0, 0.0
+
+    @cython.ccall
+    def clear(self) -> None:
+        if 3 * self.count > self.value.shape[0]:
+            fill(self.value, 0.0)
+        else:
+            for k in range(self.count):
+                self.value[self.index[k]] = 0.0
+        self.count = 0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def add(self, i: cython.int, amount: cython.double) -> cython.void:
+        if self.value[i] == 0.0:
+            self.index[self.count] = i
+            self.count += 1
+        total = self.value[i] + amount
+        self.value[i] = total if total != 0.0 else 1e-290  # a listed entry is never exactly zero

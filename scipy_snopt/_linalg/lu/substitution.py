@@ -1,0 +1,91 @@
+"""Solves with a permuted triangular matrix, in time that follows the sparsity of the result.
+
+The matrix is a `diagonal` (empty: the identity) and `lists`: once entry i of the solution is known, list i
+says which multiples of it to subtract from the others.
+"""
+
+import cython
+from cython.cimports.libc.math import fabs
+from cython.cimports.scipy_snopt._linalg.lu.storage import Lists, SparseVector
+from cython.cimports.scipy_snopt._linalg.vectors import integers
+
+
+@cython.cclass
+class Substitution:
+    """Entries of a solution that are no larger than `tiny` become zero."""
+
+    def __init__(self, size: cython.int) -> None:
+        self.size, self.tiny, self._stamp = size, 1e-200, 0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def sweep(
+        self,
+        lists: Lists,
+        diagonal: cython.double[::1],
+        order: cython.int[::1],
+        length: cython.int,
+        backwards: cython.bint,
+        value: cython.double[::1],
+        index: cython.int[::1],
+    ) -> cython.int:
+        """Visit order[:length], skipping its negative entries. Lists the nonzeros and returns their count."""
+        count, tiny, unit = 0, self.tiny, diagonal.shape[0] == 0
+        for step in range(length):
+            i = order[length - 1 - step if backwards else step]
+            if i < 0 or value[i] == 0.0:
+                continue
+            if fabs(value[i]) <= tiny:
+                value[i] = 0.0
+                continue
+            known = value[i] if unit else value[i] / diagonal[i]
+            value[i], index[count], count = known, i, count + 1
+            for k in range(lists.start[i], lists.end[i]):
+                value[lists.index[k]] -= known * lists.value[k]
+        return count
+
+    @cython.cfunc
+    def solve(
+        self,
+        lists: Lists,
+        diagonal: cython.double[::1],
+        order: cython.int[::1],
+        length: cython.int,
+        backwards: cython.bint,
+        vector: SparseVector,
+    ) -> cython.void:
+        """If the result should be very sparse, first find which entries it can have (Gilbert and Peierls)."""
+        if vector.density < 0.06 and vector.count < 0.06 * self.size:
+            reached = self._reach(lists, vector)
+            vector.count = self.sweep(
+                lists, diagonal, self._reached, reached, True, vector.value, vector.index
+            )
+        else:
+            vector.count = self.sweep(lists, diagonal, order, length, backwards, vector.value, vector.index)
+
+    @cython.cfunc
+    def _reach(self, lists: Lists, vector: SparseVector) -> cython.int:
+        """Depth-first search from the nonzeros. Each entry is listed after all that depend on it."""
+        if self._stamp == 0 or self._stamp == 1 << 30:
+            self._visited, self._stack, self._stamp = integers(self.size), integers(self.size), 0
+            self._next, self._reached = integers(self.size), integers(self.size)
+        self._stamp += 1
+        stamp, count = self._stamp, 0
+        for root in range(vector.count):
+            i = vector.index[root]
+            if self._visited[i] == stamp:
+                continue
+            self._visited[i], k, depth = stamp, lists.start[i], 0
+            while True:
+                if k < lists.end[i]:
+                    child, k = lists.index[k], k + 1
+                    if self._visited[child] != stamp:
+                        self._stack[depth], self._next[depth], depth = i, k, depth + 1
+                        self._visited[child], i, k = stamp, child, lists.start[child]
+                else:
+                    self._reached[count], count = i, count + 1
+                    if depth == 0:
+                        break
+                    depth -= 1
+                    i, k = self._stack[depth], self._next[depth]
+        return count
