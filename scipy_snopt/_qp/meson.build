@@ -1,1 +1,11 @@
-compiled = ['hessian', 'monitor', 'program']
+compiled = [
+  'active_set',
+  'basis',
+  'hessian',
+  'monitor',
+  'pricing',
+  'program',
+  'ratio_test',
+  'reduced_hessian',
+  'solver',
+]

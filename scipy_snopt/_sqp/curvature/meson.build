@@ -1,1 +1,1 @@
-compiled = []
+compiled = ['model']

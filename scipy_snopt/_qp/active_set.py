@@ -1,0 +1,407 @@
+"""The active-set method for a convex QP, of which the primal simplex method is the case H = 0.
+
+A feasibility phase minimizes the sum of the violations of the bounds. The optimality phase then keeps
+them satisfied: it minimizes over the superbasic variables, makes nonbasic whatever reaches a bound, and
+at each subspace minimizer frees the nonbasic variable whose reduced gradient promises most.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, max_norm, reals
+from cython.cimports.scipy_snopt._qp.basis import RESTART, Basis
+from cython.cimports.scipy_snopt._qp.codes import (
+    BASIC,
+    BETWEEN,
+    INFEASIBLE,
+    OPTIMAL,
+    STALLED,
+    SUPERBASIC,
+    SUPERBASICS_LIMIT,
+    UNBOUNDED,
+)
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.pricing import Pricing
+from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.ratio_test import RatioTest
+from cython.cimports.scipy_snopt._qp.reduced_hessian import ReducedHessian
+
+from scipy_snopt._model.records import MinorRecord
+
+_NO_LIMIT = 1 << 60
+_STALL = cython.declare(cython.int, 50)  # degenerate steps in a row after which pricing turns random
+_RESTARTS = cython.declare(cython.int, 30)  # lost feasibility or a singular basis, more often, is a failure
+
+
+@cython.cclass
+class ActiveSet:
+    """Solves programs of one size, each from the states and the x of the solution that it is given.
+
+    With `stops_early`, the manual's Minor iterations limit and New superbasics limit end a QP at the
+    minimizer over the variables that have moved so far.
+    """
+
+    def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
+        self.settings, self.monitor = settings, monitor
+        self.basis = Basis(n, m, settings, monitor)
+        self.ratio, self.pricing = RatioTest(self.basis, settings), Pricing(self.basis, settings)
+        self.reduced_hessian: ReducedHessian = None  # an LP never needs it
+        self.reduced, self.weights = reals(n + 1), reals(n + 1)
+        self.stops_early = False
+        self._minor_limit = min(settings.minor_iterations_limit, _NO_LIMIT)
+        self._new_superbasics_limit = min(settings.new_superbasics_limit, _NO_LIMIT)
+        # The default, one more than the rank of H can be, is a fact about R and not a limit to enforce.
+        limited = settings.is_set("superbasics_limit")
+        self._superbasics_limit = min(settings.superbasics_limit, _NO_LIMIT) if limited else _NO_LIMIT
+        self._unbounded_step = settings.unbounded_step_size
+
+    @cython.ccall
+    def solve(self, program: Program, solution: Solution) -> cython.int:
+        basis = self.basis
+        if program.n != basis.n or program.m != basis.m or solution.x.shape[0] != basis.n + basis.m:
+            raise ValueError("the program, the solution and the solver differ in size")
+        if program.hessian is not None and self.reduced_hessian is None:
+            self.reduced_hessian = ReducedHessian(basis, self.settings)
+        self.program, self.solution = program, solution
+        solution.flags, solution.shift = "", 0.0
+        self.pricing.restart()
+        status = basis.load(program, solution)
+        if status == 0:
+            self._work = 5.0 * (basis.n + basis.m + basis.lu.size + program.matrix.start[basis.n])
+            status = self._run_phases()
+        self._finish(status)
+        return status
+
+    @cython.cfunc
+    def _run_phases(self) -> cython.int:
+        ratio, restarts, resets = self.ratio, 0, 0
+        ratio.restart()
+        while restarts < _RESTARTS:
+            status = self._simplex(True)
+            if status == OPTIMAL:
+                status = self._simplex(False) if self.program.hessian is None else self._minimize()
+            if status == RESTART and not ratio.is_exhausted():
+                restarts += 1
+                continue
+            if status not in (OPTIMAL, INFEASIBLE, RESTART):
+                return status
+            # EXPAND's reset: the nonbasics return to their bounds, which may undo the verdict.
+            resets += status != RESTART
+            drifted = ratio.snap_nonbasics()
+            if status == OPTIMAL and not drifted:
+                return status
+            fault = self.basis.compute_basics()
+            if fault or (status != RESTART and resets > 2) or (status == INFEASIBLE and not drifted):
+                return fault or status
+            if status == OPTIMAL and ratio.classify(False) == 0:
+                return status
+            ratio.restart()
+        return STALLED
+
+    @cython.cfunc
+    def _simplex(self, feasibility_phase: cython.bint) -> cython.int:
+        """The simplex method. Superbasics wait at their values, to be priced like nonbasics."""
+        basis, ratio, pricing, m = self.basis, self.ratio, self.pricing, self.basis.m
+        listed, basis.n_superbasic = basis.n_superbasic, 0
+        n_infeasible = ratio.classify(feasibility_phase)
+        if feasibility_phase and n_infeasible == 0:
+            basis.n_superbasic = listed
+            return OPTIMAL
+        tolerance = 1e-10 if feasibility_phase else self.program.optimality_tolerance
+        weight = 0.0 if feasibility_phase else self.program.elastic_weight
+        pricing.forgive()
+        while True:
+            self._set_gradient(feasibility_phase)
+            basis.reduce(pricing.gradient, pricing.multipliers, self.reduced)
+            if not pricing.choose(pricing.threshold(tolerance), weight, True, ratio.stall > _STALL):
+                return INFEASIBLE if feasibility_phase else OPTIMAL
+            status = self.monitor.count_iteration(self._work)
+            if status:
+                return status
+
+            entering = pricing.entering
+            basis.solve_entering(entering)
+            for i in range(m):
+                basis.direction[i] = -pricing.heading * basis.work[i]
+            basis.order[m], basis.direction[m], basis.n_superbasic = entering, pricing.heading, 1
+            ratio.confine(entering, pricing.side)
+            if feasibility_phase and basis.is_elastic(entering):
+                ratio.low[entering], ratio.high[entering], ratio.slope[entering] = -INFINITY, INFINITY, 0.0
+            ratio.find(INFINITY)
+            if feasibility_phase:
+                ratio.stop_at_breakpoint(pricing.gain)
+            if ratio.position < 0 and not feasibility_phase and basis.lu.n_updates == 0:
+                return self._unbounded()
+
+            demand, position, pivot = 0, ratio.position, 0.0
+            if 0 <= position < m:
+                pivot = basis.work[position]
+            doubtful = position < 0 or (position < m and fabs(pivot) < 1e-7 * max_norm(basis.work, m))
+            if doubtful and basis.lu.n_updates > 0:
+                demand, basis.n_superbasic = 11, 0
+            elif position < 0 or (doubtful and feasibility_phase and pricing.gain < 1e-7):
+                pricing.reject(entering)
+                basis.n_superbasic = 0
+            else:
+                leaving = basis.order[position]
+                ratio.take_step()
+                basis.n_superbasic = 0
+                pricing.note_moved(leaving)
+                pricing.forgive()
+                if position < m:
+                    demand = basis.exchange(position, entering, pivot)
+                if feasibility_phase:
+                    n_infeasible = ratio.classify(True)
+                if self.monitor.minor_is_due():
+                    self._report(entering, leaving, position < m, pivot, n_infeasible)
+            status = self._maintain(demand)
+            if status > 0 or (status and (not feasibility_phase or ratio.is_exhausted())):
+                return status
+            if feasibility_phase:
+                n_infeasible = ratio.classify(True)
+                if n_infeasible == 0:
+                    return OPTIMAL
+
+    @cython.cfunc
+    def _minimize(self) -> cython.int:
+        """The optimality phase of a QP."""
+        basis, ratio, pricing, hessian = self.basis, self.ratio, self.pricing, self.reduced_hessian
+        unchanged = basis.gather_superbasics()
+        while basis.n_superbasic > self._superbasics_limit:
+            basis.n_superbasic, unchanged = basis.n_superbasic - 1, False
+            basis.state[basis.order[basis.m + basis.n_superbasic]] = BETWEEN
+        status = hessian.build(unchanged)
+        if status:
+            return status
+        ratio.classify(False)
+        self._set_gradient(False)
+        pricing.forgive()
+        first_iteration, first_count = self.monitor.iterations, basis.n_superbasic
+        # Steps on the present subspace that no bound cut short, and how many are worth taking.
+        full_steps = 0
+        while True:
+            count = basis.n_superbasic
+            basis.reduce(pricing.gradient, pricing.multipliers, self.reduced)
+            norm = max_norm(self.reduced, count)
+            threshold = pricing.threshold(self.program.optimality_tolerance)
+            started = self.monitor.iterations > first_iteration or norm == 0.0
+            patience = 3 if hessian.exact else 20 + 5 * count
+            settled = (norm <= threshold and started) or full_steps >= patience
+            entering = -1
+            if not hessian.singular and (settled or full_steps > 0):
+                iterations = self.monitor.iterations - first_iteration
+                status = self._price(max(threshold, 2.0 * norm), iterations, count - first_count)
+                if status == 0:
+                    entering, count, full_steps = pricing.entering, count + 1, 0
+                elif status != OPTIMAL or settled:
+                    return status
+            status = self.monitor.count_iteration(self._work + 2.0 * count * count)
+            status = status or hessian.find_direction(self.reduced)
+            if status:
+                return status
+
+            slope = dot(self.reduced, basis.direction[basis.m :], count)
+            curvature = hessian.curvature()
+            backwards = entering >= 0 and basis.direction[basis.m + count - 1] * pricing.heading <= 0.0
+            flat = hessian.singular and not -slope > threshold
+            if flat or (backwards and hessian.exact):
+                # The gain was rounding error: the last superbasic waits where it is.
+                self._park_last()
+                full_steps = max(full_steps, 1)
+                continue
+            if not slope < 0.0:
+                if entering >= 0:
+                    self._park_last()
+                full_steps = patience
+                continue
+
+            ratio.find(-slope / curvature if curvature > 0.0 else INFINITY)
+            if not ratio.step * max_norm(basis.direction, basis.m + count) < self._unbounded_step:
+                return self._unbounded()
+            leaving = basis.order[ratio.position] if ratio.position >= 0 else -1
+            was_basic = 0 <= ratio.position < basis.m
+            if leaving >= 0:
+                pricing.gradient[leaving] -= ratio.slope[leaving]
+            ratio.take_step()
+            add_multiple(ratio.step, hessian.product, pricing.gradient, basis.n)
+            if leaving < 0:
+                hessian.learn(curvature)
+                full_steps += 1
+            else:
+                pricing.note_moved(leaving)
+                if leaving == entering and ratio.stall > 0:
+                    pricing.reject(entering)
+                elif ratio.stall == 0:
+                    pricing.forgive()
+                full_steps, status = 0, self._block()
+            if self.monitor.minor_is_due():
+                self._report(entering, leaving, was_basic, self._pivot if was_basic else 0.0, 0)
+            status = status or self._maintain(0)
+            if status:
+                return status
+
+    @cython.cfunc
+    def _price(
+        self, threshold: cython.double, iterations: cython.longlong, new_superbasics: cython.int
+    ) -> cython.int:
+        """Add a superbasic and return 0, or say why not."""
+        basis, pricing = self.basis, self.pricing
+        if self.stops_early and not pricing.frozen:
+            if iterations > self._minor_limit:
+                pricing.frozen, self.solution.flags = True, "t"
+            elif new_superbasics > self._new_superbasics_limit:
+                pricing.frozen, self.solution.flags = True, "T"
+        if not pricing.choose(threshold, self.program.elastic_weight, False, self.ratio.stall > _STALL):
+            return OPTIMAL
+        if basis.n_superbasic >= self._superbasics_limit:
+            self.solution.flags += "z"
+            return SUPERBASICS_LIMIT
+        j = pricing.entering
+        self.ratio.confine(j, pricing.side)
+        if j >= basis.n:
+            pricing.gradient[j] = self.ratio.slope[j]
+        self.reduced[basis.n_superbasic] = -pricing.heading * pricing.gain
+        self.reduced_hessian.add(j)
+        return 0
+
+    @cython.cfunc
+    def _park_last(self) -> cython.void:
+        """Make the last superbasic nonbasic at its value, and do not price it until x has moved on."""
+        basis = self.basis
+        j = basis.order[basis.m + basis.n_superbasic - 1]
+        self.reduced_hessian.remove(basis.n_superbasic - 1)
+        self.pricing.reject(j)
+        basis.state[j] = BETWEEN
+        for bound in (basis.lower[j], basis.upper[j]):
+            if fabs(basis.x[j] - bound) <= self.ratio.tolerance:
+                basis.make_nonbasic(j, bound)
+
+    @cython.cfunc
+    def _block(self) -> cython.int:
+        """Shrink the subspace after a variable reached a bound. A superbasic takes a basic one's place."""
+        basis, position, weights = self.basis, self.ratio.position, self.weights
+        if position >= basis.m:
+            self.reduced_hessian.remove(position - basis.m)
+            return 0
+        fill(basis.work, 0.0)
+        basis.work[position] = 1.0
+        basis.lu.solve_transposed(basis.work)
+        for k in range(basis.n_superbasic):
+            weights[k] = basis.column_dot(basis.order[basis.m + k], basis.work)
+        # Of the large pivots, take the variable least likely to leave again: the farthest from its bounds.
+        least, chosen, most_room = 0.3 * max_norm(weights, basis.n_superbasic), 0, -INFINITY
+        for k in range(basis.n_superbasic):
+            j = basis.order[basis.m + k]
+            room = min(basis.x[j] - self.ratio.low[j], self.ratio.high[j] - basis.x[j], 1.0)
+            if fabs(weights[k]) >= least and (room + 1e-6) * fabs(weights[k]) > most_room:
+                chosen, most_room = k, (room + 1e-6) * fabs(weights[k])
+        entering = basis.order[basis.m + chosen]
+        basis.solve_entering(entering)
+        self._pivot = basis.work[position]
+        demand = basis.exchange(position, entering, self._pivot)
+        consistent = fabs(self._pivot - weights[chosen]) < 1e-6 * fabs(weights[chosen])
+        if demand or not consistent:
+            status = basis.refactorize(demand or 11)
+            if status or not consistent:
+                basis.n_superbasic = 0
+                return status or RESTART
+        self.reduced_hessian.swap(chosen, weights)
+        return RESTART if demand and self._lost_feasibility() else 0
+
+    @cython.cfunc
+    def _maintain(self, demand: cython.int) -> cython.int:
+        """After an iteration: refactorize if that is due, and see that the phase can go on."""
+        demand = demand or self.basis.check()
+        if demand:
+            status = self.basis.refactorize(demand)
+            if status or self._lost_feasibility():
+                return status or RESTART
+        return RESTART if self.ratio.is_exhausted() else 0
+
+    @cython.cfunc
+    def _lost_feasibility(self) -> cython.bint:
+        basis, ratio = self.basis, self.ratio
+        for i in range(basis.m):
+            j = basis.order[i]
+            if not ratio.low[j] - ratio.tolerance <= basis.x[j] <= ratio.high[j] + ratio.tolerance:
+                return True
+        return False
+
+    @cython.cfunc
+    def _set_gradient(self, feasibility_phase: cython.bint) -> cython.void:
+        basis, gradient, program = self.basis, self.pricing.gradient, self.program
+        fill(gradient, 0.0)
+        if not feasibility_phase:
+            if program.hessian is not None:
+                program.hessian.multiply(basis.x, gradient)
+            add_multiple(1.0, program.cost, gradient, basis.n)
+        for place in range(basis.m + basis.n_superbasic):
+            j = basis.order[place]
+            if feasibility_phase or j >= basis.n:
+                gradient[j] = self.ratio.slope[j]
+
+    @cython.cfunc
+    def _unbounded(self) -> cython.int:
+        basis = self.basis
+        fill(self.solution.ray, 0.0)
+        for place in range(basis.m + basis.n_superbasic):
+            self.solution.ray[basis.order[place]] = basis.direction[place]
+        return UNBOUNDED
+
+    @cython.cfunc
+    def _finish(self, status: cython.int) -> cython.void:
+        """Fill in the solution. After INFEASIBLE the multipliers are the feasibility phase's."""
+        basis, solution, pricing = self.basis, self.solution, self.pricing
+        solution.n_superbasic = 0
+        weak = False
+        for j in range(basis.n + basis.m):
+            own = pricing.gradient[j] if j < basis.n else 0.0
+            solution.reduced_gradient[j] = own - basis.column_dot(j, pricing.multipliers)
+            if basis.state[j] == BASIC and not basis.is_elastic(j) and status == OPTIMAL:
+                solution.reduced_gradient[j] = 0.0
+            solution.n_superbasic += basis.state[j] == SUPERBASIC
+            weak |= basis.state[j] == BETWEEN
+        quadratic = self.program.hessian is not None
+        if weak and quadratic and status == OPTIMAL and not pricing.frozen:
+            solution.flags += "w"
+        solution.condition = self.reduced_hessian.factor.condition() if quadratic else 1.0
+        solution.factor_size, solution.n_swaps, solution.warm = basis.lu.size, basis.n_swaps, True
+
+    @cython.cfunc
+    def _report(
+        self,
+        entering: cython.int,
+        leaving: cython.int,
+        was_basic: cython.bint,
+        pivot: cython.double,
+        n_infeasible: cython.int,
+    ) -> cython.void:
+        basis, program = self.basis, self.program
+        quadratic = program.hessian is not None
+        infeasibility = self.ratio.infeasibility()
+        objective = dot(program.cost, basis.x, basis.n)
+        if quadratic:
+            objective += 0.5 * program.hessian.curvature(basis.x, self.reduced_hessian.product)
+        if n_infeasible == 0:
+            objective += program.elastic_weight * infeasibility
+        record = MinorRecord(
+            iteration=self.monitor.iterations,
+            quadratic=quadratic,
+            elastic=program.n_elastic > 0,
+            reduced_cost=-self.pricing.heading * self.pricing.gain if entering >= 0 else 0.0,
+            step=self.ratio.step,
+            n_infeasible=n_infeasible,
+            sum_infeasible=infeasibility,
+            reduced_gradient_norm=max_norm(self.reduced, basis.n_superbasic + (leaving >= 0)),
+            objective=objective,
+            entering=entering,
+            leaving_superbasic=-1 if was_basic else leaving,
+            leaving_basic=leaving if was_basic else -1,
+            pivot=pivot,
+            factor_size=basis.lu.size,
+            compressions=basis.lu.compressions,
+            superbasics=basis.n_superbasic,
+            condition=self.reduced_hessian.factor.condition() if quadratic else 1.0,
+        )
+        self.monitor.observer.minor(record)

@@ -1,0 +1,13 @@
+from scipy_snopt._qp.hessian cimport Hessian
+from scipy_snopt._sqp.functions.point cimport Point
+
+cdef class Curvature:
+    cdef public Hessian hessian
+    cdef public str flags
+
+    cpdef start(self, Point point, double[::1] diagonal)
+    cpdef prepare(self, Point point, double[::1] multipliers)
+    cpdef update(self, Point old, Point new, double[::1] multipliers, double step)
+    cpdef bint reset(self, Point point, double[::1] diagonal)
+
+cdef void gradient_change(Point old, Point new, double[::1] multipliers, double[::1] change)
