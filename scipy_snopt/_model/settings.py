@@ -1,0 +1,90 @@
+"""The options as the engine reads them, with every default resolved."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from scipy_snopt._model.option_table import OptionTable
+from scipy_snopt._model.options import Options
+
+_LINEAR_DEFAULTS = {
+    "scale_option": 2,
+    "partial_price": 10,
+    "factorization_frequency": 100,
+    "lu_factor_tolerance": 100.0,
+    "lu_update_tolerance": 10.0,
+}
+_NONLINEAR_DEFAULTS = {name: getattr(OptionTable, name) for name in _LINEAR_DEFAULTS}
+
+# SciPy's users write tol=0 or ftol=1e-20 for "as well as you can". Below these, iterations only chase noise.
+_LEAST_TARGET = 1e-13
+_LEAST_FTOL_TARGET = 1e-10
+
+
+class Settings(OptionTable):
+    """A plain attribute for each option: the value that was set, or else the default.
+
+    The SQP method aims at `optimality_target` and `feasibility_target`; success needs only the major
+    tolerances, which are never tighter.
+    """
+
+    optimality_target = OptionTable.major_optimality_tolerance
+    feasibility_target = OptionTable.major_feasibility_tolerance
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(options, Options):
+            options = Options(options)
+        self._given = given = options._effective
+        self.specs_lines = options._specs_lines
+        if not given:
+            return
+        vars(self).update(given)
+        if self.infinite_bound_size <= 0:
+            self.infinite_bound_size = OptionTable.infinite_bound_size
+        if "function_precision" in given:
+            self._default(
+                difference_interval=self.function_precision ** (1 / 2),
+                central_difference_interval=self.function_precision ** (1 / 3),
+            )
+        for name in ("print_file", "summary_file"):
+            if isinstance(given.get(name), int):  # a unit number
+                setattr(self, name, None)
+        self.major_optimality_tolerance, self.optimality_target = self._aim(
+            "major_optimality_tolerance", None if self.ftol is None else math.sqrt(self.ftol)
+        )
+        self.major_feasibility_tolerance, self.feasibility_target = self._aim(
+            "major_feasibility_tolerance", self.ftol
+        )
+
+    def is_set(self, name: str) -> bool:
+        """Whether the user chose this option's value."""
+        return name in self._given
+
+    def fit(self, n: int, n_nonlinear: int, m: int, m_nonlinear: int, is_linear: bool) -> None:
+        """Resolve the defaults that depend on the problem. `is_linear` means an LP."""
+        superbasics_limit = self._given.get("superbasics_limit", n_nonlinear + 1)
+        self._default(
+            major_iterations_limit=max(OptionTable.major_iterations_limit, m),
+            iterations_limit=max(OptionTable.iterations_limit, 20 * m),
+            superbasics_limit=superbasics_limit,
+            hessian_dimension=min(OptionTable.hessian_dimension, superbasics_limit),
+            stop_objective_check_at_column=n,
+            stop_constraint_check_at_column=n,
+            **(_LINEAR_DEFAULTS if is_linear else _NONLINEAR_DEFAULTS),
+        )
+
+    def _default(self, **defaults: Any) -> None:
+        for name in self._given:
+            defaults.pop(name, None)
+        vars(self).update(defaults)
+
+    def _aim(self, name: str, from_ftol: float | None) -> tuple[float, float]:
+        """A major tolerance and its target, given SciPy's tol, gtol and ftol."""
+        tolerance = target = getattr(self, name)
+        if name not in self._given:
+            tol = self.tol if self.gtol is None else self.gtol
+            if tol is not None:
+                tolerance, target = max(tolerance, tol), max(tol, _LEAST_TARGET)
+            if from_ftol is not None:
+                target = min(target, max(from_ftol, _LEAST_FTOL_TARGET))
+        return tolerance, target
