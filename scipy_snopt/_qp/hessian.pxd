@@ -15,3 +15,5 @@ cdef class SparseHessian(Hessian):
     cdef public int rank
     cdef public double[:, ::1] vectors
     cdef public double[::1] weights
+
+cdef SparseMatrix diagonal_matrix(int n, int[::1] columns)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cython
 from cython.cimports.libc.math import fabs
-from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill
 
 
@@ -68,3 +68,14 @@ class SparseHessian(Hessian):
 
     def set_low_rank(self, vectors: cython.double[:, ::1], weights: cython.double[::1]) -> None:
         self.vectors, self.weights, self.rank = vectors, weights, weights.shape[0]
+
+
+@cython.cfunc
+def diagonal_matrix(n: cython.int, columns: cython.int[::1]) -> SparseMatrix:
+    """A matrix of order n with a diagonal entry, so far zero, in each of the ascending `columns`."""
+    matrix = allocate(n, n, columns.shape[0])
+    for k in range(columns.shape[0]):
+        matrix.start[columns[k] + 1], matrix.index[k] = 1, columns[k]
+    for j in range(n):
+        matrix.start[j + 1] += matrix.start[j]
+    return matrix
