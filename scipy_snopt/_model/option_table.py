@@ -329,7 +329,10 @@ class _Factors(Group, title="Basis factors"):
         3.99, _AT_LEAST_ONE, "The largest multiplier in L.", rule="100 for an LP, else 3.99"
     )
     lu_update_tolerance: float = option(
-        3.99, _AT_LEAST_ONE, "The same during updates.", rule="10 for an LP, else 3.99"
+        math.inf,
+        Real(1, ends="[]"),
+        "An update with a larger multiplier is refused, and the basis is refactorized.",
+        departure="10 for an LP, else 3.99. Here each update is checked against the simplex pivot instead.",
     )
     lu_singularity_tolerance: float = option(
         3.25e-11, _FRACTION, "A column whose diagonal in U is this small gives way to a slack."

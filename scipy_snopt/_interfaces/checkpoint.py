@@ -1,0 +1,171 @@
+"""Warm starts: the state of a solve, kept in its result or saved in a checkpoint file.
+
+A checkpoint is a NumPy .npz archive of plain arrays; docs/restarts.md lists them.
+"""
+
+import contextlib
+import math
+import os
+import zipfile
+import zlib
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+
+from scipy_snopt._model.option_names import warn
+from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.records import Outcome, Restart, State
+from scipy_snopt._report.reporter import Reporter
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "scipy_snopt_checkpoint"
+_MEMORY_PREFIX = "memory_"
+
+
+def write_checkpoint(path: str | os.PathLike[str], restart: Restart) -> None:
+    """Replace the file in one step, so that a kill at any moment leaves the old state or the new."""
+    arrays: dict[str, Any] = {
+        _VERSION_KEY: np.int64(FORMAT_VERSION),
+        "x": restart.x,
+        "state": np.asarray(restart.state, dtype=np.int8),
+        "multipliers": restart.multipliers,
+        "n_nonlinear_rows": np.int64(restart.n_nonlinear_rows),
+    }
+    arrays.update((_MEMORY_PREFIX + name, values) for name, values in restart.memory.items())
+    target = os.path.realpath(path)
+    file = _open_beside(target)
+    try:
+        with file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(file.name, target)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            os.remove(file.name)
+        raise
+
+
+def _open_beside(path: str) -> BinaryIO:
+    """A new file in the same folder, since only a rename within one file system is atomic."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise OSError(None, "it is not a regular file")
+    return open(f"{path}.{os.urandom(4).hex()}.tmp", "xb")
+
+
+def read_checkpoint(path: str | os.PathLike[str]) -> Restart:
+    name = os.fsdecode(path)
+    with open(path, "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                arrays = {
+                    m.filename.removesuffix(".npy"): _read_array(archive, m) for m in archive.infolist()
+                }
+        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+            raise ValueError(f"{name} is truncated, damaged or not a checkpoint ({error}).") from None
+    version = arrays.get(_VERSION_KEY, np.empty(0))
+    if version.shape != () or version < 1:
+        raise ValueError(f"{name} is not a checkpoint: it has no format version.")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{name} is a checkpoint of format version {version}, newer than version {FORMAT_VERSION}, "
+            "which this scipy_snopt reads. Upgrade scipy_snopt."
+        )
+    for key, n_dimensions in (("x", 1), ("state", 1), ("multipliers", 1), ("n_nonlinear_rows", 0)):
+        if key not in arrays or arrays[key].ndim != n_dimensions:
+            raise ValueError(f"{name} is a damaged checkpoint: its entry {key!r} is missing or misshapen.")
+    x, state, multipliers = arrays["x"].astype(float), arrays["state"], arrays["multipliers"].astype(float)
+    if (
+        len(state) != len(x) + len(multipliers)
+        or not np.isin(state, list(State)).all()
+        or not 0 <= arrays["n_nonlinear_rows"] <= len(multipliers)
+    ):
+        raise ValueError(f"{name} is a damaged checkpoint: its entries do not agree with one another.")
+    memory = {
+        key.removeprefix(_MEMORY_PREFIX): values.astype(float)
+        for key, values in arrays.items()
+        if key.startswith(_MEMORY_PREFIX)
+    }
+    return Restart(x, state.astype(np.intc), multipliers, int(arrays["n_nonlinear_rows"]), memory)
+
+
+def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
+    """Unlike `numpy.load`, this checks the sum before it trusts the header, and takes only numbers."""
+    data = archive.read(member)
+    with archive.open(member) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError(f"{member.filename} has an unknown array format")
+        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.kind not in "iuf":
+            raise ValueError(f"{member.filename} does not hold numbers")
+        values = np.frombuffer(data, dtype, math.prod(shape), file.tell())
+    return values.reshape(shape, order="F" if fortran_order else "C")
+
+
+def find_restart(source: Any, problem: SparseNP) -> Restart | None:
+    """The state that the option `warm_start` names, if it fits the problem."""
+    if source is None:
+        return None
+    if isinstance(source, dict):
+        restart, name = getattr(source, "_restart", None), "The result given as warm_start"
+        if not isinstance(restart, Restart):
+            raise ValueError("warm_start must be a result of scipy_snopt. Pass another solver's x as x0.")
+    else:
+        restart, name = read_checkpoint(source), f"The checkpoint {os.fsdecode(source)}"
+    k = restart.n_nonlinear_rows
+    sizes = [
+        ("variables", len(restart.x), problem.n),
+        ("linear rows", len(restart.multipliers) - k, problem.matrix.shape[0]),
+    ]
+    block_sizes = [block.size for block in problem._blocks if block.size is not None]
+    # A solve that ended before its first evaluation knows no nonlinear rows.
+    if k and len(block_sizes) == len(problem._blocks):
+        sizes.append(("nonlinear rows", k, sum(block_sizes)))
+    for what, saved, wanted in sizes:
+        if saved != wanted:
+            raise ValueError(
+                f"{name} is from a problem of another shape: it has {saved} {what}, not {wanted}."
+            )
+    if not np.isfinite(restart.x).all():
+        raise ValueError(f"{name} holds a point that is not finite.")
+    return restart
+
+
+class SavingReporter(Reporter):
+    """A reporter that also keeps `checkpoint_file` up to date."""
+
+    _saved_at = (0, 0)
+    _save_error: OSError | None = None
+
+    def __enter__(self) -> Self:
+        if (path := self.settings.checkpoint_file) is not None:
+            try:
+                with _open_beside(os.path.realpath(path)) as trial:
+                    pass
+                os.remove(trial.name)
+            except OSError as error:
+                reason = f"checkpoint_file cannot be written: {error.strerror}"
+                raise type(error)(error.errno, reason, os.fspath(path)) from None
+        return super().__enter__()
+
+    def checkpoint_is_due(self, major: int, minors: int) -> bool:
+        if self.settings.checkpoint_file is None:
+            return False
+        if max(major - self._saved_at[0], minors - self._saved_at[1]) < self.settings.save_frequency:
+            return False
+        self._saved_at = major, minors
+        return True
+
+    def checkpoint(self, restart: Restart) -> None:
+        try:
+            write_checkpoint(self.settings.checkpoint_file, restart)
+            self._save_error = None
+        except OSError as error:  # a full disk must not cost the solve
+            self._save_error = error
+
+    def finish(self, outcome: Outcome) -> None:
+        if self.settings.checkpoint_file is not None:
+            self.checkpoint(outcome.restart)
+        super().finish(outcome)
+        if self._save_error is not None:
+            warn(f"checkpoint_file is out of date, because saving it failed: {self._save_error}")

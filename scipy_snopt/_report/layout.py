@@ -1,0 +1,62 @@
+"""Tables, names and line widths, as both reports use them."""
+
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from scipy_snopt._model.problem import SparseNP
+
+PRINT_WIDTH = 130
+SUMMARY_WIDTH = 71
+
+
+class Column(NamedTuple):
+    """A column of a log. `cell` gives its text for a record, which is set flush right."""
+
+    label: str
+    width: int
+    cell: Callable[[Any], str]
+
+
+def heading(columns: Sequence[Column]) -> str:
+    return " ".join(column.label.rjust(column.width) for column in columns)
+
+
+def table_row(columns: Sequence[Column], record: Any) -> str:
+    return " ".join(column.cell(record).rjust(column.width) for column in columns)
+
+
+def confine(lines: Iterable[str], width: int) -> str:
+    """The lines as text no wider than `width`. A long line loses its padding first, and is then folded."""
+    confined = []
+    for line in lines:
+        line = line.rstrip()
+        while len(line) > width and "  " in line:
+            line = re.sub(r"  (?=\S)", " ", line, count=len(line) - width)
+        confined += [line] if len(line) <= width else textwrap.wrap(line, width, subsequent_indent="  ")
+    return "".join(f"{line}\n" for line in confined)
+
+
+def printable(text: str, width: int = PRINT_WIDTH) -> str:
+    """A user's text on one line: control characters are escaped, and the middle of a long one is cut."""
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    if len(text) > width:
+        text = f"{text[: (width - 1) // 2]}~{text[-(width // 2) :]}"
+    return text
+
+
+def column_name(problem: SparseNP, j: int) -> str:
+    """The user's name for a variable, or else how Python indexes it."""
+    return f"x[{j}]" if problem.column_names is None else printable(problem.column_names[j])
+
+
+def row_name(problem: SparseNP, i: int, n_nonlinear_rows: int) -> str:
+    """The name of row i of a solve, which has no nonlinear rows if it ended before evaluating them."""
+    is_linear = i >= n_nonlinear_rows
+    if problem.row_names is None:
+        return f"linear[{i - n_nonlinear_rows}]" if is_linear else f"nonlinear[{i}]"
+    if is_linear:
+        i += len(problem.row_names) - problem.matrix.shape[0] - n_nonlinear_rows
+    return printable(problem.row_names[i])

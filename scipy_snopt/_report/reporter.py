@@ -1,0 +1,159 @@
+"""The observer that hands a solve's records to the reports that were asked for."""
+
+import sys
+from contextlib import ExitStack
+from typing import Any, Self
+
+from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.records import (
+    CrashRecord,
+    DerivativeEntry,
+    FactorizationRecord,
+    MajorRecord,
+    MinorRecord,
+    Observer,
+    Outcome,
+    ScalingRecord,
+    Snapshot,
+)
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._report import details, events
+from scipy_snopt._report.output import Output
+from scipy_snopt._report.print_file import PrintFile
+from scipy_snopt._report.summary import End, Entry, Event, Size, Summary, Transcript
+
+# Print levels from which basis statistics, and the vectors of each major iteration, are shown.
+_BASIS_LEVEL = 10
+_VECTOR_LEVEL = 100
+
+
+class Reporter(Observer):
+    """A context manager: entering opens the files. With none, it only keeps the `transcript`."""
+
+    _print: PrintFile | None = None
+    _summary: Summary | None = None
+    _files: ExitStack | None = None
+    _last_major: MajorRecord | None = None
+    _has_started = False
+    _print_frequency = 0
+
+    def __init__(self, problem: SparseNP, settings: Settings) -> None:
+        self.problem, self.settings = problem, settings
+        self.transcript = Transcript(problem, settings)
+        self._summary_frequency = settings.summary_frequency if settings.minor_print_level else 0
+        self.wants_minors = self._summary_frequency > 0
+
+    def __enter__(self) -> Self:
+        settings = self.settings
+        if (
+            settings.disp
+            or settings.verbose
+            or settings.print_file is not None
+            or settings.summary_file is not None
+        ):
+            with ExitStack() as files:
+                self._open(files)
+                self._files = files.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._files is not None:
+            self._files.close()
+
+    def _open(self, files: ExitStack) -> None:
+        def opened(destination: Any, option: str) -> Output:
+            output = Output(destination, option)
+            files.callback(output.close)
+            return output
+
+        settings = self.settings
+        self._summary_outputs: list[Output] = []
+        self._closing_outputs: list[Output] = []  # these get only the end of the summary
+        if settings.summary_file is not None:
+            self._summary_outputs.append(opened(settings.summary_file, "summary_file"))
+        if settings.print_file is not None:
+            output = opened(settings.print_file, "print_file")
+            if any(map(output.is_same_file_as, self._summary_outputs)):
+                raise ValueError(f"print_file and summary_file are the same file, {settings.print_file}.")
+            self._print = PrintFile(output, self.problem, settings)
+            self._print_frequency = settings.print_frequency if settings.minor_print_level else 0
+            self.wants_minors |= self._print_frequency > 0
+            self.wants_factorizations = (
+                max(settings.major_print_level, settings.minor_print_level) >= _BASIS_LEVEL
+            )
+            self.wants_snapshots |= settings.major_print_level >= _VECTOR_LEVEL
+        display = settings.verbose or (settings.iprint if settings.disp else 0)
+        if display > 0 and sys.stdout not in (None, settings.summary_file):
+            (self._summary_outputs if display > 1 else self._closing_outputs).append(
+                opened(sys.stdout, "disp")
+            )
+        if self._summary_outputs or self._closing_outputs:
+            self._summary = Summary(self.problem, settings)
+            for output in self._summary_outputs:
+                output.write(self._summary.opening())
+
+    def _summarize(self, entry: Entry) -> None:
+        self.transcript.entries.append(entry)
+        if self._summary is not None:
+            text = self._summary.text(entry)
+            for output in self._summary_outputs + (self._closing_outputs if isinstance(entry, End) else []):
+                output.write(text)
+
+    def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
+        self._has_started = True
+        size = Size(n_nonlinear_rows, n_given, n_derivatives)
+        self._summarize(size)
+        if self._print:
+            self._print.start(size)
+
+    def scaling(self, record: ScalingRecord) -> None:
+        if self._print and (self.settings.major_print_level or self.settings.scale_print):
+            self._print.section(details.scaling(record, self.settings.scale_print))
+
+    def crash(self, record: CrashRecord) -> None:
+        if self._print and self.settings.major_print_level >= _BASIS_LEVEL:
+            self._print.section(details.crash(record, self.settings.crash_option))
+
+    def factorization(self, record: FactorizationRecord) -> None:
+        level = self.settings.major_print_level if record.first_of_qp else self.settings.minor_print_level
+        if self._print and level >= _BASIS_LEVEL:
+            self._print.section(details.factorization(record, self.problem))
+
+    def derivative_check(self, entries: list[DerivativeEntry]) -> None:
+        if self._print:
+            self._print.section(details.derivative_check(entries))
+
+    def minor_is_due(self, iteration: int) -> bool:
+        brief, full = self._summary_frequency, self._print_frequency
+        return (brief > 0 and iteration % brief == 0) or (full > 0 and iteration % full == 0)
+
+    def minor(self, record: MinorRecord) -> None:
+        if self._summary_frequency and record.iteration % self._summary_frequency == 0:
+            self._summarize(record)
+        if self._print and self._print_frequency and record.iteration % self._print_frequency == 0:
+            self._print.minor(record)
+
+    def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
+        self._log_major(record, snapshot)
+
+    def _log_major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
+        if self.settings.major_print_level:
+            self._last_major = record
+            self._summarize(record)
+            if self._print:
+                self._print.major(record, snapshot)
+
+    def event(self, kind: str, value: float = 0.0) -> None:
+        is_notice = events.is_notice(kind) and self.settings.major_print_level > 0
+        if is_notice:
+            self._summarize(Event(kind, value))
+        if self._print and (is_notice or self.settings.system_information):
+            self._print.write([events.event_line(kind, value)])
+
+    def finish(self, outcome: Outcome) -> None:
+        if not self._has_started:
+            self.start(outcome.n_nonlinear_rows, 0, 0)
+        # A second QP at the last iterate, with better derivatives, amends its record: show the final verdict.
+        if outcome.history and outcome.history[-1] is not self._last_major:
+            self._log_major(outcome.history[-1], None)
+        self._summarize(self._print.finish(outcome) if self._print else End(outcome, False, 0.0))
