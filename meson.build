@@ -36,6 +36,7 @@ directives = [
 # Each folder's meson.build sets `compiled` to its .py files in Cython's pure-Python syntax.
 # No two compiled modules may have the same name.
 folders = [
+  '_model',
   '_linalg',
   '_linalg/lu',
   '_linalg/ldl',

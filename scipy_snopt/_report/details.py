@@ -66,7 +66,7 @@ def crash(record: CrashRecord, option: int) -> list[str]:
 
 def factorization(record: FactorizationRecord, problem: SparseNP) -> Iterator[str]:
     n_slacks = np.count_nonzero(record.basics >= problem.n)
-    n_nonlinear = np.count_nonzero(np.isin(record.basics, problem.nonlinear_variables))
+    n_nonlinear = np.count_nonzero(np.isin(record.basics, problem._nonlinear))
     yield ""
     yield _labelled(
         [
@@ -124,7 +124,7 @@ def vectors(snapshot: Snapshot, level: int, problem: SparseNP, n_nonlinear_rows:
     """What the digits J, F, D and X of the Major print level ask for."""
     show_jacobian, show_rows, show_multipliers, show_x = (digit != "0" for digit in f"{level:06}"[:4])
     if show_x:
-        yield from _vector("Nonlinear variables x", snapshot.x, problem.nonlinear_variables.tolist())
+        yield from _vector("Nonlinear variables x", snapshot.x, problem._nonlinear.tolist())
     if show_multipliers:
         yield from _vector(
             "Multipliers of the nonlinear constraints", snapshot.multipliers[:n_nonlinear_rows]

@@ -62,7 +62,7 @@ def option_listing(title: str, entries: dict[str, str]) -> Iterator[str]:
 
 
 def problem_size(problem: SparseNP, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> Iterator[str]:
-    n, n_nonlinear, n_linear_rows = problem.n, len(problem.nonlinear_variables), problem.matrix.shape[0]
+    n, n_nonlinear, n_linear_rows = problem.n, len(problem._nonlinear), problem.matrix.shape[0]
     has_curved_objective = problem._objective is not None or problem.quadratic is not None
     yield ""
     for left, first, right, second in (

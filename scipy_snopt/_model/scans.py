@@ -1,0 +1,20 @@
+"""Searches of a vector, compiled because NumPy's cost per call is most of a small solve's validation."""
+
+import cython
+from cython.cimports.libc.math import INFINITY, isfinite
+
+
+def first_not_finite(values: cython.double[::1]) -> int:
+    """The index of the first NaN or infinity, or -1."""
+    for j in range(values.shape[0]):
+        if not isfinite(values[j]):
+            return j
+    return -1
+
+
+def first_crossed(lower: cython.double[::1], upper: cython.double[::1]) -> int:
+    """The index of the first pair of limits with no finite value between them, or -1."""
+    for j in range(min(lower.shape[0], upper.shape[0])):
+        if lower[j] > upper[j] or lower[j] == INFINITY or upper[j] == -INFINITY:
+            return j
+    return -1
