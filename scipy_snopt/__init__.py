@@ -1,25 +1,30 @@
 """Sparse SQP, active-set QP and simplex solvers, for use with `scipy.optimize.minimize`."""
 
-from importlib import import_module
-from typing import Any
+from importlib.util import find_spec as _find_spec
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "Inform": "_model.inform",
-    "Options": "_model.options",
-    "SparseNP": "_model.problem",
-    "linprog": "_interfaces.linprog",
-    "minimize": "_interfaces.minimize",
-    "plot_history": "_interfaces.plot",
-    "read_mps": "_interfaces.mps",
-    "read_specs": "_interfaces.specs",
-    "snopt": "_interfaces.minimize",
-    "solve": "_interfaces.solve",
-}
+if _find_spec(f"{__name__}._cyutility") is None:
+    raise ImportError(
+        "This is scipy_snopt's uncompiled source, so install it with `pip install .` and then start Python "
+        "in another folder, or with `python -P`."
+    )
 
+from scipy_snopt._interfaces.minimize import minimize, snopt
+from scipy_snopt._interfaces.plot import plot_history
+from scipy_snopt._interfaces.solve import solve
+from scipy_snopt._interfaces.specs import read_specs
+from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.options import Options
+from scipy_snopt._model.problem import SparseNP
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "Inform",
+    "Options",
+    "SparseNP",
+    "minimize",
+    "plot_history",
+    "read_specs",
+    "snopt",
+    "solve",
+]

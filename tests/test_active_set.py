@@ -15,7 +15,7 @@ OPTIMAL, INFEASIBLE, UNBOUNDED = 1, 11, 21
 def solve(program, solution=None, **options):
     n, m = program.n, program.m
     settings, monitor = Settings(Options(**options)), Monitor(Observer(), 20_000)
-    settings.fit(n, n, m, 0, program.hessian is None)
+    settings.fit(n, n, m, program.hessian is None)
     solution = solution or Solution(n, m)
     return ActiveSet(n, m, settings, monitor).solve(program, solution), solution, monitor
 

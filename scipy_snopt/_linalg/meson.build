@@ -1,1 +1,1 @@
-compiled = ['clock', 'sparse', 'triangle', 'vectors']
+compiled = ['assembly', 'clock', 'colouring', 'sparse', 'triangle', 'vectors']

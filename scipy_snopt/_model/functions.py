@@ -17,7 +17,7 @@ class Function:
         ``hessian(x, *args)`` or ``hessian_product(x, p, *args)`` of an objective; ``hessian(x, weights)``
         of a weighted sum of rows.
     lower, upper, size
-        The limits of the rows, as the user gave them, and their number if those tell it.
+        The limits of the rows, and their number if it is known. The first evaluation settles all three.
     scheme, relative_step, sparsity
         How to difference this function, where that differs from the options.
     """

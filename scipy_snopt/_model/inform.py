@@ -194,3 +194,10 @@ class Inform(IntEnum):
         "wrong number of basic variables",
         "A basis of the wrong size is repaired here, so no solve ends this way.",
     )
+
+
+class Interruption(Exception):
+    """Ends a solve from deep within it. The driver catches it, and returns the best point so far."""
+
+    def __init__(self, inform: int) -> None:
+        self.inform = inform

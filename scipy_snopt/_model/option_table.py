@@ -130,7 +130,11 @@ class _Limits(Group, title="Limits"):
         1000, _COUNT, "Major iterations allowed (inform 32).", "maxiter", rule="max(1000, m)"
     )
     iterations_limit: int = option(
-        10000, _COUNT, "Minor iterations allowed in all (inform 31).", rule="max(10000, 20m)"
+        100000,
+        _COUNT,
+        "Minor iterations allowed in all (inform 31).",
+        rule="max(100000, 20(m + n))",
+        departure="max(10000, 20m), which stops solves that are going well.",
     )
     minor_iterations_limit: int = option(
         500,
@@ -278,14 +282,18 @@ class _Method(Group, title="SQP method"):
         2.0, _LIMIT, "The first trial moves x by at most this times 1 + norm(x)."
     )
     violation_limit: float = option(
-        10.0, _LIMIT, "No row's violation may pass this times the larger of 1 and its first violation."
+        1e6,
+        _LIMIT,
+        "No row's violation may pass this times the larger of 1 and its first violation.",
+        departure="10, which cuts many good steps short on rows with large values.",
     )
     backoff_factor: float = option(0.1, _FRACTION, "The step shrinks by this where a function is undefined.")
     penalty_parameter: float = option(0.0, _NONNEGATIVE, "The first penalty on each nonlinear row.")
     proximal_point_method: int = option(
-        1,
+        2,
         Integer(0, 2),
         "Satisfy the linear rows 0 anywhere, or nearest to x0 in 1 the 1-norm, 2 the 2-norm.",
+        departure="1, which puts the whole correction on a few variables.",
     )
     proximal_iterations_limit: int = option(200, _COUNT, "Minor iterations allowed for getting nearer to x0.")
     elastic_mode: int = option(

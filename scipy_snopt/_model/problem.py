@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -141,6 +142,10 @@ class SparseNP:
         problem = cls.__new__(cls)
         vars(problem).update(parts)
         return problem
+
+    def _for_one_solve(self) -> Self:
+        """A copy whose blocks a solve may complete, while other solves use the original."""
+        return self._from_checked(**vars(self) | {"_blocks": [copy(block) for block in self._blocks]})
 
     def __repr__(self) -> str:
         kind = "nonlinear" if self._has_functions else "linear" if self.quadratic is None else "quadratic"

@@ -4,6 +4,7 @@ Variables are numbered from 0: the n columns, then the slacks of the nonlinear r
 linear rows. Values are in the user's units and, under Maximize, have the user's signs.
 """
 
+import math
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
@@ -130,6 +131,7 @@ class Snapshot(NamedTuple):
     multipliers: Vector  # one a row
     bound_multipliers: Vector
     jacobian: Any  # of the nonlinear rows, as a SparseMatrix that is transposed; None without such rows
+    counts: "Counts"
 
 
 @dataclass(slots=True)
@@ -164,20 +166,19 @@ class Outcome:
 
     inform: int
     last: Snapshot
-    objective: float
     row_lower: Vector
     row_upper: Vector
     n_nonlinear_rows: int
-    violation: float
-    optimality: float
-    majors: int
     minors: int
     degenerate_steps: int
-    penalty: float
     seconds: float
-    counts: Counts
-    history: list[MajorRecord]
     restart: Restart
+    objective: float = math.nan
+    violation: float = math.nan
+    optimality: float = math.nan
+    majors: int = 0
+    penalty: float = 0.0
+    history: list[MajorRecord] = field(default_factory=list)
     ray: Vector | None = None
     scales: Vector | None = None  # of each variable and slack: a value is its scaled value times this
     derivative_fault: DerivativeEntry | None = None  # the worst entry, if a check found a bad one
@@ -189,6 +190,7 @@ class Observer:
     wants_minors = False
     wants_factorizations = False  # and crashes
     wants_snapshots = False
+    wants_details = False  # the scales, and derivative checks that pass
 
     def minor_is_due(self, iteration: int) -> bool:
         return False
@@ -210,6 +212,9 @@ class Observer:
 
     def derivative_check(self, entries: list[DerivativeEntry]) -> None:
         pass
+
+    def doubtful_derivative(self, entry: DerivativeEntry) -> None:
+        """The cheap check failed, and the solve goes on."""
 
     def minor(self, record: MinorRecord) -> None:
         pass

@@ -59,12 +59,18 @@ class Settings(OptionTable):
         """Whether the user chose this option's value."""
         return name in self._given
 
-    def fit(self, n: int, n_nonlinear: int, m: int, m_nonlinear: int, is_linear: bool) -> None:
+    def sense(self, maximize: bool) -> float:
+        """The factor that makes the objective one to minimize. The option overrides the problem's flag."""
+        if "problem_type" not in self._given:
+            return -1.0 if maximize else 1.0
+        return {"minimize": 1.0, "maximize": -1.0, "feasible point": 0.0}[self.problem_type]
+
+    def fit(self, n: int, n_nonlinear: int, m: int, is_linear: bool) -> None:
         """Resolve the defaults that depend on the problem. `is_linear` means an LP."""
         superbasics_limit = self._given.get("superbasics_limit", n_nonlinear + 1)
         self._default(
             major_iterations_limit=max(OptionTable.major_iterations_limit, m),
-            iterations_limit=max(OptionTable.iterations_limit, 20 * m),
+            iterations_limit=max(OptionTable.iterations_limit, 20 * (m + n)),
             superbasics_limit=superbasics_limit,
             hessian_dimension=min(OptionTable.hessian_dimension, superbasics_limit),
             stop_objective_check_at_column=n,

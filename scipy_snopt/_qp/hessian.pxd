@@ -16,4 +16,9 @@ cdef class SparseHessian(Hessian):
     cdef public double[:, ::1] vectors
     cdef public double[::1] weights
 
+@cython.final
+cdef class ScaledHessian(Hessian):
+    cdef Hessian _unscaled
+    cdef double[::1] _scales, _work
+
 cdef SparseMatrix diagonal_matrix(int n, int[::1] columns)

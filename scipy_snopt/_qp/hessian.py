@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, reals
+from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
 
 
 @cython.cclass
@@ -68,6 +70,32 @@ class SparseHessian(Hessian):
 
     def set_low_rank(self, vectors: cython.double[:, ::1], weights: cython.double[::1]) -> None:
         self.vectors, self.weights, self.rank = vectors, weights, weights.shape[0]
+
+
+@cython.cclass
+class ScaledHessian(Hessian):
+    """CHC, for a diagonal C."""
+
+    def __init__(self, unscaled: Hessian, scales: cython.double[::1]) -> None:
+        self.n, self.convex = unscaled.n, unscaled.convex
+        self._unscaled, self._scales, self._work = unscaled, scales, reals(unscaled.n)
+
+    @cython.cfunc
+    def multiply(self, x: cython.double[::1], product: cython.double[::1]) -> cython.void:
+        for j in range(self.n):
+            self._work[j] = self._scales[j] * x[j]
+        self._unscaled.multiply(self._work, product)
+        for j in range(self.n):
+            product[j] *= self._scales[j]
+
+    @cython.ccall
+    def as_sparse(self) -> SparseHessian:
+        unscaled = self._unscaled.as_sparse()
+        scaled = SparseHessian(scaled_matrix(unscaled.matrix, self._scales, self._scales, False), self.convex)
+        if unscaled.rank:
+            vectors = np.asarray(unscaled.vectors[: unscaled.rank]) * np.asarray(self._scales[: self.n])
+            scaled.set_low_rank(vectors, unscaled.weights[: unscaled.rank])
+        return scaled
 
 
 @cython.cfunc

@@ -1,11 +1,13 @@
 compiled = [
   'active_set',
   'basis',
+  'crash',
   'hessian',
   'monitor',
   'pricing',
   'program',
   'ratio_test',
   'reduced_hessian',
+  'scaling',
   'solver',
 ]

@@ -5,7 +5,7 @@ from scipy_snopt._linalg.clock cimport Clock
 cdef class Monitor(Clock):
     cdef readonly object observer
     cdef public long long iterations, iterations_limit, degenerate_steps, factorizations
-    cdef readonly bint wants_minors, wants_factorizations
+    cdef readonly bint wants_minors, wants_scales, wants_factorizations
 
     cdef int count_iteration(self, double work)
     cdef int poll(self, double work)

@@ -1,5 +1,7 @@
 """What all the solvers of one run share: the clock, the iteration count and the observer."""
 
+from typing import Any
+
 import cython
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._qp.codes import ITERATION_LIMIT, TIME_LIMIT
@@ -9,10 +11,11 @@ from scipy_snopt._model.records import Observer
 
 @cython.cclass
 class Monitor(Clock):
-    def __init__(self, observer: Observer, iterations_limit: float = 1e18, time_limit: float = 0.0) -> None:
+    def __init__(self, observer: Any = None, iterations_limit: float = 1e18, time_limit: float = 0.0) -> None:
         Clock.__init__(self, time_limit)
-        self.observer = observer
+        self.observer = observer = observer or Observer()
         self.wants_minors, self.wants_factorizations = observer.wants_minors, observer.wants_factorizations
+        self.wants_scales = observer.wants_details
         self.iterations_limit = int(min(iterations_limit, 1e18))
         self.iterations = self.degenerate_steps = self.factorizations = 0
 

@@ -31,7 +31,7 @@ def _largest(values: Vector) -> str:
 
 
 def closing_figures(problem: SparseNP, settings: Settings, outcome: Outcome) -> Iterator[str]:
-    x, counts, standing = outcome.last.x, outcome.counts, Standing(problem, settings, outcome)
+    x, counts, standing = outcome.last.x, outcome.last.counts, Standing(problem, settings, outcome)
     yield ""
     if outcome.ray is not None:
         j = int(np.argmax(np.abs(outcome.ray)))
@@ -69,7 +69,7 @@ def times(outcome: Outcome, output_seconds: float) -> Iterator[str]:
     for task, seconds in (
         ("solving problem", outcome.seconds),
         ("solution output", output_seconds),
-        ("constraint functions", outcome.counts.row_seconds),
-        ("objective function", outcome.counts.objective_seconds),
+        ("constraint functions", outcome.last.counts.row_seconds),
+        ("objective function", outcome.last.counts.objective_seconds),
     ):
         yield f"Time for {task:<24}{seconds:10.2f} seconds"

@@ -6,7 +6,17 @@ _NOTICES = {
     "restart": "Restarting from a moved point",
 }
 # These are for System information.
-_DETAILS: dict[str, str] = {}
+_DETAILS = {
+    "inelastic": "Leaving elastic mode",
+    "refined": "Measured the noise in the functions, and fitted the differences to it",
+    "pattern": "The detected Jacobian pattern lacked an entry",
+    "tightened": "Solving the QP with tighter tolerances",
+    "reset": "Resetting the Hessian and the penalty parameters",
+    "kkt": "Solving QPs by sparse factors of the KKT matrix",
+    "active set": "Going over to the active-set method",
+    "primal": "Going over to the primal simplex method",
+    "presolved": "Presolve removed {:.0f} rows and columns",
+}
 
 
 def is_notice(kind: str) -> bool:

@@ -4,6 +4,7 @@ import sys
 from contextlib import ExitStack
 from typing import Any, Self
 
+from scipy_snopt._model.option_names import warn
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.records import (
     CrashRecord,
@@ -18,6 +19,7 @@ from scipy_snopt._model.records import (
 )
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report import details, events
+from scipy_snopt._report.message import derivative_fault
 from scipy_snopt._report.output import Output
 from scipy_snopt._report.print_file import PrintFile
 from scipy_snopt._report.summary import End, Entry, Event, Size, Summary, Transcript
@@ -77,6 +79,7 @@ class Reporter(Observer):
                 raise ValueError(f"print_file and summary_file are the same file, {settings.print_file}.")
             self._print = PrintFile(output, self.problem, settings)
             self._print_frequency = settings.print_frequency if settings.minor_print_level else 0
+            self.wants_details = True
             self.wants_minors |= self._print_frequency > 0
             self.wants_factorizations = (
                 max(settings.major_print_level, settings.minor_print_level) >= _BASIS_LEVEL
@@ -100,7 +103,7 @@ class Reporter(Observer):
                 output.write(text)
 
     def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
-        self._has_started = True
+        self._has_started, self._n_nonlinear_rows = True, n_nonlinear_rows
         size = Size(n_nonlinear_rows, n_given, n_derivatives)
         self._summarize(size)
         if self._print:
@@ -122,6 +125,9 @@ class Reporter(Observer):
     def derivative_check(self, entries: list[DerivativeEntry]) -> None:
         if self._print:
             self._print.section(details.derivative_check(entries))
+
+    def doubtful_derivative(self, entry: DerivativeEntry) -> None:
+        warn(derivative_fault(self.problem, entry, self._n_nonlinear_rows))
 
     def minor_is_due(self, iteration: int) -> bool:
         brief, full = self._summary_frequency, self._print_frequency

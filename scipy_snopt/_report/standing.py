@@ -27,9 +27,7 @@ class Standing:
         self.upper = np.concatenate([problem.upper, outcome.row_upper])
         self.lower[self.lower <= -far], self.upper[self.upper >= far] = -np.inf, np.inf
         self.violation = violations(self.value, self.lower, self.upper)
-        maximize = (
-            settings.problem_type == "maximize" if settings.is_set("problem_type") else problem.maximize
-        )
+        maximize = settings.sense(problem.maximize) < 0
         with np.errstate(invalid="ignore", over="ignore"):
             should_fall = (self.reduced >= 0) != maximize
             room = np.where(should_fall, self.value - self.lower, self.upper - self.value)

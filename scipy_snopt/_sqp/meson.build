@@ -1,1 +1,11 @@
-compiled = []
+compiled = [
+  'convergence',
+  'driver',
+  'elastic',
+  'journal',
+  'line_search',
+  'linear_start',
+  'merit',
+  'nonlinear',
+  'subproblem',
+]

@@ -1,1 +1,1 @@
-compiled = ['model']
+compiled = ['bfgs', 'memory', 'model']

@@ -11,7 +11,7 @@ class Curvature:
     """`hessian` is what the next QP gets, and `flags` the log's letters for how it came about."""
 
     def __init__(self) -> None:
-        self.hessian, self.flags = None, ""
+        self.hessian, self.flags, self.is_quasi_newton = None, "", False
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:

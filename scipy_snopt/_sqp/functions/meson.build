@@ -1,1 +1,1 @@
-compiled = ['point']
+compiled = ['calls', 'evaluator', 'point', 'screening']

@@ -4,6 +4,6 @@ from scipy_snopt._linalg.sparse cimport SparseMatrix
 @cython.final
 cdef class Point:
     cdef public double[::1] x, rows, gradient
-    cdef public double objective
+    cdef public double objective, reported, called
     cdef public SparseMatrix row_gradients
-    cdef public bint has_derivatives
+    cdef public bint defined, has_derivatives

@@ -1,0 +1,59 @@
+"""The user's callback, in any of the forms that SciPy's solvers accept."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from scipy_snopt._interfaces.checkpoint import SavingReporter
+from scipy_snopt._interfaces.result import point_fields
+from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.records import MajorRecord, Snapshot
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.validation import check_callable
+
+Describe = Callable[[Snapshot], dict[str, Any]]
+
+
+def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
+    """A function of the intermediate result, which returns true to stop."""
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):  # some built-ins have no signature
+        parameters = {}  # type: ignore[assignment]
+    positional = [p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    if set(parameters) == {"intermediate_result"}:
+        return callback if positional else lambda state: callback(intermediate_result=state)
+    if sum(p.default is p.empty for p in positional) == 2:
+        return lambda state: callback(state.x.copy(), state)
+
+    def plain(state: Any) -> None:
+        callback(state.x)
+
+    return plain
+
+
+class CallingReporter(SavingReporter):
+    """A reporter that also calls back after each major iteration. `describe` gives an adapter's fields."""
+
+    def __init__(self, problem: SparseNP, settings: Settings, callback: Any, describe: Describe | None) -> None:
+        super().__init__(problem, settings)
+        check_callable(callback, "callback")
+        self._callback, self._describe, self.wants_snapshots = _uniform(callback), describe, True
+
+    def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
+        super().major(record, snapshot)
+        if record.major == 0 or snapshot is None:
+            return
+        state = OptimizeResult(
+            point_fields(snapshot, record.major),
+            fun=record.objective,
+            constr_violation=record.violation,
+            optimality=record.optimality,
+            constraint_values=snapshot.rows,
+        )
+        if self._describe is not None:
+            state.update(self._describe(snapshot))
+        if self._callback(state):
+            raise StopIteration

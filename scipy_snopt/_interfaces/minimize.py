@@ -1,0 +1,136 @@
+"""The adapter for `scipy.optimize.minimize`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from scipy_snopt._interfaces.result import Result, make_result
+from scipy_snopt._interfaces.scipy_fields import Layout
+from scipy_snopt._interfaces.scipy_forms import SCHEMES, LinearRows, read_bounds, read_constraints, stack_linear
+from scipy_snopt._interfaces.solve import run
+from scipy_snopt._model.functions import Function
+from scipy_snopt._model.options import Options
+from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.validation import check_callable, finite_vector
+
+
+def snopt(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> Result:
+    """Sparse sequential quadratic programming, as the `method` of `scipy.optimize.minimize`.
+
+    Parameters
+    ----------
+    fun, x0, args, jac, bounds, constraints
+        As for SLSQP or trust-constr. Missing derivatives are estimated. No function is evaluated outside
+        the bounds, and a `LinearConstraint` holds at every iterate.
+    hess, hessp : callable, optional
+        Used if each `NonlinearConstraint` has a callable ``hess`` too, and there is no dict constraint.
+    callback : callable, optional
+        ``callback(intermediate_result)``, ``callback(xk, state)`` or ``callback(xk)``, called after each
+        major iteration. It stops the solve by raising `StopIteration`; the first two also by returning true.
+    **options
+        See `Options`. SciPy's own, such as ``maxiter``, ``ftol`` and ``disp``, are among them.
+
+    Returns
+    -------
+    OptimizeResult
+        The fields of SLSQP and trust-constr, and ``inform``, ``constraint_multipliers``,
+        ``bound_multipliers``, ``history`` and ``log``. ``status`` is 0 on success and else the inform number.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize
+    >>> disc = {"type": "ineq", "fun": lambda x: 2 - x @ x}
+    >>> result = minimize(lambda x: x.sum(), [0.0, 0.5], method=snopt, constraints=disc)
+    >>> result.x.round(6), result.constraint_multipliers.round(6)
+    (array([-1., -1.]), array([0.5]))
+    """
+    settings = Settings(options)
+    x = finite_vector(x0, "x0")
+    if not (n := len(x)):
+        raise ValueError("x0 is empty.")
+    check_callable(fun, "fun")
+    if not (jac is None or callable(jac)):
+        raise TypeError("jac must be callable or None here. scipy_snopt.minimize takes its other forms.")
+    objective = Function("objective", fun, jac, args if isinstance(args, tuple) else (args,))
+    objective.hessian, objective.hessian_product = hess if callable(hess) else None, hessp
+    lower, upper = read_bounds(bounds, n)
+    items = read_constraints(constraints, n)
+    linear = stack_linear([item for item in items if isinstance(item, LinearRows)], n)
+    blocks = [item for item in items if isinstance(item, Function)]
+    problem = SparseNP._from_checked(
+        n=n,
+        lower=lower,
+        upper=upper,
+        matrix=linear.matrix,
+        linear_lower=linear.lower,
+        linear_upper=linear.upper,
+        _objective=objective,
+        _blocks=blocks,
+        _guarded_rows=np.flatnonzero(linear.keep_feasible) if linear.keep_feasible.any() else None,
+    )
+    layout = Layout(items, lower, upper, bounds is not None)
+    outcome, transcript = run(problem, x, settings, callback, layout.fields)
+    if outcome.inform > 2:
+        vars(problem)["row_names"] = layout.row_names()
+    fields = layout.fields(outcome.last)
+    result = make_result(outcome, transcript)
+    result.update(fields)
+    if any(function.derivative is None for function in (objective, *blocks)):
+        result.jac[lower == upper] = np.nan  # as SLSQP reports a variable that it did not perturb
+    return result
+
+
+# shgo looks a method up by its lower-case name, and knows a user's own by this one.
+snopt.lower = lambda: "_custom"  # type: ignore[attr-defined]
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: tuple[Any, ...] = (),
+    method: Any = None,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """`scipy.optimize.minimize` with the method `snopt`, and the same arguments.
+
+    Unlike SciPy's, it keeps ``jac="3-point"`` and ``jac="cs"``. The scheme then also serves the
+    constraints that have no Jacobian and name no other.
+
+    Parameters
+    ----------
+    method : None, "snopt" or `snopt`
+
+    Returns
+    -------
+    OptimizeResult
+        As for `snopt`.
+    """
+    if not (method is None or method is snopt or (isinstance(method, str) and method.lower() == "snopt")):
+        raise ValueError(f"method must be None, 'snopt' or snopt, not {method!r}.")
+    options = Options(options)
+    if isinstance(jac, str):
+        if jac not in SCHEMES:
+            raise ValueError(f"jac must be callable, a bool or one of {list(SCHEMES)}, not {jac!r}.")
+        options = Options({"difference_scheme": jac, **options})
+    return optimize.minimize(fun, x0, args, snopt, jac, hess, hessp, bounds, constraints, tol, callback, dict(options))

@@ -1,0 +1,93 @@
+"""The result of a solve, as SciPy's users know it."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.records import Outcome, Snapshot
+from scipy_snopt._report.message import message
+from scipy_snopt._report.summary import Transcript, summary_text
+
+_SHOWN = ("message", "success", "status", "inform", "fun", "x", "nit", "nfev", "njev", "constr_violation", "optimality")
+_INFORMS = {int(inform): inform for inform in Inform}
+
+
+class Result(OptimizeResult):  # type: ignore[misc]
+    """An `OptimizeResult` that makes its `log` on first reading, and prints only its main fields."""
+
+    def __missing__(self, key: str) -> str:
+        if key != "log" or "_transcript" not in vars(self):
+            raise KeyError(key)
+        self["log"] = text = summary_text(vars(self).pop("_transcript"))
+        return text
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or (key == "log" and "_transcript" in vars(self))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default
+
+    def __dir__(self) -> list[str]:
+        return sorted({*self, "log"})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.get("log")  # the transcript holds the user's functions, which need not pickle
+        return type(self), (dict(self),), vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+    def __repr__(self) -> str:
+        with np.printoptions(precision=6, threshold=12, linewidth=1000):
+            lines = [f"{key:>16}: {_brief(self[key])}" for key in _SHOWN if key in self]
+        others = ", ".join(key for key in dir(self) if key not in _SHOWN)
+        return "\n".join([*lines, f"{'and':>16}: {others}"])
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Inform):
+        return f"{value.value} ({value.message})"
+    return str(value) if isinstance(value, str | float | np.ndarray) else reprlib.repr(value)
+
+
+def point_fields(last: Snapshot, majors: int) -> dict[str, Any]:
+    """What a callback's intermediate result shares with the final one."""
+    counts = last.counts
+    return {
+        "x": last.x,
+        "jac": last.gradient,
+        "grad": last.gradient.copy(),
+        "constraint_multipliers": last.multipliers,
+        "bound_multipliers": last.bound_multipliers,
+        "nit": majors,
+        "niter": majors,
+        "nfev": counts.objective,
+        "njev": counts.gradient,
+        "nhev": counts.hessian,
+    }
+
+
+def make_result(outcome: Outcome, transcript: Transcript) -> Result:
+    inform = _INFORMS[outcome.inform]
+    success = inform <= Inform.FEASIBLE
+    result = Result(
+        point_fields(outcome.last, outcome.majors if transcript.problem._has_functions else outcome.minors),
+        fun=outcome.objective,
+        success=success,
+        status=0 if success else inform.value,
+        inform=inform,
+        message=message(transcript.problem, outcome),
+        constr_violation=outcome.violation,
+        optimality=outcome.optimality,
+        constraint_values=outcome.last.rows,
+        history=outcome.history,
+        ray=outcome.ray,
+        execution_time=outcome.seconds,
+    )
+    # The log is made later, so it must not see what the caller does to the result's arrays.
+    outcome.last = Snapshot(*(part.copy() if type(part) is np.ndarray else part for part in outcome.last))
+    vars(result).update(_restart=outcome.restart, _transcript=transcript)
+    return result

@@ -1,0 +1,31 @@
+from scipy_snopt._qp.hessian cimport Hessian
+from scipy_snopt._sqp.curvature.model cimport Curvature
+from scipy_snopt._sqp.functions.point cimport Point
+
+cdef class Factored(Hessian):
+    cdef int[::1] nonlinear
+    cdef int size
+    cdef double[::1] gathered
+
+    cdef void multiply(self, double[::1] x, double[::1] product)
+    cdef double curvature(self, double[::1] x, double[::1] product)
+    cdef double apply(self, double[::1] x)
+    cdef void set_diagonal(self, double[::1] diagonal)
+    cdef void get_diagonal(self, double[::1] diagonal)
+    cdef void scale(self, double[::1] factors)
+    cdef void absorb(self, double[::1] s, double[::1] y, double[::1] q)
+
+cdef class BFGS(Curvature):
+    cdef Factored _matrix
+    cdef double[::1] _s, _y, _q, _change, _diagonal, _floor
+    cdef int _updates, _since_flush, _skips, _kept_updates, _flush
+    cdef bint _keeps_diagonal, _is_fresh
+    cdef double _t1, _t2, _t3, _t4, _t5
+
+    cpdef start(self, Point point, double[::1] diagonal)
+    cpdef bint reset(self, Point point, double[::1] diagonal)
+    cdef void _restart(self, bint keep_diagonal, str flag)
+    cpdef update(self, Point old, Point new, double[::1] multipliers, double step)
+    cdef void _skip(self)
+    cdef double _rescale(self, double ratio, double step)
+    cdef double _augment(self, Point old, Point new, double measured, double wanted)

@@ -1,0 +1,132 @@
+"""Difference quotients: forward, three-point and complex-step, by single columns or by groups."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_snopt._model.records import Indices, Vector
+from scipy_snopt._sqp.functions.sampler import Sampler
+from scipy_snopt._sqp.functions.sparsity import Pattern
+
+_BATCH_ENTRIES = 10**6
+
+
+class Quotients(NamedTuple):
+    """Entries of a Jacobian. `second` is ∂²/∂x_j², which only three points give; `steps` are those taken."""
+
+    rows: Indices
+    columns: Indices
+    first: Vector
+    second: Vector
+    steps: Vector
+
+
+def join(parts: Sequence[Quotients]) -> Quotients:
+    if not parts:
+        return Quotients(np.empty(0, np.intc), np.empty(0, np.intc), np.empty(0), np.empty(0), np.empty(0))
+    return parts[0] if len(parts) == 1 else Quotients(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def offsets(x: Vector, steps: Vector, down: Vector, up: Vector, scheme: str) -> list[Any]:
+    """The one or two moves of each variable that fit its room. Zero where it has none."""
+    if scheme == "complex":
+        return [np.where(down + up > 0, 1j * steps, 0)]
+    reach = steps * (2 if scheme == "central" else 1)
+    sided = np.where((up >= reach) | (up >= down), np.minimum(reach, up), -np.minimum(reach, down))
+    moves = [sided]
+    if scheme == "central":
+        centred = (down >= steps) & (up >= steps)
+        moves = [np.where(centred, steps, 0.5 * sided), np.where(centred, -steps, sided)]
+    moves = [(x + move) - x for move in moves]  # exactly representable
+    usable = (moves[0] != 0) & (moves[-1] != moves[0] if scheme == "central" else True)
+    return [np.where(usable, move, 0.0) for move in moves]
+
+
+def formula(moves: list[Any], changes: list[Any]) -> tuple[Vector, Vector]:
+    """The first and second derivative of the polynomial through the points."""
+    with np.errstate(all="ignore"):
+        if moves[0].dtype.kind == "c":
+            return changes[0].imag / moves[0].imag, np.zeros(len(moves[0]))
+        slope = changes[0] / moves[0]
+        if len(moves) == 1:
+            return slope, np.zeros(len(slope))
+        half_second = (changes[1] / moves[1] - slope) / (moves[1] - moves[0])
+        return slope - half_second * moves[0], 2 * half_second
+
+
+def difference(
+    sampler: Sampler,
+    indices: Sequence[int],
+    x: Vector,
+    values: Vector,
+    steps: Vector,
+    scheme: str,
+    pattern: Pattern | None = None,
+) -> Quotients:
+    """Differentiate some functions together, skipping variables whose step is 0. Rows number the stack."""
+    rows = sampler.rows_of(indices)
+    base, (down, up) = values[rows], sampler.room(x)
+    hemmed_in = sampler.is_guarded and (
+        pattern is not None or np.any((np.maximum(down, up) < steps) & (sampler.lower < sampler.upper))
+    )
+    if hemmed_in and scheme != "complex":
+        # At a corner of the guarded rows. The slopes a short way inside are as good as forward differences.
+        steps = np.minimum(steps, 1e-7 * (1 + np.abs(x)))
+        if (moved := sampler.inside(x, 2 * steps)) is not x:
+            x, base, (down, up) = moved, sampler.sample(indices, [moved])[0], sampler.room(moved)
+        elif pattern is not None:
+            pattern = None
+    parts, none = [], np.zeros(len(x))
+    # A variable that meets an undefined value is tried again on each side alone, where it has room.
+    for room, room_left in (((down, up), down + up), ((down, none), up), ((none, up), none)):
+        moves = offsets(x, steps, *room, scheme)
+        if pattern is None:
+            found = _by_columns(sampler, indices, x, base, moves)
+        else:
+            found = _by_groups(sampler, indices, x, base, moves, pattern)
+        again = (steps > 0) & (moves[0] == 0) & (room[1] is none)
+        again[found.columns[~np.isfinite(found.first)]] = True
+        again &= room_left > 0
+        if not again.any():
+            parts.append(found)
+            break
+        parts.append(Quotients(*(field[~again[found.columns]] for field in found)))
+        steps = np.where(again, steps, 0.0)
+    found = join(parts)
+    return found._replace(rows=rows[found.rows])
+
+
+def _by_columns(sampler: Sampler, indices: Sequence[int], x: Vector, base: Vector, moves: list[Any]) -> Quotients:
+    movable = np.flatnonzero(moves[0]).astype(np.intc)
+    batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
+    for first in range(0, len(movable), batch):
+        columns = movable[first : first + batch]
+        points = np.tile(x.astype(moves[0].dtype), (len(moves), len(columns), 1))
+        points[:, np.arange(len(columns)), columns] += np.array(moves)[:, columns]
+        sampled = sampler.sample(indices, list(points.reshape(-1, len(x))))
+        with np.errstate(all="ignore"):
+            changes = sampled.reshape(len(moves), len(columns), -1) - base
+        place, rows = np.nonzero((changes != 0).any(axis=0))
+        own = [move[columns[place]] for move in moves]
+        slopes = formula(own, list(changes[:, place, rows]))
+        parts.append(Quotients(rows.astype(np.intc), columns[place], *slopes, np.abs(own[0])))
+    return join(parts)
+
+
+def _by_groups(
+    sampler: Sampler, indices: Sequence[int], x: Vector, base: Vector, moves: list[Any], pattern: Pattern
+) -> Quotients:
+    colours = np.unique(pattern.colour[(moves[0] != 0) & (pattern.colour >= 0)])
+    batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
+    for first in range(0, len(colours), batch):
+        chosen = colours[first : first + batch]
+        points = [x + move * (pattern.colour == colour) for move in moves for colour in chosen]
+        with np.errstate(all="ignore"):
+            changes = sampler.sample(indices, points).reshape(len(moves), len(chosen), -1) - base
+        kept = np.isin(pattern.colour[pattern.columns], chosen) & (moves[0][pattern.columns] != 0)
+        rows, columns = pattern.rows[kept], pattern.columns[kept]
+        own = [move[columns] for move in moves]
+        slopes = formula(own, list(changes[:, np.searchsorted(chosen, pattern.colour[columns]), rows]))
+        parts.append(Quotients(rows, columns, *slopes, np.abs(own[0])))
+    return join(parts)

@@ -1,0 +1,55 @@
+"""What the user's functions return, checked and put in one form. Errors name the function and the shapes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+_SCALAR_ERROR = "The user-provided objective function must return a scalar value"
+
+
+def as_numbers(value: Any, name: str, dtype: type = float) -> Any:
+    """A new array in C order."""
+    if sparse.issparse(value):
+        value = value.toarray()
+    try:
+        if value is None:
+            raise TypeError("it returned None")
+        array = np.asarray(value)
+        if array.dtype.kind == "c" and dtype is float:
+            # Python's own power of a negative number is complex, where NumPy's is NaN.
+            array = np.where(array.imag == 0, array.real, np.nan)
+        return array.astype(dtype, order="C")
+    except (TypeError, ValueError) as error:
+        if isinstance(value, list | tuple) and any(map(np.ndim, value)):  # numbers mixed with arrays
+            return np.concatenate([as_numbers(part, name, dtype).ravel() for part in value])
+        raise ValueError(f"{name} must return numbers: {error}") from None
+
+
+def as_scalar(value: Any, dtype: type = float) -> Any:
+    """The objective, as an array of one entry."""
+    array = as_numbers(value, _SCALAR_ERROR + ". It", dtype)
+    if array.size != 1:
+        raise ValueError(f"{_SCALAR_ERROR}, not an array of shape {array.shape}.")
+    return array.reshape(1)
+
+
+def as_vector(value: Any, name: str, size: int | None, dtype: type = float) -> Any:
+    array = as_numbers(value, name, dtype)
+    if size is not None and array.size != size:
+        raise ValueError(f"{name} returned shape {array.shape}, but must return shape ({size},).")
+    return array.reshape(-1)
+
+
+def as_matrix(value: Any, name: str, shape: tuple[int, int]) -> Any:
+    """A dense array, or a sparse one in CSR form. A vector may stand for one row or one column."""
+    if isinstance(value, LinearOperator):
+        raise TypeError(f"{name} returned a LinearOperator, but must return a dense or sparse matrix.")
+    is_sparse = sparse.issparse(value) and value.ndim == 2
+    matrix = value if is_sparse else as_numbers(value, name)
+    if matrix.shape != shape:
+        if is_sparse or [size for size in matrix.shape if size != 1] != [size for size in shape if size != 1]:
+            raise ValueError(f"{name} returned shape {matrix.shape}, but must return shape {shape}.")
+        matrix = matrix.reshape(shape)
+    return matrix.tocsr() if is_sparse else matrix

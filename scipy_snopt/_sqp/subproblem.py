@@ -1,0 +1,243 @@
+"""The QP of a major iteration. It is posed in the step from the iterate, and only it knows about scales."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
+from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, dot, fill, integers, reals
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, OPTIMAL
+from cython.cimports.scipy_snopt._qp.hessian import Hessian, ScaledHessian
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_two
+from cython.cimports.scipy_snopt._qp.solver import QPSolver
+from cython.cimports.scipy_snopt._sqp.functions.point import Point
+
+
+@cython.cclass
+class Subproblem:
+    """Minimize gᵀp + ½pᵀHp subject to the rows linearized at `point`, and the bounds.
+
+    These are in the user's units, with an entry for each variable and then each row, nonlinear first:
+
+    lower, upper, value
+        The limits, and the values at the point.
+    step, target
+        The QP's change in those values, and where that leads.
+    reduced
+        g − Aᵀπ with the point's own gradient, and then π, which `multipliers` also shows.
+
+    A row's `row_norm` is its largest derivative, `row_terms` is Σ|a_ij x_j|, and `row_floor` is the largest
+    norm so far, up to 1. `slope` is gᵀp and `curvature` pᵀHp.
+    """
+
+    def __init__(
+        self,
+        linear: SparseMatrix,
+        lower: cython.double[::1],
+        upper: cython.double[::1],
+        nonlinear: Any,
+        settings: Any,
+        monitor: Monitor,
+    ) -> None:
+        n = self.n = linear.n_columns
+        m = self.m = lower.shape[0] - n
+        self.n_nonlinear_rows, self.lower, self.upper = m - linear.n_rows, lower, upper
+        self._linear, self._nonlinear, self._settings, self._monitor = linear, nonlinear, settings, monitor
+        self.value, self.step, self.target = reals(n + m), reals(n + m), reals(n + m)
+        self.reduced, self.scales, self._product = reals(n + m), reals(n + m), reals(n)
+        self.multipliers = self.reduced[n:]
+        self.row_norm, self.row_terms, self.row_floor = reals(m), reals(m), reals(m)
+        self.program = Program(allocate(m, n, 0), reals(n), reals(n + m), reals(n + m))
+        self.solution, self.solver = Solution(n, m), QPSolver(n, m, settings, monitor)
+        self.solver.n_nonlinear_rows = self.n_nonlinear_rows
+        self._matrix, self._corrected, self._has_scales = None, None, False
+        self._drift = 0.1 * min(settings.minor_feasibility_tolerance, settings.feasibility_target)
+        self._equilibrates = not settings.is_set("scale_option")
+        self.elastic_weight = self.curvature = self.slope = 0.0
+
+    @cython.ccall
+    def linearize(self, point: Point) -> None:
+        n, k, jacobian = self.n, self.n_nonlinear_rows, point.row_gradients
+        self.point = point
+        if self._matrix is None or self._place.shape[0] != jacobian.start[k]:
+            self._stack(jacobian)
+        matrix = self._matrix
+        for place in range(jacobian.start[k]):
+            matrix.value[self._place[place]] = jacobian.value[place]
+        assign(point.x, self.value, n)
+        assign(point.rows, self.value[n:], k)
+        fill(self.value[n + k :], 0.0)
+        self._linear.add_product(1.0, point.x, self.value[n + k :])
+        fill(self.row_norm, 0.0)
+        fill(self.row_terms, 0.0)
+        for j in range(n):
+            for place in range(matrix.start[j], matrix.start[j + 1]):
+                i, size = matrix.index[place], fabs(matrix.value[place])
+                self.row_norm[i] = max(self.row_norm[i], size)
+                self.row_terms[i] += size * fabs(point.x[j])
+        for i in range(self.m):
+            self.row_floor[i] = min(1.0, max(self.row_floor[i], self.row_norm[i]))
+        if not self._has_scales:
+            self._choose_scales()
+        if self._equilibrates and self.elastic_weight == 0.0:  # the scales are also the elastic prices
+            for i in range(k):
+                size = max(self.row_norm[i], 1e-2 * self.row_floor[i])
+                self.scales[n + i] = power_of_two(size) if size > 0.0 else 1.0
+        self._pose()
+
+    @cython.cfunc
+    def _stack(self, jacobian: SparseMatrix) -> cython.void:
+        """Lay out the Jacobian above the linear rows, and note where each of its entries goes."""
+        n, k, linear = self.n, self.n_nonlinear_rows, self._linear
+        matrix, filled = allocate(self.m, n, jacobian.start[k] + linear.start[n]), integers(n)
+        for place in range(jacobian.start[k]):
+            filled[jacobian.index[place]] += 1
+        for j in range(n):
+            end = matrix.start[j] + filled[j]
+            for place in range(linear.start[j], linear.start[j + 1]):
+                matrix.index[end], matrix.value[end] = k + linear.index[place], linear.value[place]
+                end += 1
+            matrix.start[j + 1], filled[j] = end, matrix.start[j]
+        self._place = integers(jacobian.start[k])
+        for i in range(k):
+            for place in range(jacobian.start[i], jacobian.start[i + 1]):
+                j = jacobian.index[place]
+                self._place[place], matrix.index[filled[j]] = filled[j], i
+                filled[j] += 1
+        self._matrix, self.program.matrix = matrix, with_values(matrix, reals(matrix.start[n]))
+
+    @cython.cfunc
+    def _choose_scales(self) -> cython.void:
+        option: cython.int = self._settings.scale_option
+        self._has_scales, self._scales_columns = True, False
+        fill(self.scales, 1.0)
+        first_row = 0 if option == 2 else self.n_nonlinear_rows
+        if option == 0 or first_row == self.m:
+            return
+        scalable = integers(self.n)
+        self._scales_columns = option == 2 or len(self._nonlinear) < self.n
+        if self._scales_columns:
+            scalable[:] = 1
+            np.asarray(scalable)[self._nonlinear] = option == 2
+        tolerance = self._settings.scale_tolerance
+        geometric_scales(self._matrix, first_row, scalable, tolerance, self.scales, self._monitor)
+
+    @cython.cfunc
+    def _pose(self) -> cython.void:
+        n, program, matrix, scales = self.n, self.program, self._matrix, self.scales
+        for j in range(n):
+            program.cost[j] = self.point.gradient[j] * scales[j]
+            for place in range(matrix.start[j], matrix.start[j + 1]):
+                program.matrix.value[place] = matrix.value[place] * scales[j] / scales[n + matrix.index[place]]
+        for j in range(n + self.m):
+            lower, upper = self.lower[j] - self.value[j], self.upper[j] - self.value[j]
+            if j >= n + self.n_nonlinear_rows:
+                # Rounding error in a linear row is left alone: dependent rows would disagree about it.
+                drift = self._drift * self.row_floor[j - n] + 1e-14 * self.row_terms[j - n]
+                lower, upper = 0.0 if fabs(lower) <= drift else lower, 0.0 if fabs(upper) <= drift else upper
+            program.lower[j], program.upper[j] = lower / scales[j], upper / scales[j]
+
+    @cython.cfunc
+    def set_tolerances(self, feasibility: cython.double, optimality: cython.double) -> cython.void:
+        rounding = 0.0
+        for i in range(self.m):
+            rounding = max(rounding, 1e-15 * self.row_terms[i] / self.scales[self.n + i])
+        self.program.feasibility_tolerance = max(feasibility, min(rounding, 1e-6), 1e-14)
+        self.program.optimality_tolerance = optimality
+
+    @cython.cfunc
+    def set_elastic(self, weight: cython.double) -> cython.void:
+        """Let the nonlinear rows be violated at `weight` for each scaled unit; 0 forbids it."""
+        self.elastic_weight = self.program.elastic_weight = weight
+        self.program.n_elastic = self.n_nonlinear_rows if weight else 0
+
+    @cython.cfunc
+    def solve(self, hessian: Hessian, with_objective: cython.bint) -> cython.int:
+        n, program, solution, scales = self.n, self.program, self.solution, self.scales
+        program.hessian = ScaledHessian(hessian, scales) if self._scales_columns else hessian
+        cost = program.cost
+        if not with_objective:
+            program.cost = reals(n)
+        fill(solution.x, 0.0)
+        status = self.solver.solve(program, solution)
+        program.cost = cost
+        for j in range(n + self.m):
+            self.target[j] = self._target(solution, j)
+            # A step below the spacing of x still tells the merit function's slope.
+            low, high = program.lower[j], program.upper[j]
+            self.step[j] = scales[j] * (min(max(solution.x[j], low), high) if j < n else solution.x[j])
+        for i in range(self.m):
+            self.multipliers[i] = solution.reduced_gradient[n + i] / scales[n + i]
+        self.set_reduced_gradient()
+        self.slope = dot(self.point.gradient, self.step, n)
+        self.curvature = hessian.curvature(self.step, self._product) + solution.shift * dot(solution.x, solution.x, n)
+        return status
+
+    @cython.cfunc
+    def set_reduced_gradient(self) -> cython.void:
+        assign(self.point.gradient, self.reduced, self.n)
+        self._matrix.add_transposed_product(-1.0, self.multipliers, self.reduced)
+
+    @cython.cfunc
+    def _target(self, solution: Solution, j: cython.int) -> cython.double:
+        if solution.state[j] == AT_LOWER and self.lower[j] > -INFINITY:
+            return self.lower[j]
+        if solution.state[j] == AT_UPPER and self.upper[j] < INFINITY:
+            return self.upper[j]
+        target = self.value[j] + self.scales[j] * solution.x[j]
+        is_elastic = self.n <= j < self.n + self.program.n_elastic
+        return target if is_elastic else min(max(target, self.lower[j]), self.upper[j])
+
+    @cython.cfunc
+    def correct(self, trial: Point, corrected: cython.double[::1]) -> cython.bint:
+        """Solve again with each row shifted by its linearization's error at `trial`, the end of the step."""
+        n, program = self.n, self.program
+        if self._corrected is None:
+            self._corrected = Solution(n, self.m)
+        solution, lower, upper = self._corrected, program.lower, program.upper
+        solution.state[:], solution.x[:], solution.warm = self.solution.state, self.solution.x, True
+        solution.reduced_gradient[:], solution.shift = self.solution.reduced_gradient, self.solution.shift
+        program.lower, program.upper = copy_of(lower), copy_of(upper)
+        for j in range(n, n + self.n_nonlinear_rows):
+            error = (trial.rows[j - n] - self.value[j] - self.step[j]) / self.scales[j]
+            program.lower[j] -= error
+            program.upper[j] -= error
+        status = self.solver.solve_nearby(program, solution)
+        program.lower, program.upper = lower, upper
+        for j in range(n):
+            corrected[j] = self._target(solution, j)
+        return status == OPTIMAL
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def violation(self, j: cython.int, value: cython.double) -> cython.double:
+        return max(self.lower[j] - value, value - self.upper[j], 0.0)
+
+    @cython.cfunc
+    def scaled_violation(self, values: cython.double[::1]) -> cython.double:
+        """The sum over the nonlinear rows that elastic mode prices."""
+        total = 0.0
+        for i in range(self.n_nonlinear_rows):
+            total += self.violation(self.n + i, values[i]) / self.scales[self.n + i]
+        return total
+
+    @cython.cfunc
+    def largest_multiplier(self) -> cython.double:
+        """Among the nonlinear rows, as scaled."""
+        largest = 0.0
+        for i in range(self.n_nonlinear_rows):
+            largest = max(largest, fabs(self.multipliers[i]) * self.scales[self.n + i])
+        return largest
+
+    @cython.cfunc
+    def longest_step(self) -> cython.double:
+        """How many times the step can be taken before a bound or a linear row stops it."""
+        longest = INFINITY
+        for j in range(self.n + self.m):
+            if self.step[j] != 0.0:
+                room = (self.upper[j] if self.step[j] > 0.0 else self.lower[j]) - self.value[j]
+                longest = min(longest, room / self.step[j])
+        return max(longest, 1.0)
