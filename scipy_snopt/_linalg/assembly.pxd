@@ -13,6 +13,7 @@ cdef class Assembly:
     cpdef add(self, object piece, int first_column, double factor)
     cdef void _add_dense(self, object piece, int first_column, double factor)
     cdef void _add_compressed(self, object piece, int first_column, double factor)
+    cpdef symmetrize(self)
     cpdef discard(self)
     cpdef SparseMatrix finish(self)
     cdef SparseMatrix _scatter(self)

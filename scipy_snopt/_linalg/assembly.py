@@ -62,6 +62,16 @@ class Assembly:
             self.entries.add(rows[k], columns[k], values[k])
 
     @cython.ccall
+    def symmetrize(self) -> None:
+        """Replace what has been added to a square matrix by its symmetric part."""
+        entries = self.entries
+        entries.reserve(entries.count)
+        for k in range(entries.count):
+            if entries.row[k] != entries.column[k]:
+                entries.value[k] *= 0.5
+                entries.add(entries.column[k], entries.row[k], entries.value[k])
+
+    @cython.ccall
     def discard(self) -> None:
         self.entries.count = 0
 

@@ -57,6 +57,7 @@ class Kind:
 class Integer(Kind):
     least: int = 0
     most: int = UNLIMITED
+    truncates: bool = False  # as SciPy does with maxiter
 
     def __post_init__(self) -> None:
         bounded = self.most < UNLIMITED
@@ -64,7 +65,7 @@ class Integer(Kind):
 
     def convert(self, value: Any) -> int:
         number = min(to_number(value), UNLIMITED)
-        if not self.least <= number <= self.most or number != int(number):
+        if not self.least <= number <= self.most or not (self.truncates or number == int(number)):
             raise ValueError
         return int(number)
 

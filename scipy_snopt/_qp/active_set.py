@@ -9,7 +9,7 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, max_norm, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, fill, max_norm, reals
 from cython.cimports.scipy_snopt._qp.basis import RESTART, Basis
 from cython.cimports.scipy_snopt._qp.codes import (
     BASIC,
@@ -29,7 +29,7 @@ from cython.cimports.scipy_snopt._qp.reduced_hessian import ReducedHessian
 
 from scipy_snopt._model.records import MinorRecord
 
-_NO_LIMIT = 1 << 60
+_NO_LIMIT = cython.declare(cython.longlong, 1 << 60)
 _STALL = cython.declare(cython.int, 50)  # degenerate steps in a row after which pricing turns random
 _RESTARTS = cython.declare(cython.int, 30)  # lost feasibility or a singular basis, more often, is a failure
 
@@ -48,7 +48,7 @@ class ActiveSet:
         self.ratio, self.pricing = RatioTest(self.basis, settings), Pricing(self.basis, settings)
         self.reduced_hessian: ReducedHessian = None  # an LP never needs it
         self.reduced, self.weights = reals(n + 1), reals(n + 1)
-        self.stops_early = False
+        self.stops_early, self.optimality_iterations = False, _NO_LIMIT
         self._minor_limit = min(settings.minor_iterations_limit, _NO_LIMIT)
         self._new_superbasics_limit = min(settings.new_superbasics_limit, _NO_LIMIT)
         # The default, one more than the rank of H can be, is a fact about R and not a limit to enforce.
@@ -72,6 +72,12 @@ class ActiveSet:
             status = self._run_phases()
         self._finish(status)
         return status
+
+    def partition(self, program: Program, solution: Solution) -> None:
+        """Choose a basis among the superbasics, and leave x alone."""
+        x = copy_of(solution.x)
+        self.basis.load(program, solution)
+        solution.x = x
 
     @cython.cfunc
     def _run_phases(self) -> cython.int:
@@ -110,8 +116,11 @@ class ActiveSet:
             return OPTIMAL
         tolerance = 1e-10 if feasibility_phase else self.program.optimality_tolerance
         weight = 0.0 if feasibility_phase else self.program.elastic_weight
+        last_iteration = self.monitor.iterations + (_NO_LIMIT if feasibility_phase else self.optimality_iterations)
         pricing.forgive()
         while True:
+            if self.monitor.iterations >= last_iteration:
+                return OPTIMAL
             self._set_gradient(feasibility_phase)
             basis.reduce(pricing.gradient, pricing.multipliers, self.reduced)
             if not pricing.choose(pricing.threshold(tolerance), weight, True, ratio.stall > _STALL):
@@ -247,6 +256,8 @@ class ActiveSet:
     ) -> cython.int:
         """Add a superbasic and return 0, or say why not."""
         basis, pricing = self.basis, self.pricing
+        if iterations >= self.optimality_iterations:
+            return OPTIMAL
         if self.stops_early and not pricing.frozen:
             if iterations > self._minor_limit:
                 pricing.frozen, self.solution.flags = True, "t"

@@ -68,6 +68,9 @@ class SparseHessian(Hessian):
     def as_sparse(self) -> SparseHessian:
         return self
 
+    def curvature_along(self, x: cython.double[::1]) -> float:
+        return self.curvature(x, reals(self.n))
+
     def set_low_rank(self, vectors: cython.double[:, ::1], weights: cython.double[::1]) -> None:
         self.vectors, self.weights, self.rank = vectors, weights, weights.shape[0]
 

@@ -1,30 +1,69 @@
-"""Solves the QP subproblems of one run."""
+"""Solves the QPs of one run, by the method that suits them."""
 
 from typing import Any
 
 import cython
 from cython.cimports.scipy_snopt._qp.active_set import ActiveSet
+from cython.cimports.scipy_snopt._qp.codes import INFEASIBLE, NO_MEMORY, OPTIMAL
 from cython.cimports.scipy_snopt._qp.crash import crash
+from cython.cimports.scipy_snopt._qp.kkt.kkt_solver import KKTSolver
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
+
+_KKT_FROM = cython.declare(cython.int, 250)  # variables
+_REDUCED_HESSIAN_OPTIONS = ("superbasics_limit", "hessian_dimension", "new_superbasics_limit", "minor_iterations_limit")
 
 
 @cython.cclass
 class QPSolver:
+    """An indefinite Hessian needs the KKT methods. A convex QP that they fail on gets the active-set method.
+
+    With `stops_early`, that method heeds the limits for one QP of an SQP method. It ends a QP outright
+    after `optimality_iterations` at feasible points.
+    """
+
     def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
-        self.settings, self.monitor, self.n_nonlinear_rows = settings, monitor, 0
-        self.active_set = ActiveSet(n, m, settings, monitor)
-        self.active_set.stops_early = True
+        self._settings, self._monitor, self._active_set, self._kkt = settings, monitor, None, None
+        self.n_nonlinear_rows, self.optimality_iterations, self.stops_early, self.used_kkt = 0, 1 << 62, False, False
+        self._wants_kkt = settings.qpsolver == "kkt" or (n > _KKT_FROM and is_free_to_choose(settings))
 
     @cython.ccall
     def solve(self, program: Program, solution: Solution) -> cython.int:
-        if not solution.warm:
-            crash(program, solution, self.n_nonlinear_rows, self.settings, self.monitor)
-        return self.active_set.solve(program, solution)
+        is_convex = program.hessian is None or program.hessian.convex
+        if not is_convex or (self._wants_kkt and program.hessian is not None):
+            if not self.used_kkt:
+                self._monitor.observer.event("kkt")
+                self._kkt, self.used_kkt = self._kkt or KKTSolver(self._settings, self._monitor), True
+            status = self._kkt.solve(program, solution, False)
+            # Elastic mode settles whether nonlinear rows are infeasible, and sooner than the simplex method.
+            is_settled = status == INFEASIBLE and self.n_nonlinear_rows > 0 and program.n_elastic == 0
+            if status == OPTIMAL or status // 10 == 3 or is_settled or not is_convex:
+                return status
+            self._wants_kkt = status != NO_MEMORY
+            self._monitor.observer.event("active set")
+        return self._by_active_set(program, solution)
 
     @cython.ccall
     def solve_nearby(self, program: Program, solution: Solution) -> cython.int:
-        return self.solve(program, solution)
+        """The last program again, with slightly different limits. May give up early."""
+        return self._kkt.solve(program, solution, True) if self.used_kkt else self._by_active_set(program, solution)
+
+    @cython.cfunc
+    def _by_active_set(self, program: Program, solution: Solution) -> cython.int:
+        if self._active_set is None:
+            self._active_set = ActiveSet(program.n, program.m, self._settings, self._monitor)
+        self._active_set.stops_early, self.used_kkt = self.stops_early, False
+        self._active_set.optimality_iterations = self.optimality_iterations
+        if not solution.warm:
+            crash(program, solution, self.n_nonlinear_rows, self._settings, self._monitor)
+        return self._active_set.solve(program, solution)
 
     def find_basis(self, program: Program, solution: Solution) -> None:
-        """Leave a partition into basic, superbasic and nonbasic variables."""
+        """The KKT methods tell only what is on a bound. Divide the rest into basics and superbasics."""
+        if self.used_kkt and solution.warm:
+            ActiveSet(program.n, program.m, self._settings, Monitor()).partition(program, solution)
+
+
+def is_free_to_choose(settings: Any) -> bool:
+    """Whether the user has set nothing that asks for the reduced-Hessian method."""
+    return settings.qpsolver == "auto" and not any(map(settings.is_set, _REDUCED_HESSIAN_OPTIONS))

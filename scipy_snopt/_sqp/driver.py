@@ -53,7 +53,7 @@ class SQP:
 
     @cython.cfunc
     def run(self, restart: Any) -> cython.int:
-        self.curvature = choose_curvature(self.evaluator, self.monitor)
+        self.curvature = choose_curvature(self.evaluator)
         self.curvature.start(self.point, self._first_diagonal())
         if restart is not None:
             self._load(restart)

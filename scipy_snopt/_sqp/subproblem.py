@@ -52,7 +52,7 @@ class Subproblem:
         self.row_norm, self.row_terms, self.row_floor = reals(m), reals(m), reals(m)
         self.program = Program(allocate(m, n, 0), reals(n), reals(n + m), reals(n + m))
         self.solution, self.solver = Solution(n, m), QPSolver(n, m, settings, monitor)
-        self.solver.n_nonlinear_rows = self.n_nonlinear_rows
+        self.solver.n_nonlinear_rows, self.solver.stops_early = self.n_nonlinear_rows, True
         self._matrix, self._corrected, self._has_scales = None, None, False
         self._drift = 0.1 * min(settings.minor_feasibility_tolerance, settings.feasibility_target)
         self._equilibrates = not settings.is_set("scale_option")

@@ -1,1 +1,1 @@
-compiled = []
+compiled = ['analysis', 'ordering', 'supernodal']

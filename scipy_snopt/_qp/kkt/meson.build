@@ -1,1 +1,1 @@
-compiled = []
+compiled = ['block_pivoting', 'equilibrated', 'interior', 'kkt_solver', 'system']

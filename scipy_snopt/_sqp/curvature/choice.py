@@ -5,8 +5,11 @@ from typing import Any
 from scipy_snopt._model.memory import require_memory
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.solver import is_free_to_choose
 from scipy_snopt._sqp.curvature.bfgs import BFGS
+from scipy_snopt._sqp.curvature.exact import Exact, lacking_hessians
 from scipy_snopt._sqp.curvature.memory import FullMemory, LimitedMemory
+from scipy_snopt._sqp.curvature.structured import Structured
 
 _FULL_MEMORY_UP_TO = 250  # nonlinear variables
 
@@ -20,5 +23,17 @@ def quasi_newton(problem: SparseNP, settings: Settings) -> BFGS:
     return BFGS(LimitedMemory(n, nonlinear), settings.hessian_updates, True, settings)
 
 
-def choose_curvature(evaluator: Any, monitor: Any) -> Any:
-    return quasi_newton(evaluator.problem, evaluator.settings)
+def choose_curvature(evaluator: Any) -> Any:
+    problem, settings = evaluator.problem, evaluator.settings
+    wanted = settings.hessian
+    if wanted == "exact" and (lacking := lacking_hessians(evaluator)):
+        raise ValueError(f"The option Hessian is exact, but no Hessian is given for {lacking[0]}.")
+    # The sparse models are indefinite, and only the KKT methods can take that.
+    if wanted == "auto" and (settings.qpsolver == "kkt" or is_free_to_choose(settings)):
+        if not lacking_hessians(evaluator) and evaluator.sense:
+            wanted = "exact"
+        elif len(problem._nonlinear) > _FULL_MEMORY_UP_TO:
+            wanted = "structured"
+    if wanted == "exact":
+        return Exact(evaluator)
+    return Structured(evaluator) if wanted == "structured" else quasi_newton(problem, settings)

@@ -1,1 +1,1 @@
-compiled = ['bfgs', 'memory', 'model']
+compiled = ['bfgs', 'elements', 'memory', 'model']

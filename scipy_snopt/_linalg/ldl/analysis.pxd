@@ -1,0 +1,21 @@
+cimport cython
+from scipy_snopt._linalg.clock cimport Clock
+from scipy_snopt._linalg.sparse cimport SparseMatrix
+
+@cython.final
+cdef class Analysis:
+    cdef readonly int n, n_supernodes, tallest, widest
+    cdef readonly long long size
+    cdef readonly double operations
+    cdef int[::1] order, first_column, supernode_of, first_row, rows
+    cdef Py_ssize_t[::1] first_value, place
+    cdef int[::1] _rank, _parent, _count
+    cdef SparseMatrix _graph
+
+    cdef void _find_tree(self)
+    cdef void _postorder(self)
+    cdef void _count_columns(self, Clock clock)
+    cdef void _find_supernodes(self)
+    cdef void lay_out(self, int[::1] rows, int[::1] columns)
+    cdef void _add_row(self, int s, int j, int[::1] filled, int[::1] seen_by)
+    cdef Py_ssize_t _place_of(self, int i, int j)

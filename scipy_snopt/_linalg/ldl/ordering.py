@@ -1,0 +1,208 @@
+"""A fill-reducing order, by approximate minimum degree on the quotient graph (Amestoy, Davis and Duff, 1996).
+
+An eliminated node becomes an element, which stands for the clique of its members. Nodes with the same
+neighbours merge into one, whose weight counts them.
+"""
+
+import cython
+from cython.cimports.libc.math import sqrt
+from cython.cimports.scipy_snopt._linalg.clock import Clock
+from cython.cimports.scipy_snopt._linalg.lu.markowitz import Buckets
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
+from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers
+
+
+@cython.ccall
+def minimum_degree(graph: SparseMatrix, clock: Clock) -> cython.int[::1]:
+    """The nodes in the order of elimination. The graph is symmetric, without loops, and is overwritten."""
+    return _Quotient(graph).order_all(clock)
+
+
+@cython.final
+@cython.cclass
+class _Quotient:
+    """Node i's list in `graph` has `length[i]` entries: `n_elements[i]` elements, and then nodes."""
+
+    graph: SparseMatrix
+    buckets: Buckets
+    length: cython.int[::1]
+    n_elements: cython.int[::1]
+    weight: cython.int[::1]  # 0 once gone, and negated while in the newest element
+    degree: cython.int[::1]  # of a node; for an element, the weight of its members, or -1 once absorbed
+    first_member: cython.int[::1]
+    last_member: cython.int[::1]
+    members: cython.int[::1]
+    outside: cython.int[::1]  # the weight of an element's members that are not in the newest one
+    seen: cython.int[::1]
+    follower: cython.int[::1]  # merged nodes form a ring
+    hash_first: cython.int[::1]
+    hash_next: cython.int[::1]
+    hash_key: cython.int[::1]
+    order: cython.int[::1]
+    n: cython.int
+    used: cython.int
+    done: cython.int
+    stamp: cython.int
+
+    def __init__(self, graph: SparseMatrix) -> None:
+        n = self.n = graph.n_columns
+        self.graph, self.buckets, self.members = graph, Buckets(), integers(graph.start[n] + n)
+        self.length, self.n_elements, self.weight, self.degree = integers(n), integers(n), integers(n), integers(n)
+        self.first_member, self.last_member, self.outside = integers(n), integers(n), integers(n)
+        self.seen, self.follower, self.order = integers(n), integers(n), integers(n)
+        self.hash_first, self.hash_next, self.hash_key = integers(n), integers(n), integers(n)
+        self.hash_first[:] = -1
+        self.used = self.done = self.stamp = 0
+
+    @cython.cfunc
+    def order_all(self, clock: Clock) -> cython.int[::1]:
+        n, buckets, end = self.n, self.buckets, self.n
+        buckets.reset(n, n)
+        for i in range(n - 1, -1, -1):
+            self.length[i] = self.degree[i] = self.graph.start[i + 1] - self.graph.start[i]
+            self.follower[i] = i
+            if self.length[i] > max(16.0, 10.0 * sqrt(n)):  # a dense node goes last, where it fills nothing
+                end -= 1
+                self.order[end] = i
+            else:
+                self.weight[i] = 1
+                buckets.insert(i, self.degree[i])
+        least = 0
+        while self.done < end:
+            while buckets.first[least] < 0:
+                least += 1
+            pivot = buckets.first[least]
+            buckets.remove(pivot)
+            self._emit(pivot)
+            self._form_element(pivot)
+            self._measure_overlaps(pivot)
+            for place in range(self.first_member[pivot], self.used):
+                self._update_node(self.members[place], pivot)
+            self._merge_twins(pivot)
+            least = min(least, self._close_element(pivot, end - self.done))
+            clock.tick(50.0 * (self.used - self.first_member[pivot]))
+        return self.order
+
+    @cython.cfunc
+    def _emit(self, node: cython.int) -> cython.void:
+        i, self.weight[node] = node, 0
+        while True:
+            self.order[self.done], i = i, self.follower[i]
+            self.done += 1
+            if i == node:
+                return
+
+    @cython.cfunc
+    def _form_element(self, pivot: cython.int) -> cython.void:
+        """Gather the pivot's neighbours, and absorb the elements that it was in."""
+        if self.used + self.n > self.members.shape[0]:
+            self.members = grown_integers(self.members, self.used + self.n)
+        self.first_member[pivot], first = self.used, self.graph.start[pivot]
+        for k in range(first, first + self.length[pivot]):
+            other = self.graph.index[k]
+            if k >= first + self.n_elements[pivot]:
+                self._enlist(other)
+            elif self.degree[other] >= 0:
+                for place in range(self.first_member[other], self.last_member[other]):
+                    self._enlist(self.members[place])
+                self.degree[other] = -1
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _enlist(self, i: cython.int) -> cython.void:
+        if self.weight[i] > 0:
+            self.weight[i], self.members[self.used] = -self.weight[i], i
+            self.used += 1
+            self.buckets.remove(i)
+
+    @cython.cfunc
+    def _measure_overlaps(self, pivot: cython.int) -> cython.void:
+        self.stamp += 1
+        for place in range(self.first_member[pivot], self.used):
+            i = self.members[place]
+            for k in range(self.graph.start[i], self.graph.start[i] + self.n_elements[i]):
+                element = self.graph.index[k]
+                if self.seen[element] != self.stamp:
+                    self.seen[element], self.outside[element] = self.stamp, self.degree[element]
+                self.outside[element] += self.weight[i]
+
+    @cython.cfunc
+    def _update_node(self, i: cython.int, pivot: cython.int) -> cython.void:
+        """Prune a member's list, add the new element to it, and bound its degree outside that element."""
+        index, first = self.graph.index, self.graph.start[i]
+        end = first
+        degree: cython.longlong = 0
+        key: cython.longlong = 0
+        for k in range(first, first + self.n_elements[i]):
+            element = index[k]
+            if self.degree[element] >= 0 and self.outside[element] > 0:
+                index[end], degree, key = element, degree + self.outside[element], key + element
+                end += 1
+            else:
+                self.degree[element] = -1
+        first_node = end
+        for k in range(first + self.n_elements[i], first + self.length[i]):
+            j = index[k]
+            if self.weight[j] > 0:
+                index[end], degree, key = j, degree + self.weight[j], key + j
+                end += 1
+        if degree == 0:  # it has no neighbour but the pivot's, so it can follow at once
+            self._emit(i)
+            return
+        # The pivot or an absorbed element has left the list, so there is room.
+        index[end] = index[first_node]
+        index[first_node] = pivot
+        self.n_elements[i], self.length[i] = first_node - first + 1, end - first + 1
+        self.degree[i], self.hash_key[i] = min(self.degree[i], degree), key % self.n
+        self.hash_next[i] = self.hash_first[self.hash_key[i]]
+        self.hash_first[self.hash_key[i]] = i
+
+    @cython.cfunc
+    def _merge_twins(self, pivot: cython.int) -> cython.void:
+        for place in range(self.first_member[pivot], self.used):
+            if self.weight[self.members[place]] == 0:
+                continue
+            key = self.hash_key[self.members[place]]
+            i = self.hash_first[key]
+            self.hash_first[key] = -1
+            while i >= 0 and self.hash_next[i] >= 0:
+                if self.weight[i] != 0:
+                    self._absorb_twins_of(i)
+                i = self.hash_next[i]
+
+    @cython.cfunc
+    def _absorb_twins_of(self, i: cython.int) -> cython.void:
+        graph, length = self.graph, self.length[i]
+        self.stamp += 1
+        for k in range(graph.start[i], graph.start[i] + length):
+            self.seen[graph.index[k]] = self.stamp
+        j = self.hash_next[i]
+        while j >= 0:
+            if self.weight[j] != 0 and self.length[j] == length:
+                k = 0
+                while k < length and self.seen[graph.index[graph.start[j] + k]] == self.stamp:
+                    k += 1
+                if k == length:
+                    self.weight[i], self.weight[j] = self.weight[i] + self.weight[j], 0
+                    self.follower[i], self.follower[j] = self.follower[j], self.follower[i]
+            j = self.hash_next[j]
+
+    @cython.cfunc
+    def _close_element(self, pivot: cython.int, remaining: cython.int) -> cython.int:
+        """File the members that are left under their new degrees, and return the least."""
+        end = first = self.first_member[pivot]
+        total: cython.int = 0
+        least = self.n
+        for place in range(first, self.used):
+            i = self.members[place]
+            if self.weight[i] != 0:
+                self.members[end], self.weight[i] = i, -self.weight[i]
+                end, total = end + 1, total + self.weight[i]
+        for place in range(first, end):
+            i = self.members[place]
+            self.degree[i] = min(self.degree[i] + total, remaining) - self.weight[i]
+            self.buckets.insert(i, self.degree[i])
+            least = min(least, self.degree[i])
+        self.used = self.last_member[pivot] = end
+        self.degree[pivot] = total
+        return least

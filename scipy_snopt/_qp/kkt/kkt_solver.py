@@ -1,0 +1,73 @@
+"""QPs by sparse factors of the KKT matrix, at a cost that does not depend on the number of superbasics.
+
+A predicted active set is mended by block pivoting. Failing that, an interior method finds the active set,
+and block pivoting then makes its solution exact. An indefinite Hessian is shifted as far as need be.
+"""
+
+from typing import Any
+
+import cython
+from cython.cimports.scipy_snopt._linalg.vectors import copy_of
+from cython.cimports.scipy_snopt._qp.codes import OPTIMAL, STALLED
+from cython.cimports.scipy_snopt._qp.kkt.block_pivoting import BlockPivoting
+from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
+from cython.cimports.scipy_snopt._qp.kkt.interior import Interior
+from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from scipy_snopt._tune import P
+
+
+@cython.cclass
+class KKTSolver:
+    def __init__(self, settings: Any, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._plain, self._elastic = KKTSystem(settings.memory_limit, monitor), KKTSystem(settings.memory_limit, monitor)
+        self._t1, self._t2, self._t3, self._t4 = P("pdas", 12), P("loose", 1e4), P("trace", 0), P("accept", 1e3)
+
+    @cython.cfunc
+    def solve(self, program: Program, solution: Solution, only_nearby: cython.bint) -> cython.int:
+        """With `only_nearby`, keep the solution's shift, and give up unless its active set is about right."""
+        qp, system = Equilibrated(program, solution), self._elastic if program.n_elastic else self._plain
+        status = system.load(qp)
+        if status:
+            return status
+        if only_nearby:
+            qp.shift = solution.shift * qp.objective_scale
+        pivoting = BlockPivoting(qp, system, self._monitor)
+        if not solution.warm:
+            qp.free_all()
+        before = self._monitor.iterations
+        status = pivoting.run(3 if only_nearby else int(self._t1) if solution.warm else 4)
+        if self._t3: print(" pdas", status, self._monitor.iterations - before, qp.shift, "L", system.factors.analysis.size)
+        if status // 10 != 3 and status != OPTIMAL and not only_nearby:
+            qp.shift = 0.0
+            status = self._from_inside(qp, system, pivoting)
+        if not only_nearby:
+            system.last_shift = qp.shift / qp.objective_scale or system.last_shift
+        if status == OPTIMAL:
+            qp.export(solution)
+        solution.factor_size = system.factors.analysis.size
+        return status
+
+    @cython.cfunc
+    def _from_inside(self, qp: Equilibrated, system: KKTSystem, pivoting: BlockPivoting) -> cython.int:
+        interior = Interior(qp, system, self._monitor)
+        status = interior.start()
+        if status:
+            return status
+        for looseness in (self._t2, 1.0):
+            status = interior.run(looseness)
+            if status not in (OPTIMAL, STALLED) or not interior.error < 1e8:
+                return status
+            x, reduced, shift, regularization = copy_of(qp.x), copy_of(qp.reduced), qp.shift, system.regularization
+            interior.guess_states()
+            crossover = pivoting.run(3)
+            if self._t3: print(" crossover", crossover)
+            if crossover == OPTIMAL or crossover // 10 == 3:
+                return crossover
+            qp.x, qp.reduced, qp.shift, system.regularization = x, reduced, shift, regularization
+            if status == STALLED:
+                break
+        interior.settle_states()
+        return OPTIMAL if interior.error <= self._t4 else STALLED

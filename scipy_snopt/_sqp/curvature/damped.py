@@ -1,0 +1,72 @@
+"""What the sparse models share. They may be indefinite, and a diagonal term stands in for a trust region."""
+
+from typing import Any
+
+import numpy as np
+
+from scipy_snopt._linalg.assembly import Assembly
+from scipy_snopt._model.records import Vector
+from scipy_snopt._qp.hessian import SparseHessian
+from scipy_snopt._sqp.curvature.model import Curvature
+from scipy_snopt._tune import P
+
+_LEAST_DAMPING = P("least", 1e-12)
+
+
+class Damped(Curvature):
+    """H is what `_add_model` gives, plus `damping` times the first guess at the diagonal."""
+
+    first_damping = 1.0
+
+    def __init__(self, evaluator: Any) -> None:
+        super().__init__()
+        self._evaluator, self._assembly = evaluator, Assembly(evaluator.n, evaluator.n)
+        self._nonlinear = evaluator.problem._nonlinear
+        self._prepared_at: Any = None
+
+    def start(self, point: Any, diagonal: Any) -> None:
+        self._diagonal: Vector = np.asarray(diagonal)[self._nonlinear]
+        self.damping, self._prepared_at, self._was_reset = self.first_damping, None, False
+
+    def _add_model(self, point: Any, multipliers: Vector) -> None:
+        """Add the user's functions' part to the assembly."""
+        raise NotImplementedError
+
+    def prepare(self, point: Any, multipliers: Any) -> None:
+        if point is self._prepared_at:
+            return
+        evaluator, assembly = self._evaluator, self._assembly
+        assembly.discard()
+        self._add_model(point, np.asarray(multipliers)[: evaluator.n_rows])
+        if evaluator.problem.quadratic is not None:
+            assembly.add(evaluator.problem.quadratic, 0, evaluator.sense)
+        assembly.add_entries(self._nonlinear, self._nonlinear, self.damping * self._diagonal)
+        matrix = assembly.finish()
+        np.nan_to_num(np.asarray(matrix.value), copy=False, posinf=0.0, neginf=0.0)
+        self.hessian, self._prepared_at = SparseHessian(matrix, False), point
+
+    def update(self, old: Any, new: Any, multipliers: Any, step: float) -> None:
+        """A full step earns less damping. A short one shows the curvature along it to be too low."""
+        self._was_reset = False
+        if step >= 1.0:
+            self.damping = max(P("fall", 0.1) * self.damping, _LEAST_DAMPING)
+        elif step < P("short", 0.3):
+            move = np.subtract(new.x, old.x)
+            weight = float(self._diagonal @ move[self._nonlinear] ** 2)
+            slope = abs(float(np.dot(old.gradient, move))) * step
+            wanted = max(abs(self.hessian.curvature_along(move)), slope) / weight if weight else 0.0
+            self.damping = min(max(P("rise", 3) * self.damping, P("want", 0.3) * wanted), P("most", 1e3))
+
+    def reset(self, point: Any, diagonal: Any) -> bool:
+        if self._was_reset:
+            return False
+        self.start(point, diagonal)
+        self.damping, self._was_reset = 1.0, True
+        return True
+
+    def save(self) -> dict[str, Vector]:
+        return {"damping": np.array([self.damping * self._diagonal.max(initial=0.0)])}
+
+    def load(self, memory: dict[str, Vector]) -> None:
+        if np.shape(memory.get("damping")) == (1,) and len(self._diagonal):
+            self.damping = max(memory["damping"][0] / self._diagonal.max(), _LEAST_DAMPING)

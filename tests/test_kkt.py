@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from random_programs import assert_kkt, random_case
+from scipy import sparse
+
+from scipy_snopt._linalg.clock import Clock
+from scipy_snopt._linalg.ldl.analysis import Analysis
+from scipy_snopt._linalg.ldl.supernodal import LDL
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.monitor import Monitor
+from scipy_snopt._qp.program import Solution
+from scipy_snopt._qp.solver import QPSolver
+
+OPTIMAL, INFEASIBLE = 1, 11
+
+
+def factorize(matrix):
+    below = sparse.tril(matrix, -1).tocoo()
+    rows, columns = below.row.astype(np.intc), below.col.astype(np.intc)
+    factors = LDL(Analysis(matrix.shape[0], rows, columns, Clock()), rows, columns, Clock())
+    return factors, factors.factorize(matrix.diagonal(), below.data)
+
+
+@pytest.mark.parametrize(("n", "density"), [(1, 1.0), (7, 0.3), (60, 0.0), (60, 0.05), (400, 0.01), (300, 0.3)])
+def test_factors_solve_and_count_negative_eigenvalues(n, density):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        part = sparse.random_array((n, n), density=density, rng=rng)
+        signs = rng.choice([-1.0, 1.0], n)
+        matrix = sparse.csr_array(part + part.T + sparse.diags_array(signs * (1 + (part + part.T).sum(axis=0))))
+        factors, negative = factorize(matrix)
+        assert negative == np.count_nonzero(np.linalg.eigvalsh(matrix.toarray()) < 0)
+        x = rng.normal(size=n)
+        vector = matrix @ x
+        factors.solve(vector)
+        np.testing.assert_allclose(vector, x, atol=1e-10)
+
+
+def test_a_dense_row_fills_nothing():
+    n = 3000
+    arrow = sparse.lil_array(sparse.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)))
+    arrow[0, 1:] = arrow[1:, 0] = 1e-3
+    assert factorize(sparse.csr_array(arrow))[0].analysis.size < 4 * n
+
+
+def test_the_order_keeps_a_grid_sparse():
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(100, 100))
+    assert factorize(sparse.csr_array(sparse.kronsum(line, line)))[0].analysis.size < 0.3 * 100**3
+
+
+def solve(program, solution=None):
+    settings, monitor = Settings({"qpsolver": "kkt"}), Monitor()
+    solution = solution or Solution(program.n, program.m)
+    program.hessian.convex = False  # which rules out the active-set method as a fallback
+    return QPSolver(program.n, program.m, settings, monitor).solve(program, solution), solution, monitor
+
+
+@pytest.mark.parametrize("degenerate", [False, True])
+@pytest.mark.parametrize(("n", "m", "rank"), [(1, 0, 4), (8, 0, 20), (12, 20, 40), (40, 30, 60), (150, 60, 200)])
+def test_finds_the_known_optimum(n, m, rank, degenerate):
+    for seed in range(10):
+        case = random_case(seed, n, m, rank, degenerate)
+        if not case.H.any():
+            continue
+        status, solution, _ = solve(case.program())
+        assert status == OPTIMAL, seed
+        assert_kkt(case, solution, 1e-4)
+        assert case.objective(np.asarray(solution.x)[:n]) == pytest.approx(case.objective(case.x), abs=1e-6)
+
+
+def test_a_known_active_set_takes_one_step():
+    case = random_case(0, 40, 10, 60)
+    _, solution, _ = solve(case.program())
+    status, _, monitor = solve(case.program(), solution)
+    assert (status, monitor.iterations) == (OPTIMAL, 1)
+
+
+def test_elastic_rows_trade_violation_against_the_objective():
+    for seed in range(10):
+        case = random_case(seed, 15, 20, 25)
+        shift = np.random.default_rng(seed).normal(size=12) * 10
+        case.lower[15:27] += shift
+        case.upper[15:27] += shift
+        program = case.program()
+        program.n_elastic, program.elastic_weight = 12, 0.7
+        status, solution, _ = solve(program)
+        assert status == OPTIMAL, seed
+        assert_kkt(case, solution, 1e-5, n_elastic=12, weight=0.7)
+
+
+def test_an_indefinite_hessian_is_shifted_until_it_is_convex_on_the_free_directions():
+    case = random_case(3, 20, 5, 30)
+    case = case._replace(H=case.H - 15 * np.eye(20))
+    status, solution, _ = solve(case.program())
+    assert status == OPTIMAL
+    assert solution.shift > 0
+    assert_kkt(case._replace(H=case.H + solution.shift * np.eye(20)), solution, 1e-5)
+
+
+def test_contradictory_rows_are_infeasible():
+    case = random_case(1, 10, 8, 20)
+    case.A[0] = case.A[1] + case.A[2]
+    case.lower[10:13], case.upper[10:13] = [3, -np.inf, -np.inf], [np.inf, 1, 1]
+    assert solve(case.program())[0] == INFEASIBLE
