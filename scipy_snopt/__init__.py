@@ -10,7 +10,9 @@ if _find_spec(f"{__name__}._cyutility") is None:
         "in another folder, or with `python -P`."
     )
 
+from scipy_snopt._interfaces.linprog import linprog
 from scipy_snopt._interfaces.minimize import minimize, snopt
+from scipy_snopt._interfaces.mps import read_mps
 from scipy_snopt._interfaces.plot import plot_history
 from scipy_snopt._interfaces.solve import solve
 from scipy_snopt._interfaces.specs import read_specs
@@ -22,8 +24,10 @@ __all__ = [
     "Inform",
     "Options",
     "SparseNP",
+    "linprog",
     "minimize",
     "plot_history",
+    "read_mps",
     "read_specs",
     "snopt",
     "solve",

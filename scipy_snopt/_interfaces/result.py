@@ -74,7 +74,7 @@ def make_result(outcome: Outcome, transcript: Transcript) -> Result:
     inform = _INFORMS[outcome.inform]
     success = inform <= Inform.FEASIBLE
     result = Result(
-        point_fields(outcome.last, outcome.majors if transcript.problem._has_functions else outcome.minors),
+        point_fields(outcome.last, outcome.majors if outcome.history or transcript.problem._has_functions else outcome.minors),
         fun=outcome.objective,
         success=success,
         status=0 if success else inform.value,

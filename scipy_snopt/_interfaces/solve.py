@@ -9,6 +9,7 @@ from scipy_snopt._interfaces.result import Result, make_result
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.records import Outcome, Vector
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.direct import is_direct, solve_directly
 from scipy_snopt._report.summary import Transcript
 from scipy_snopt._sqp.nonlinear import solve_nonlinear
 
@@ -62,6 +63,7 @@ def run(
     else:
         reporter = CallingReporter(problem, settings, callback, describe)
     with reporter:
-        outcome = solve_nonlinear(problem, x, settings, reporter, restart)
+        engine = solve_directly if is_direct(problem, settings) else solve_nonlinear
+        outcome = engine(problem, x, settings, reporter, restart)
         reporter.finish(outcome)
     return outcome, reporter.transcript

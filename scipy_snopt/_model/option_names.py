@@ -53,7 +53,7 @@ def meanings(phrase: str) -> list[Meaning]:
 
 
 def assign(values: dict[str, Any], phrase: str, value: Any, where: str = "") -> None:
-    """Validate one option and put it in `values`. `where` begins any message, and names a file's line."""
+    """Validate one option and put it in `values`. `where` begins a warning, and names a file's line."""
     found = meanings(phrase)
     if len(found) != 1:
         warn(where + _unknown(phrase, found))
@@ -64,7 +64,7 @@ def assign(values: dict[str, Any], phrase: str, value: Any, where: str = "") -> 
     if value is None or (isinstance(value, str) and not value):
         if declared.has_effect and not isinstance(kind, Flag):
             if value is not None:
-                raise ValueError(f"{where}{declared.phrase} needs a value: {kind.allowed}.")
+                raise ValueError(f"{declared.phrase} needs a value: {kind.allowed}.")
             values.pop(name, None)
             return
         # A keyword that stands alone. SciPy's disp=None is no such thing.
@@ -79,7 +79,7 @@ def assign(values: dict[str, Any], phrase: str, value: Any, where: str = "") -> 
             declared.phrase if _words(phrase) == _words(declared.phrase) else f"{phrase} ({declared.phrase})"
         )
         shown = reprlib.repr(value)
-        raise ValueError(f"{where}{known} must be {kind.allowed}, not {shown}. {error}".strip()) from None
+        raise ValueError(f"{known} must be {kind.allowed}, not {shown}. {error}".strip()) from None
     if implied is None:
         values[name] = value
     elif value:

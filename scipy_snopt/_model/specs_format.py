@@ -1,19 +1,18 @@
 """The text of a SPECS file: its Begin/End blocks, and the option on each line."""
 
-import codecs
 import os
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.option_kinds import Path
 from scipy_snopt._model.option_names import assign, meanings
 from scipy_snopt._model.option_table import DECLARATIONS
+from scipy_snopt._model.text_files import FileError, decode
 
 _LARGEST_FILE = 2**24  # bytes
 _LONGEST_PHRASE = 5  # words
-_LINE_END = re.compile(r"\r*\n|\r")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 # A quoted file name, which may hold spaces and asterisks; a comment; or a word.
 _TOKEN = re.compile(r'"[^"]*"|\*.*|[^\s*=]+')
 _NUMERIC = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d")
@@ -32,36 +31,23 @@ def read_block(path: str | os.PathLike[str], block: int = 0) -> Block:
     with open(path, "rb") as file:
         data = file.read(_LARGEST_FILE + 1)
     if len(data) > _LARGEST_FILE:
-        raise ValueError(f"{name} is too large to be a SPECS file.")
-    lines = _LINE_END.split(_decode(data, name).translate(_INVISIBLE))
+        raise FileError(Inform.BAD_SPECS, name, None, "it is too large to be a SPECS file.")
+    try:
+        lines = decode(data).split("\n")
+    except UnicodeDecodeError as error:
+        raise FileError(Inform.BAD_SPECS, name, None, f"it is not text, or is cut short: {error}.") from None
     tokens = [[token for token in _TOKEN.findall(line) if token[0] != "*"] for line in lines]
     span = _find_block(tokens, block, name)
     values: dict[str, Any] = {}
     for number in span[1:-1]:
         if tokens[number]:
-            where = f"{name}, line {number + 1}: "
-            assign(values, *_split(tokens[number]), where)
-            if "specs" in values:
-                raise ValueError(f"{where}a SPECS file cannot name another.")
+            try:
+                assign(values, *_split(tokens[number]), f"{name}, line {number + 1}: ")
+                if "specs" in values:
+                    raise ValueError("a SPECS file cannot name another.")
+            except ValueError as error:
+                raise FileError(Inform.BAD_SPECS, name, number + 1, str(error)) from None
     return Block([lines[number].expandtabs().rstrip() for number in span], values)
-
-
-def _decode(data: bytes, name: str) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data.count(0) > len(data) // 4:  # UTF-16 with no mark: the high byte of an ASCII letter is zero
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    else:
-        try:
-            return data.decode("utf-8")
-        except UnicodeDecodeError:
-            return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise ValueError(f"{name} is not a text file, or is cut short: {error}.") from None
 
 
 def _find_block(tokens: list[list[str]], block: int, name: str) -> range:
@@ -77,12 +63,12 @@ def _find_block(tokens: list[list[str]], block: int, name: str) -> range:
                 return range(begin, number + 1)
             count, begin = count + 1, None
     if begin is not None:
-        raise ValueError(f"{name}, line {begin + 1}: this Begin has no End.")
+        raise FileError(Inform.BAD_SPECS, name, begin + 1, "this Begin has no End.")
     if count == 0:
-        raise ValueError(
-            f"{name} has no Begin line. The options of a SPECS file stand between Begin and End."
-        )
-    raise ValueError(f"{name} has no block {block!r}: its blocks are numbered from 0 to {count - 1}.")
+        cause = "it has no Begin line. The options of a SPECS file stand between Begin and End."
+    else:
+        cause = f"it has no block {block!r}; its blocks are numbered from 0 to {count - 1}."
+    raise FileError(Inform.BAD_SPECS, name, None, cause)
 
 
 def _split(tokens: list[str]) -> tuple[str, str]:

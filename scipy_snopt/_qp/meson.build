@@ -8,6 +8,7 @@ compiled = [
   'program',
   'ratio_test',
   'reduced_hessian',
+  'scaled_program',
   'scaling',
   'solver',
 ]

@@ -4,6 +4,7 @@ from scipy_snopt._linalg.clock cimport Clock
 @cython.final
 cdef class Monitor(Clock):
     cdef readonly object observer
+    cdef public object save
     cdef public long long iterations, iterations_limit, degenerate_steps, factorizations
     cdef readonly bint wants_minors, wants_scales, wants_factorizations
 

@@ -11,10 +11,13 @@ from scipy_snopt._model.records import Observer
 
 @cython.cclass
 class Monitor(Clock):
+    """If `save` is set, it is called whenever a checkpoint is due between minor iterations."""
+
     def __init__(self, observer: Any = None, iterations_limit: float = 1e18, time_limit: float = 0.0) -> None:
         Clock.__init__(self, time_limit)
         self.observer = observer = observer or Observer()
         self.wants_minors, self.wants_factorizations = observer.wants_minors, observer.wants_factorizations
+        self.save: Any = None
         self.wants_scales = observer.wants_details
         self.iterations_limit = int(min(iterations_limit, 1e18))
         self.iterations = self.degenerate_steps = self.factorizations = 0
@@ -24,6 +27,8 @@ class Monitor(Clock):
         """Begin a minor iteration of about `work` operations. Returns 0, or the limit that forbids it."""
         if self.iterations >= self.iterations_limit:
             return ITERATION_LIMIT
+        if self.save is not None and self.observer.checkpoint_is_due(0, self.iterations):
+            self.save()
         self.iterations += 1
         return self.poll(work)
 

@@ -8,7 +8,8 @@ from scipy_snopt._qp.program cimport Program, Solution
 cdef class QPSolver:
     cdef int n_nonlinear_rows
     cdef long long optimality_iterations
-    cdef bint stops_early, used_kkt
+    cdef readonly bint used_kkt
+    cdef bint stops_early
     cdef ActiveSet _active_set
     cdef KKTSolver _kkt
     cdef Monitor _monitor

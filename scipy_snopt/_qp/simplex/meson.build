@@ -1,1 +1,1 @@
-compiled = []
+compiled = ['dual', 'linear', 'pivot_row', 'presolve', 'tableau']

@@ -1,0 +1,142 @@
+"""`scipy.optimize.linprog`'s arguments and result, on our simplex method."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, OptimizeResult
+
+from scipy_snopt._interfaces.result import Result, make_result
+from scipy_snopt._interfaces.solve import run
+from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.option_names import warn
+from scipy_snopt._model.options import Options
+from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.validation import finite_matrix, finite_vector
+
+_METHODS = ("snopt", "highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+_STATUSES = {0: 0, 10: 2, 20: 3, 30: 1}  # by EXIT code
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    method: str | None = None,
+    callback: Any = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+) -> Result:
+    """Minimize ``c @ x`` subject to ``A_ub @ x <= b_ub``, ``A_eq @ x == b_eq`` and the bounds.
+
+    Parameters
+    ----------
+    c, A_ub, b_ub, A_eq, b_eq, bounds
+        As for `scipy.optimize.linprog`. Without `bounds`, or with None, x is nonnegative.
+    method : str, optional
+        Any of SciPy's names is accepted and changes nothing. The option ``lp_method`` chooses.
+    options : mapping, optional
+        See `Options`. Here ``maxiter`` limits the simplex iterations.
+    callback, x0, integrality
+        As with HiGHS, a callback is an error and `x0` is unused. So is a nonzero `integrality` an error.
+
+    Returns
+    -------
+    OptimizeResult
+        SciPy's fields and statuses, and also ``inform``, ``log`` and ``ray``.
+
+    Examples
+    --------
+    >>> result = linprog([-1, -2], A_ub=[[1, 1]], b_ub=[4], bounds=(0, 3))
+    >>> result.x, result.ineqlin.marginals
+    (array([1., 3.]), array([-1.]))
+    """
+    if method is not None and str(method).lower() not in _METHODS:
+        raise ValueError(f"Unknown solver {method!r}: method must be None, 'snopt' or a name of SciPy's.")
+    if callback is not None:
+        raise NotImplementedError("linprog takes no callback. The option disp shows its progress.")
+    if integrality is not None and np.any(integrality):
+        raise ValueError("integrality asks for integer variables, and only continuous ones are supported.")
+    if x0 is not None:
+        warn("x0 is not used by linprog. The option warm_start takes an earlier result.")
+    cost = finite_vector(_numbers(c, "c").squeeze(), "c")
+    if not (n := len(cost)):
+        raise ValueError("c is empty.")
+    (below, b_ub), (equal, b_eq) = _rows(A_ub, b_ub, "ub", n), _rows(A_eq, b_eq, "eq", n)
+    lower, upper = _bounds(bounds, n)
+    problem = SparseNP._from_checked(
+        n=n,
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        matrix=sparse.vstack([below, equal], format="csr"),
+        linear_lower=np.concatenate([np.full(len(b_ub), -math.inf), b_eq]),
+        linear_upper=np.concatenate([b_ub, b_eq]),
+    )
+    given = Options(options)
+    if "major_iterations_limit" in given and "iterations_limit" not in given:
+        given = Options(given, iterations_limit=given.major_iterations_limit)
+    outcome, transcript = run(problem, np.zeros(n), Settings(given))
+    if outcome.inform > Inform.FEASIBLE:
+        names = [f"A_{kind}[{i}]" for kind, b in (("ub", b_ub), ("eq", b_eq)) for i in range(len(b))]
+        vars(problem)["row_names"] = names
+    return _in_scipy_terms(make_result(outcome, transcript), problem, len(b_ub))
+
+
+def _numbers(value: Any, name: str) -> Any:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"Invalid input for linprog: {name} must be an array of numbers: {error}") from None
+
+
+def _rows(matrix: Any, limits: Any, kind: str, n: int) -> tuple[Any, Vector]:
+    if not sparse.issparse(matrix):
+        matrix = np.empty((0, n)) if matrix is None else _numbers(matrix, f"A_{kind}")
+    if matrix.ndim != 2:
+        raise ValueError(f"A_{kind} has shape {matrix.shape}, but must have two dimensions.")
+    matrix = sparse.csr_array(finite_matrix(matrix, f"A_{kind}", n))
+    limits = _numbers([] if limits is None else limits, f"b_{kind}").squeeze()
+    return matrix, finite_vector(limits, f"b_{kind}", matrix.shape[0])
+
+
+def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
+    if isinstance(bounds, Bounds):
+        raise TypeError("bounds must be pairs (low, high) here, not a Bounds.")
+    try:
+        pairs = np.array((0, None) if bounds is None else bounds, dtype=float)
+    except ValueError as error:
+        raise ValueError(f"bounds must be pairs of numbers or None: {error}") from None
+    if pairs.size == 0:
+        pairs = np.array([0.0, math.inf])
+    if pairs.shape != (n, 2):
+        if pairs.size != 2:
+            raise ValueError(f"bounds has shape {pairs.shape}, but must be one pair or have shape ({n}, 2).")
+        pairs = np.tile(pairs.ravel(), (n, 1))
+    return np.where(np.isnan(pairs[:, 0]), -math.inf, pairs[:, 0]), np.where(np.isnan(pairs[:, 1]), math.inf, pairs[:, 1])
+
+
+def _in_scipy_terms(result: Result, problem: SparseNP, n_inequalities: int) -> Result:
+    result.update(status=_STATUSES.get(result.inform.exit, 4), crossover_nit=0)
+    room, rows, bounds = problem.linear_upper - result.constraint_values, result.constraint_multipliers, result.bound_multipliers
+    parts = {
+        "ineqlin": (room[:n_inequalities], np.minimum(rows[:n_inequalities], 0.0)),
+        "eqlin": (room[n_inequalities:], rows[n_inequalities:]),
+        "lower": (result.x - problem.lower, np.where(problem.lower > -math.inf, np.maximum(bounds, 0.0), 0.0)),
+        "upper": (problem.upper - result.x, np.where(problem.upper < math.inf, np.minimum(bounds, 0.0), 0.0)),
+    }
+    for key, part in parts.items():
+        residual, marginals = part if result.success else (None, None)
+        result[key] = OptimizeResult(residual=residual, marginals=marginals)
+    result.update(slack=result.ineqlin.residual, con=result.eqlin.residual)
+    if not result.success:
+        result.update(x=None, fun=None)
+    return result

@@ -1,0 +1,170 @@
+"""An LP or a convex QP from end to end. It needs no major iterations."""
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.records import Counts, Observer, Outcome, Restart, Snapshot, State, Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.monitor import Monitor
+from scipy_snopt._qp.program import Solution
+from scipy_snopt._qp.scaled_program import is_convex, scale_program
+from scipy_snopt._qp.simplex.linear import solve_linear
+from scipy_snopt._qp.solver import QPSolver
+from scipy_snopt._tune import P
+
+# The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
+_LINEAR_MARGINS = (1e-1, 1e-3, 1e-5)
+_QUADRATIC_MARGINS = (P("qm", 1e-3), 1e-5)
+
+
+def is_direct(problem: SparseNP, settings: Settings) -> bool:
+    if problem._has_functions:
+        return False
+    sense = settings.sense(problem.maximize)
+    return problem.quadratic is None or not sense or is_convex(sense * problem.quadratic, settings.memory_limit)
+
+
+def solve_directly(
+    problem: SparseNP, x: Vector, settings: Settings, observer: Observer, restart: Restart | None
+) -> Outcome:
+    run = _Run(problem, settings, observer)
+    run.begin_at(x, restart)
+    return run.outcome(run.solve())
+
+
+class _Run:
+    def __init__(self, problem: SparseNP, settings: Settings, observer: Observer) -> None:
+        self.problem, self.settings, self.n = problem, settings, problem.n
+        self.sense, self.matrix = settings.sense(problem.maximize), sparse.csc_array(problem.matrix, copy=True)
+        self.matrix.eliminate_zeros()
+        self.cost = np.zeros(self.n) if problem.cost is None else self.sense * problem.cost
+        self.quadratic = None if problem.quadratic is None or not self.sense else self.sense * problem.quadratic
+        settings.fit(self.n, len(problem._nonlinear), self.matrix.shape[0], self.quadratic is None)
+        self.monitor = Monitor(observer, settings.iterations_limit, settings.time_limit)
+        observer.start(0, 0, 0)
+        self.lower = np.concatenate([problem.lower, problem.linear_lower])
+        self.upper = np.concatenate([problem.upper, problem.linear_upper])
+        self.lower[self.lower <= -settings.infinite_bound_size] = -np.inf
+        self.upper[self.upper >= settings.infinite_bound_size] = np.inf
+        self.program, self.scales, self.factor = scale_program(
+            self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor
+        )
+        self.solution = Solution(self.n, self.matrix.shape[0])
+        self.solver = QPSolver(self.n, self.matrix.shape[0], settings, self.monitor)
+        if settings.checkpoint_file is not None:
+            self.monitor.save = lambda: observer.checkpoint(self._restart())
+
+    def begin_at(self, x: Vector, restart: Restart | None) -> None:
+        self.solution.x = np.concatenate([x, self.matrix @ x]) / self.scales
+        if restart is not None and not restart.n_nonlinear_rows:
+            self.solution.state, self.solution.warm = restart.state.copy(), True
+
+    def solve(self) -> int:
+        program, settings = self.program, self.settings
+        if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
+            return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
+        for margin in _LINEAR_MARGINS if self.quadratic is None else _QUADRATIC_MARGINS:
+            program.feasibility_tolerance = max(margin * settings.minor_feasibility_tolerance, 1e-13)
+            program.optimality_tolerance = max(margin * settings.minor_optimality_tolerance, 1e-13)
+            status = self._solve_scaled()
+            if status == Inform.INFEASIBLE_LINEAR_CONSTRAINTS:
+                status = self._meet_infeasibility()
+            if status != Inform.OPTIMAL:
+                return status
+            violation, gap = self._errors()
+            if violation <= settings.minor_feasibility_tolerance and gap <= settings.minor_optimality_tolerance:
+                return Inform.OPTIMAL if self.sense else Inform.FEASIBLE
+        if not violation <= settings.minor_feasibility_tolerance:
+            return Inform.CONSTRAINTS_NOT_SATISFIED
+        return Inform.INACCURATE if gap <= 100 * settings.minor_optimality_tolerance else Inform.CANNOT_IMPROVE
+
+    def _solve_scaled(self) -> int:
+        if self.quadratic is None:
+            return solve_linear(self.program, self.solution, self.settings, self.monitor)
+        return self.solver.solve(self.program, self.solution)
+
+    def _meet_infeasibility(self) -> int:
+        """Minimize the sum of the rows' violations. If that is within the tolerance, go on from there."""
+        n, m, tolerance = self.n, self.matrix.shape[0], self.settings.minor_feasibility_tolerance
+        wider = sparse.hstack([self.matrix, sparse.eye_array(m), -sparse.eye_array(m)], format="csc")
+        lower, upper = np.insert(self.lower, n, np.zeros(2 * m)), np.insert(self.upper, n, np.full(2 * m, np.inf))
+        cost = np.concatenate([np.zeros(n), np.ones(2 * m)])
+        program, scales, _ = scale_program(wider, cost, None, lower, upper, self.settings, Monitor())
+        program.feasibility_tolerance, program.optimality_tolerance = self.program.feasibility_tolerance, 1e-9
+        least, self.monitor.save = Solution(n + 2 * m, m), None
+        status = solve_linear(program, least, self.settings, self.monitor)
+        x = np.clip((least.x * scales)[:n], self.lower[:n], self.upper[:n])
+        values = np.concatenate([x, self.matrix @ x])
+        self.solution.x, self.solution.warm = values / self.scales, True
+        self.solution.state = np.delete(least.state, slice(n, n + 2 * m))
+        np.asarray(self.solution.reduced_gradient)[:] = 0.0
+        if status != Inform.OPTIMAL:
+            return status if status // 10 == 3 else Inform.CANNOT_IMPROVE
+        if self._errors()[0] > tolerance:
+            all_equal = np.array_equal(self.lower[n:], self.upper[n:])
+            return Inform.INFEASIBLE_LINEAR_EQUALITIES if all_equal else Inform.INFEASIBLE_LINEAR_CONSTRAINTS
+        self.program.lower = np.minimum(self.program.lower, self.solution.x)
+        self.program.upper = np.maximum(self.program.upper, self.solution.x)
+        return self._solve_scaled()
+
+    def _unscaled(self) -> tuple[Vector, Vector, Vector]:
+        """The values and reduced gradients of the variables and rows, and the gradient, of what is minimized."""
+        n = self.n
+        x = np.clip(np.nan_to_num(self.solution.x[:n] * self.scales[:n]), self.lower[:n], self.upper[:n])
+        gradient = self.cost if self.quadratic is None else self.cost + self.quadratic @ x
+        multipliers = self.solution.reduced_gradient[n:] / self.scales[n:] / self.factor
+        reduced = np.concatenate([gradient - self.matrix.T @ multipliers, multipliers])
+        return np.concatenate([x, self.matrix @ x]), reduced, gradient
+
+    def _errors(self) -> tuple[float, float]:
+        """The largest violation beside its row's size, and complementarity gap beside its column's."""
+        n, sizes = self.n, abs(self.matrix)
+        values, reduced, gradient = self._unscaled()
+        norms = np.zeros(self.matrix.shape[0])
+        np.maximum.at(norms, sizes.indices, sizes.data)
+        row_sizes = np.where(norms > 0, np.minimum(norms, 1.0), 1.0) + 1e-3 * (sizes @ np.abs(values[:n]))
+        violation = np.maximum(self.lower - values, values - self.upper)[n:] / row_sizes
+        room = np.where(reduced > 0, values - self.lower, self.upper - values)
+        gaps = np.abs(reduced) * np.clip(room / np.concatenate([np.ones(n), np.maximum(row_sizes, norms)]), 0, 1)
+        scale = max(1.0 / self.factor, np.abs(gradient).max())
+        gaps[:n] /= scale + 1e-3 * (sizes.T @ np.abs(reduced[n:]))
+        gaps[n:] *= norms / max(scale, 1e-3 * np.abs(reduced[n:] * norms).max(initial=0.0))
+        return float(violation.max(initial=0.0)), float(gaps.max())
+
+    def _restart(self) -> Restart:
+        values, reduced, _ = self._unscaled()
+        return Restart(values[: self.n], np.array(self.solution.state), reduced[self.n :], 0)
+
+    def outcome(self, inform: int) -> Outcome:
+        n, problem, monitor = self.n, self.problem, self.monitor
+        if monitor.wants_scales:
+            self.solver.find_basis(self.program, self.solution)
+        values, reduced, gradient = self._unscaled()
+        x, state = values[:n], np.array(self.solution.state)
+        if inform == Inform.OPTIMAL and not self.solver.used_kkt:
+            reduced[state == State.BASIC] = 0.0
+        objective: Any = problem.constant + (0.0 if problem.cost is None else problem.cost @ x)
+        if problem.quadratic is not None:
+            objective += 0.5 * x @ (problem.quadratic @ x)
+        restart, reduced = Restart(x.copy(), state, reduced[n:], 0), self.sense * reduced + 0.0
+        return Outcome(
+            inform=inform,
+            last=Snapshot(x, state, self.sense * gradient, values[n:], reduced[n:], reduced[:n], None, Counts()),
+            row_lower=self.lower[n:],
+            row_upper=self.upper[n:],
+            n_nonlinear_rows=0,
+            minors=monitor.iterations,
+            degenerate_steps=monitor.degenerate_steps,
+            seconds=perf_counter() - monitor.started,
+            restart=restart,
+            objective=float(objective),
+            violation=float(np.maximum(self.lower - values, values - self.upper).max(initial=0.0)),
+            optimality=self._errors()[1],
+            ray=self.solution.ray[:n] * self.scales[:n] if inform == Inform.UNBOUNDED else None,
+            scales=self.scales,
+        )

@@ -1,0 +1,25 @@
+cimport cython
+from scipy_snopt._linalg.lu.storage cimport SparseVector
+from scipy_snopt._qp.monitor cimport Monitor
+from scipy_snopt._qp.program cimport Program
+from scipy_snopt._qp.simplex.pivot_row cimport PivotRow
+from scipy_snopt._qp.simplex.tableau cimport Tableau
+
+@cython.final
+cdef class DualSimplex:
+    cdef Program _program
+    cdef Tableau _tableau
+    cdef PivotRow _row
+    cdef Monitor _monitor
+    cdef SparseVector _inverse_row, _column, _flips, _edge
+    cdef int _frequency
+    cdef double _t1
+
+    cpdef int solve(self)
+    cdef void _perturb(self)
+    cdef int _find_dual_feasible(self)
+    cdef int _iterate(self)
+    cdef int _pivot(self, int place)
+    cdef void _update_weights(self, int place, double pivot)
+    cdef void _update_duals(self, int entering, int leaving, bint to_upper)
+    cdef void _report(self, int entering, int leaving, double reduced_cost, double step, double pivot)

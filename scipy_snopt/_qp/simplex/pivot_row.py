@@ -1,0 +1,118 @@
+"""A row of B⁻¹N, and the dual ratio test on it.
+
+The test takes long steps: it passes the breakpoints of variables that can flip to their other bound, for
+as long as the leaving variable stays infeasible. Harris's tolerance gathers near ties, for a large pivot.
+"""
+
+import cython
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
+from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
+from cython.cimports.scipy_snopt._qp.simplex.tableau import Tableau
+
+_TINY = cython.declare(cython.double, 1e-14)
+
+
+@cython.cclass
+class PivotRow:
+    """`index` and `value` hold the entries of the variables that may move. The first `n_flips` of
+    `candidates` are the variables that the step passes."""
+
+    def __init__(self, tableau: Tableau) -> None:
+        size = tableau.n + tableau.m
+        self._tableau, self._spread, self._group_ends = tableau, reals(tableau.n), integers(size + 1)
+        self.index, self.value, self.candidates = integers(size + 1), reals(size + 1), integers(size)
+        self._size, self._slack = reals(size), reals(size)
+
+    @cython.cfunc
+    def compute(self, inverse_row: SparseVector) -> cython.void:
+        tableau, rows, spread, n = self._tableau, self._tableau.by_rows, self._spread, self._tableau.n
+        index, value, heading = self.index, self.value, tableau.heading
+        is_dense = 10 * inverse_row.count > tableau.m
+        touched: cython.int = 0
+        for place in range(inverse_row.count):
+            i = inverse_row.index[place]
+            weight = inverse_row.value[i]
+            if is_dense:
+                for k in range(rows.start[i], rows.start[i + 1]):
+                    spread[rows.index[k]] += weight * rows.value[k]
+                continue
+            for k in range(rows.start[i], rows.start[i + 1]):
+                j = rows.index[k]
+                index[touched] = j
+                touched += spread[j] == 0.0
+                spread[j] = (spread[j] + weight * rows.value[k]) or 1e-290
+        count: cython.int = 0
+        for place in range(n if is_dense else touched):
+            j = place if is_dense else index[place]
+            index[count], value[count], spread[j] = j, spread[j], 0.0
+            count += (fabs(value[count]) > _TINY) & (heading[j] != 0.0)
+        for place in range(inverse_row.count):
+            i = inverse_row.index[place]
+            index[count], value[count] = n + i, -inverse_row.value[i]
+            count += heading[n + i] != 0.0
+        self.count = count
+
+    @cython.cfunc
+    def choose_entering(self, violation: cython.double, least_pivot: cython.double) -> cython.int:
+        """`violation` is the leaving variable's value less its bound. Returns -1 if nothing can enter."""
+        tableau, tolerance = self._tableau, self._tableau.dual_tolerance
+        sign, reach = 1.0 if violation > 0.0 else -1.0, INFINITY
+        count: cython.int = 0
+        for k in range(self.count):
+            j, entry = self.index[k], sign * self.value[k]
+            heading = tableau.heading[j] if tableau.heading[j] < 2.0 else 1.0 if entry > 0.0 else -1.0
+            size, slack = entry * heading, tableau.reduced[j] * heading
+            if size > least_pivot:
+                self.candidates[count], self._size[count], self._slack[count] = k, size, slack
+                count += 1
+                if slack + tolerance < reach * size:
+                    reach = (slack + tolerance) / size
+        if count == 0:
+            return -1
+        # Cut the list down by tenfold steps, and then sort what is left into groups of near ties.
+        count = self._pass_breakpoints(count, fabs(violation), 10.0 * max(reach, 0.0) + 1e-7, False)
+        groups = self._pass_breakpoints(count, fabs(violation), reach, True)
+        largest = 0.0
+        for k in range(self._group_ends[groups]):
+            largest = max(largest, self._size[k])
+        best: cython.int = 0
+        for group in range(groups - 1, -1, -1):
+            best = self.n_flips = self._group_ends[group]
+            for k in range(best, self._group_ends[group + 1]):
+                if self._size[k] > self._size[best]:
+                    best = k
+            if self._size[best] >= min(0.1 * largest, 1.0):
+                break
+        self.pivot, entering = self.value[self.candidates[best]], self.index[self.candidates[best]]
+        for k in range(self.n_flips):
+            self.candidates[k] = self.index[self.candidates[k]]
+        return entering
+
+    @cython.cfunc
+    def _pass_breakpoints(
+        self, count: cython.int, slope: cython.double, reach: cython.double, in_groups: cython.bint
+    ) -> cython.int:
+        """Bring the breakpoints within a growing reach to the front, until they use up the slope.
+
+        Returns the number of groups, or else of breakpoints.
+        """
+        tableau, size, slack, candidates = self._tableau, self._size, self._slack, self.candidates
+        passed: cython.int = 0
+        groups: cython.int = 0
+        while slope > 0.0 and passed < count:
+            before, following = passed, INFINITY
+            for k in range(passed, count):
+                if not slack[k] > reach * size[k]:
+                    j = self.index[candidates[k]]
+                    slope -= size[k] * (tableau.upper[j] - tableau.lower[j])
+                    candidates[k], candidates[passed] = candidates[passed], candidates[k]
+                    size[k], size[passed], slack[k], slack[passed] = size[passed], size[k], slack[passed], slack[k]
+                    passed += 1
+                elif slack[k] + tableau.dual_tolerance < following * size[k]:
+                    following = (slack[k] + tableau.dual_tolerance) / size[k]
+            if passed > before:
+                groups += 1
+                self._group_ends[groups] = passed
+            reach = max(following * (1.0 + 1e-12), reach if in_groups else 10.0 * reach)
+        return groups if in_groups else passed

@@ -1,0 +1,27 @@
+cimport cython
+from scipy_snopt._linalg.lu.factors cimport SparseLU
+from scipy_snopt._linalg.lu.storage cimport SparseVector
+from scipy_snopt._linalg.sparse cimport SparseMatrix
+from scipy_snopt._qp.monitor cimport Monitor
+
+@cython.final
+cdef class Tableau:
+    cdef int n, m, n_infeasible
+    cdef SparseMatrix matrix, by_rows
+    cdef SparseLU lu
+    cdef double[::1] x, lower, upper, cost, reduced, heading
+    cdef double[::1] value, floor, ceiling, weight, excess
+    cdef int[::1] state, basics, infeasible
+    cdef double primal_tolerance, dual_tolerance
+    cdef Monitor _monitor
+    cdef double[::1] _work, _weight_of
+
+    cdef void factorize(self, int demand)
+    cdef void compute_duals(self)
+    cdef int place_nonbasics(self, bint shifts)
+    cdef void put(self, int j, bint on_upper) noexcept
+    cdef void compute_primals(self)
+    cdef void note_value(self, int i) noexcept
+    cdef void move_basics(self, SparseVector column, double step)
+    cdef int choose_leaving(self)
+    cdef void add_column(self, int j, double factor, SparseVector target) noexcept

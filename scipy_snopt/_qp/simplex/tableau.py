@@ -1,0 +1,164 @@
+"""The dual simplex method's basis, with the primal and dual values that go with it."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
+from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, fill, integers, reals
+from cython.cimports.scipy_snopt._qp.basis import configured_lu
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, BETWEEN
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.program import Program, Solution
+
+from scipy_snopt._model.records import FactorizationRecord
+
+
+@cython.cclass
+class Tableau:
+    """By variable: `x` and `state` are the solution's; `lower`, `upper` and `cost` are working copies.
+
+    `heading` is the way that a nonbasic variable may move: ±1, 0 if it is basic or fixed, 2 if it is free.
+    By place in the basis: `value`, its `floor` and `ceiling`, the steepest-edge `weight` ‖e_iᵀB⁻¹‖², and
+    the squared violation `excess`. `infeasible` lists all places whose excess is not negative.
+    """
+
+    def __init__(self, program: Program, solution: Solution, settings: Any, monitor: Monitor) -> None:
+        n, m = self.n, self.m = program.n, program.m
+        self.matrix, self.by_rows, self._monitor = program.matrix, program.matrix.transposed(), monitor
+        self.lu = configured_lu(m, settings, monitor)
+        self.x, self.state, self.lower, self.upper = solution.x, solution.state, copy_of(program.lower), copy_of(program.upper)
+        self.cost, self.reduced, self.heading, self._weight_of = reals(n + m), solution.reduced_gradient, reals(n + m), reals(n + m)
+        assign(program.cost, self.cost, n)
+        self.value, self.floor, self.ceiling, self.weight = reals(m), reals(m), reals(m), reals(m)
+        self.excess, self._work, self.basics, self.infeasible = reals(m), reals(m), integers(m), integers(m)
+        self.primal_tolerance, self.dual_tolerance = program.feasibility_tolerance, program.optimality_tolerance
+        fill(self.weight, 1.0)
+        basics = np.flatnonzero(np.asarray(self.state) == BASIC)
+        if len(basics) != m:
+            basics = np.arange(n, n + m)
+            self.state[:n] = AT_LOWER
+            self.state[n:] = BASIC
+        self.basics = basics.astype(np.intc)
+
+    @cython.cfunc
+    def factorize(self, demand: cython.int) -> cython.void:
+        """Slacks replace dependent columns. The basics change places, and their weights go with them."""
+        monitor, kind = self._monitor, "B"
+        fill(self._weight_of, 1.0)
+        for i in range(self.m):
+            self._weight_of[self.basics[i]], self.state[self.basics[i]] = self.weight[i], AT_LOWER
+        if self.lu.factorize(self.matrix, self.basics) < self.m:
+            self.lu.repair(self.matrix, self.basics)
+            kind = "BR"
+        for i in range(self.m):
+            self.weight[i], self.state[self.basics[i]] = self._weight_of[self.basics[i]], BASIC
+        monitor.factorizations += 1
+        if monitor.wants_factorizations:
+            number, basics = monitor.factorizations, np.array(self.basics)
+            record = FactorizationRecord(number, demand, monitor.iterations, kind, not demand, basics, self.lu.statistics())
+            monitor.observer.factorization(record)
+
+    @cython.cfunc
+    def compute_duals(self) -> cython.void:
+        n, multipliers = self.n, self._work
+        for i in range(self.m):
+            multipliers[i] = self.cost[self.basics[i]]
+        self.lu.solve_transposed(multipliers)
+        assign(self.cost, self.reduced, n + self.m)
+        self.matrix.add_transposed_product(-1.0, multipliers, self.reduced)
+        for i in range(self.m):
+            self.reduced[n + i] += multipliers[i]
+        for i in range(self.m):
+            self.reduced[self.basics[i]] = 0.0
+
+    @cython.cfunc
+    def place_nonbasics(self, shifts: cython.bint) -> cython.int:
+        """Put each on the bound that its reduced cost asks for, and count those that lack that bound.
+
+        With `shifts`, their costs change so that they too are dual feasible.
+        """
+        wrong: cython.int = 0
+        for j in range(self.n + self.m):
+            if self.state[j] == BASIC:
+                self.heading[j] = 0.0
+                continue
+            reduced, has_lower, has_upper = self.reduced[j], self.lower[j] > -INFINITY, self.upper[j] < INFINITY
+            is_decided = fabs(reduced) > self.dual_tolerance
+            if has_lower or has_upper:
+                prefers_upper = reduced < 0.0 if is_decided else self.state[j] == AT_UPPER
+                self.put(j, has_upper and (prefers_upper or not has_lower))
+            else:
+                self.state[j], self.x[j], self.heading[j] = BETWEEN, 0.0, 2.0
+            if is_decided and not (has_lower if reduced > 0.0 else has_upper):
+                wrong += 1
+                if shifts:
+                    margin = self.dual_tolerance * (1.0 + j * 0.6180339887 % 1.0)
+                    self.reduced[j] = margin * self.heading[j] if has_lower or has_upper else 0.0
+                    self.cost[j] += self.reduced[j] - reduced
+        return wrong
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def put(self, j: cython.int, on_upper: cython.bint) -> cython.void:
+        self.state[j], self.x[j] = AT_UPPER if on_upper else AT_LOWER, self.upper[j] if on_upper else self.lower[j]
+        self.heading[j] = 0.0 if self.lower[j] == self.upper[j] else -1.0 if on_upper else 1.0
+
+    @cython.cfunc
+    def compute_primals(self) -> cython.void:
+        for i in range(self.m):
+            self.x[self.basics[i]] = 0.0
+        assign(self.x[self.n :], self.value, self.m)
+        self.matrix.add_product(-1.0, self.x, self.value)
+        self.lu.solve(self.value)
+        self.n_infeasible = 0
+        for i in range(self.m):
+            j = self.basics[i]
+            self.x[j], self.floor[i], self.ceiling[i], self.excess[i] = self.value[i], self.lower[j], self.upper[j], -1.0
+            self.note_value(i)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def note_value(self, i: cython.int) -> cython.void:
+        violation = max(self.floor[i] - self.value[i], self.value[i] - self.ceiling[i])
+        if violation > self.primal_tolerance:
+            if self.excess[i] < 0.0:
+                self.infeasible[self.n_infeasible] = i
+                self.n_infeasible += 1
+            self.excess[i] = violation * violation
+        elif self.excess[i] > 0.0:
+            self.excess[i] = 0.0
+
+    @cython.cfunc
+    def move_basics(self, column: SparseVector, step: cython.double) -> cython.void:
+        for k in range(column.count):
+            i = column.index[k]
+            self.value[i] -= step * column.value[i]
+            self.note_value(i)
+
+    @cython.cfunc
+    def choose_leaving(self) -> cython.int:
+        """The place whose violation is steepest, or -1. Those that have become feasible leave the list."""
+        chosen, best = -1, 0.0
+        kept: cython.int = 0
+        for k in range(self.n_infeasible):
+            i = self.infeasible[k]
+            if self.excess[i] == 0.0:
+                self.excess[i] = -1.0
+                continue
+            self.infeasible[kept] = i
+            kept += 1
+            if self.excess[i] > best * self.weight[i]:
+                chosen, best = i, self.excess[i] / self.weight[i]
+        self.n_infeasible = kept
+        return chosen
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def add_column(self, j: cython.int, factor: cython.double, target: SparseVector) -> cython.void:
+        if j >= self.n:
+            target.add(j - self.n, -factor)
+            return
+        for k in range(self.matrix.start[j], self.matrix.start[j + 1]):
+            target.add(self.matrix.index[k], factor * self.matrix.value[k])
