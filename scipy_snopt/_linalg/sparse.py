@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
@@ -95,16 +97,47 @@ def with_values(pattern: SparseMatrix, value: cython.double[::1]) -> SparseMatri
 
 
 @cython.ccall
-def from_scipy(matrix: object) -> SparseMatrix:
+def from_scipy(matrix: Any) -> SparseMatrix:
     """A copy of anything that `csc_array` takes. Its indices are checked, since kernels trust them."""
-    columns = sparse.csc_array(matrix, dtype=float, copy=True)
-    columns.check_format(full_check=True)
-    columns.sum_duplicates()
+    is_by_rows = isinstance(matrix, sparse.csr_array) and matrix.dtype == float
+    columns: Any = matrix if is_by_rows else sparse.csc_array(matrix, dtype=float)
     if max(columns.nnz, *columns.shape) > np.iinfo(np.intc).max:
         raise MemoryError(f"a matrix of shape {columns.shape} with {columns.nnz} entries is too large")
-    start = np.ascontiguousarray(columns.indptr, np.intc)
-    index = np.ascontiguousarray(columns.indices, np.intc)
-    return SparseMatrix(columns.shape[0], start, index, np.ascontiguousarray(columns.data))
+    parts = np.array(columns.indptr, np.intc), np.array(columns.indices, np.intc), np.array(columns.data)
+    result = SparseMatrix(columns.shape[is_by_rows], *parts)
+    if not _is_sound(result):
+        raise ValueError("A sparse matrix is corrupt: its indices do not fit its shape.")
+    result = result.transposed()
+    return _summed(result if is_by_rows else result.transposed())
+
+
+@cython.cfunc
+def _is_sound(matrix: SparseMatrix) -> cython.bint:
+    size = min(matrix.index.shape[0], matrix.value.shape[0])
+    for j in range(matrix.n_columns):
+        if not (matrix.start[0] == 0 and matrix.start[j] <= matrix.start[j + 1] <= size):
+            return False
+        for k in range(matrix.start[j], matrix.start[j + 1]):
+            if not 0 <= matrix.index[k] < matrix.n_rows:
+                return False
+    return True
+
+
+@cython.cfunc
+def _summed(matrix: SparseMatrix) -> SparseMatrix:
+    """Add up the entries that repeat in a matrix whose columns are sorted."""
+    size: cython.int = 0
+    first = 0
+    for j in range(matrix.n_columns):
+        for k in range(first, matrix.start[j + 1]):
+            if k > first and matrix.index[k] == matrix.index[size - 1]:
+                matrix.value[size - 1] += matrix.value[k]
+            else:
+                matrix.index[size], matrix.value[size] = matrix.index[k], matrix.value[k]
+                size += 1
+        first, matrix.start[j + 1] = matrix.start[j + 1], size
+    matrix.index, matrix.value = matrix.index[:size], matrix.value[:size]
+    return matrix
 
 
 @cython.ccall

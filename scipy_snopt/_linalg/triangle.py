@@ -68,6 +68,7 @@ class Triangle:
 
     @cython.ccall
     def multiply(self, x: cython.double[::1]) -> None:
+        total: cython.double
         if self.size >= _BLAS_ORDER:
             self._apply(False, False, x, self.size)
             return
@@ -79,6 +80,7 @@ class Triangle:
 
     @cython.ccall
     def multiply_transposed(self, x: cython.double[::1]) -> None:
+        total: cython.double
         if self.size >= _BLAS_ORDER:
             self._apply(False, True, x, self.size)
             return
@@ -91,6 +93,7 @@ class Triangle:
     @cython.ccall
     def solve(self, x: cython.double[::1], size: cython.int) -> None:
         """Solve with the leading triangle of order `size`."""
+        total: cython.double
         if size >= _BLAS_ORDER:
             self._apply(True, False, x, size)
             return
@@ -102,6 +105,7 @@ class Triangle:
 
     @cython.ccall
     def solve_transposed(self, x: cython.double[::1], size: cython.int) -> None:
+        total: cython.double
         if size >= _BLAS_ORDER:
             self._apply(True, True, x, size)
             return

@@ -334,7 +334,11 @@ class _Factors(Group, title="Basis factors"):
         rule="100 for an LP, else 50",
     )
     lu_factor_tolerance: float = option(
-        3.99, _AT_LEAST_ONE, "The largest multiplier in L.", rule="100 for an LP, else 3.99"
+        3.99,
+        _AT_LEAST_ONE,
+        "The largest multiplier in L.",
+        rule="10 for an LP, else 3.99",
+        departure="100 for an LP, which lets the factors of banded bases lose all accuracy.",
     )
     lu_update_tolerance: float = option(
         math.inf,

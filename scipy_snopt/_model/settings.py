@@ -11,7 +11,7 @@ _LINEAR_DEFAULTS = {
     "scale_option": 2,
     "partial_price": 10,
     "factorization_frequency": 100,
-    "lu_factor_tolerance": 100.0,
+    "lu_factor_tolerance": 10.0,
 }
 _NONLINEAR_DEFAULTS = {name: getattr(OptionTable, name) for name in _LINEAR_DEFAULTS}
 

@@ -365,7 +365,7 @@ class ActiveSet:
         """Fill in the solution. After INFEASIBLE the multipliers are the feasibility phase's."""
         basis, solution, pricing = self.basis, self.solution, self.pricing
         solution.n_superbasic = 0
-        weak = False
+        weak: cython.bint = False
         for j in range(basis.n + basis.m):
             own = pricing.gradient[j] if j < basis.n else 0.0
             solution.reduced_gradient[j] = own - basis.column_dot(j, pricing.multipliers)

@@ -65,7 +65,8 @@ class Basis:
         self.lower, self.upper = program.lower, program.upper
         self.x, self.state = solution.x, solution.state
         self.n_swaps, self._repairs, self._first_of_qp = 0, 0, True
-        n_basic = n_free = 0
+        n_basic: cython.int = 0
+        n_free: cython.int = 0
         for j in range(self.n + self.m):
             if self.state[j] == BASIC:
                 if n_basic < self.m:
@@ -114,7 +115,7 @@ class Basis:
     @cython.cfunc
     def _adopt_chosen(self) -> cython.int:
         """Make `_chosen` the basis, and the variables it displaces superbasic. Returns how many entered."""
-        entered = 0
+        entered: cython.int = 0
         for i in range(self.m):
             entered += self.state[self._chosen[i]] != BASIC
             self.state[self._chosen[i]] = -1
@@ -224,7 +225,8 @@ class Basis:
     @cython.cfunc
     def gather_superbasics(self) -> cython.bint:
         """List the superbasics after the basics. Returns whether the list was right already."""
-        count = listed = 0
+        count: cython.int = 0
+        listed: cython.int = 0
         for j in range(self.n + self.m):
             count += self.state[j] == SUPERBASIC
         for k in range(self.n_superbasic):
@@ -266,7 +268,7 @@ class Basis:
     @cython.cfunc
     def complete_direction(self) -> cython.void:
         """Given the superbasic part p_S of `direction`, make it Z p_S."""
-        basic_part = self.direction[: self.m]
+        basic_part: cython.double[::1] = self.direction[: self.m]
         fill(basic_part, 0.0)
         for place in range(self.m, self.m + self.n_superbasic):
             if self.direction[place] != 0.0:

@@ -12,7 +12,7 @@ from scipy_snopt._model.records import Counts, Observer, Outcome, Restart, Snaps
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._qp.program import Solution
-from scipy_snopt._qp.scaled_program import is_convex, scale_program
+from scipy_snopt._qp.scaled_program import ScaledProgram, is_convex
 from scipy_snopt._qp.simplex.linear import solve_linear
 from scipy_snopt._qp.solver import QPSolver
 from scipy_snopt._tune import P
@@ -40,8 +40,7 @@ def solve_directly(
 class _Run:
     def __init__(self, problem: SparseNP, settings: Settings, observer: Observer) -> None:
         self.problem, self.settings, self.n = problem, settings, problem.n
-        self.sense, self.matrix = settings.sense(problem.maximize), sparse.csc_array(problem.matrix, copy=True)
-        self.matrix.eliminate_zeros()
+        self.sense, self.matrix = settings.sense(problem.maximize), problem.matrix
         self.cost = np.zeros(self.n) if problem.cost is None else self.sense * problem.cost
         self.quadratic = None if problem.quadratic is None or not self.sense else self.sense * problem.quadratic
         settings.fit(self.n, len(problem._nonlinear), self.matrix.shape[0], self.quadratic is None)
@@ -51,9 +50,8 @@ class _Run:
         self.upper = np.concatenate([problem.upper, problem.linear_upper])
         self.lower[self.lower <= -settings.infinite_bound_size] = -np.inf
         self.upper[self.upper >= settings.infinite_bound_size] = np.inf
-        self.program, self.scales, self.factor = scale_program(
-            self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor
-        )
+        self.scaled = ScaledProgram(self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor)
+        self.program, self.scales = self.scaled.program, np.asarray(self.scaled.scales)
         self.solution = Solution(self.n, self.matrix.shape[0])
         self.solver = QPSolver(self.n, self.matrix.shape[0], settings, self.monitor)
         if settings.checkpoint_file is not None:
@@ -76,7 +74,8 @@ class _Run:
                 status = self._meet_infeasibility()
             if status != Inform.OPTIMAL:
                 return status
-            violation, gap = self._errors()
+            self.scaled.measure(self.solution)
+            violation, gap = self.scaled.violation, self.scaled.gap
             if violation <= settings.minor_feasibility_tolerance and gap <= settings.minor_optimality_tolerance:
                 return Inform.OPTIMAL if self.sense else Inform.FEASIBLE
         if not violation <= settings.minor_feasibility_tolerance:
@@ -91,21 +90,22 @@ class _Run:
     def _meet_infeasibility(self) -> int:
         """Minimize the sum of the rows' violations. If that is within the tolerance, go on from there."""
         n, m, tolerance = self.n, self.matrix.shape[0], self.settings.minor_feasibility_tolerance
-        wider = sparse.hstack([self.matrix, sparse.eye_array(m), -sparse.eye_array(m)], format="csc")
+        wider = sparse.hstack([sparse.csc_array(self.matrix), sparse.eye_array(m), -sparse.eye_array(m)], format="csc")
         lower, upper = np.insert(self.lower, n, np.zeros(2 * m)), np.insert(self.upper, n, np.full(2 * m, np.inf))
         cost = np.concatenate([np.zeros(n), np.ones(2 * m)])
-        program, scales, _ = scale_program(wider, cost, None, lower, upper, self.settings, Monitor())
+        elastic = ScaledProgram(wider, cost, None, lower, upper, self.settings, Monitor())
+        program = elastic.program
         program.feasibility_tolerance, program.optimality_tolerance = self.program.feasibility_tolerance, 1e-9
         least, self.monitor.save = Solution(n + 2 * m, m), None
         status = solve_linear(program, least, self.settings, self.monitor)
-        x = np.clip((least.x * scales)[:n], self.lower[:n], self.upper[:n])
-        values = np.concatenate([x, self.matrix @ x])
-        self.solution.x, self.solution.warm = values / self.scales, True
-        self.solution.state = np.delete(least.state, slice(n, n + 2 * m))
+        elastic.measure(least)
+        self.begin_at(np.array(elastic.values[:n]), None)
+        self.solution.state, self.solution.warm = np.delete(least.state, slice(n, n + 2 * m)), True
         np.asarray(self.solution.reduced_gradient)[:] = 0.0
         if status != Inform.OPTIMAL:
             return status if status // 10 == 3 else Inform.CANNOT_IMPROVE
-        if self._errors()[0] > tolerance:
+        self.scaled.measure(self.solution)
+        if self.scaled.violation > tolerance:
             all_equal = np.array_equal(self.lower[n:], self.upper[n:])
             return Inform.INFEASIBLE_LINEAR_EQUALITIES if all_equal else Inform.INFEASIBLE_LINEAR_CONSTRAINTS
         self.program.lower = np.minimum(self.program.lower, self.solution.x)
@@ -113,28 +113,8 @@ class _Run:
         return self._solve_scaled()
 
     def _unscaled(self) -> tuple[Vector, Vector, Vector]:
-        """The values and reduced gradients of the variables and rows, and the gradient, of what is minimized."""
-        n = self.n
-        x = np.clip(np.nan_to_num(self.solution.x[:n] * self.scales[:n]), self.lower[:n], self.upper[:n])
-        gradient = self.cost if self.quadratic is None else self.cost + self.quadratic @ x
-        multipliers = self.solution.reduced_gradient[n:] / self.scales[n:] / self.factor
-        reduced = np.concatenate([gradient - self.matrix.T @ multipliers, multipliers])
-        return np.concatenate([x, self.matrix @ x]), reduced, gradient
-
-    def _errors(self) -> tuple[float, float]:
-        """The largest violation beside its row's size, and complementarity gap beside its column's."""
-        n, sizes = self.n, abs(self.matrix)
-        values, reduced, gradient = self._unscaled()
-        norms = np.zeros(self.matrix.shape[0])
-        np.maximum.at(norms, sizes.indices, sizes.data)
-        row_sizes = np.where(norms > 0, np.minimum(norms, 1.0), 1.0) + 1e-3 * (sizes @ np.abs(values[:n]))
-        violation = np.maximum(self.lower - values, values - self.upper)[n:] / row_sizes
-        room = np.where(reduced > 0, values - self.lower, self.upper - values)
-        gaps = np.abs(reduced) * np.clip(room / np.concatenate([np.ones(n), np.maximum(row_sizes, norms)]), 0, 1)
-        scale = max(1.0 / self.factor, np.abs(gradient).max())
-        gaps[:n] /= scale + 1e-3 * (sizes.T @ np.abs(reduced[n:]))
-        gaps[n:] *= norms / max(scale, 1e-3 * np.abs(reduced[n:] * norms).max(initial=0.0))
-        return float(violation.max(initial=0.0)), float(gaps.max())
+        self.scaled.measure(self.solution)
+        return np.array(self.scaled.values), np.array(self.scaled.reduced), np.array(self.scaled.gradient)
 
     def _restart(self) -> Restart:
         values, reduced, _ = self._unscaled()
@@ -164,7 +144,7 @@ class _Run:
             restart=restart,
             objective=float(objective),
             violation=float(np.maximum(self.lower - values, values - self.upper).max(initial=0.0)),
-            optimality=self._errors()[1],
+            optimality=self.scaled.gap,
             ray=self.solution.ray[:n] * self.scales[:n] if inform == Inform.UNBOUNDED else None,
             scales=self.scales,
         )

@@ -45,7 +45,8 @@ class RatioTest:
     @cython.cfunc
     def snap_nonbasics(self) -> cython.bint:
         """Put the nonbasics back on their bounds. Returns whether any had drifted."""
-        basis, drifted = self.basis, False
+        basis = self.basis
+        drifted: cython.bint = False
         for j in range(basis.n + basis.m):
             if basis.state[j] == AT_LOWER or basis.state[j] == AT_UPPER:
                 bound = basis.lower[j] if basis.state[j] == AT_LOWER else basis.upper[j]
@@ -64,7 +65,8 @@ class RatioTest:
     @cython.cfunc
     def classify(self, feasibility_phase: cython.bint) -> cython.int:
         """Choose the pieces of the moving variables. Returns how many break a bound that is not elastic."""
-        basis, n_infeasible = self.basis, 0
+        basis = self.basis
+        n_infeasible: cython.int = 0
         for place in range(basis.m + basis.n_superbasic):
             j = basis.order[place]
             x, lower, upper = basis.x[j], basis.lower[j], basis.upper[j]
@@ -129,7 +131,7 @@ class RatioTest:
         basis = self.basis
         passed, beyond = 0.0, self.step
         while True:
-            count = 0
+            count: cython.int = 0
             for place in range(basis.m):
                 count += passed < self._breakpoint(place) < beyond
             if count == 0:

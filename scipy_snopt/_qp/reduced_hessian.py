@@ -96,7 +96,7 @@ class ReducedHessian:
     def _null_direction(self) -> cython.void:
         """Set p_S = (−R₁⁻¹r; 1), whose curvature is the square of the last diagonal of R."""
         last = self.factor.size - 1
-        superbasic_part = self.basis.direction[self.basis.m :]
+        superbasic_part: cython.double[::1] = self.basis.direction[self.basis.m :]
         for k in range(last):
             superbasic_part[k] = -self.factor.entries[k, last]
         self.factor.solve(superbasic_part, last)
@@ -109,7 +109,7 @@ class ReducedHessian:
         self._null_direction()
         self.basis.complete_direction()
         curvature = self.curvature()
-        explained = 0.0
+        explained: cython.double = 0.0
         for k in range(last):
             explained += self.factor.entries[k, last] ** 2
         self.singular = not curvature > 1e-24 * explained
@@ -149,7 +149,7 @@ class ReducedHessian:
         """Set the basis's direction: Newton's for the reduced gradient, or one of no curvature."""
         basis = self.basis
         count = basis.n_superbasic
-        superbasic_part = basis.direction[basis.m :]
+        superbasic_part: cython.double[::1] = basis.direction[basis.m :]
         if self._method == _CG:
             status = self._conjugate_gradients(reduced)
             if status:
@@ -171,7 +171,7 @@ class ReducedHessian:
     def _conjugate_gradients(self, reduced: cython.double[::1]) -> cython.int:
         basis = self.basis
         count = basis.n_superbasic
-        superbasic_part = basis.direction[basis.m :]
+        superbasic_part: cython.double[::1] = basis.direction[basis.m :]
         solution, residual, search = self._other, self._residual, self._search
         for k in range(count):
             solution[k], residual[k], search[k] = 0.0, -reduced[k], -reduced[k]

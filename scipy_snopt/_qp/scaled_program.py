@@ -4,14 +4,15 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, isfinite
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import LDL
-from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_scipy
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, max_norm, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
-from cython.cimports.scipy_snopt._qp.program import Program
+from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_two, scaled_matrix
 from scipy import sparse
 
@@ -19,30 +20,102 @@ from scipy_snopt._model.memory import fits_in_memory
 from scipy_snopt._model.records import Vector
 
 
-def scale_program(
-    matrix: Any, cost: Vector, quadratic: Any, lower: Vector, upper: Vector, settings: Any, monitor: Monitor
-) -> tuple[Program, Vector, float]:
-    """The program, the scales of its variables and slacks, and the factor on its objective."""
-    columns = from_scipy(matrix)
-    n, scales = columns.n_columns, np.ones(len(lower))
-    if settings.scale_option:
-        scalable = np.ones(n, np.intc)
-        if quadratic is not None and settings.scale_option == 1:
-            scalable[quadratic.indices] = 0
-        geometric_scales(columns, 0, scalable, settings.scale_tolerance, scales, monitor)
-    program = Program(scaled_matrix(columns, scales, scales[n:], True), reals(n), lower / scales, upper / scales)
-    cost = cost * scales[:n]
-    size = max_norm(cost, n)
-    if quadratic is not None:
-        hessian = scaled_matrix(from_scipy(quadratic), scales, scales, False)
-        size = max(size, max_norm(hessian.value, hessian.value.shape[0]))
-    # The tolerances are absolute, so a small objective is brought up to them.
-    factor = 1.0 / power_of_two(size) if 0.0 < size < 1.0 else 1.0
-    program.cost = factor * cost
-    if quadratic is not None:
-        hessian.value = factor * np.asarray(hessian.value)
-        program.hessian = SparseHessian(hessian, True)
-    return program, scales, factor
+@cython.final
+@cython.cclass
+class ScaledProgram:
+    """`measure` takes a solution of `program` back to the user's units, and judges it there.
+
+    `values` and `reduced` then cover the variables and the rows. `violation` is the largest beside its row's
+    size, and `gap` the largest complementarity gap beside its column's.
+    """
+
+    program = cython.declare(Program, visibility="readonly")
+    scales = cython.declare(cython.double[::1], visibility="readonly")
+    values = cython.declare(cython.double[::1], visibility="readonly")
+    reduced = cython.declare(cython.double[::1], visibility="readonly")
+    gradient = cython.declare(cython.double[::1], visibility="readonly")
+    violation = cython.declare(cython.double, visibility="readonly")
+    gap = cython.declare(cython.double, visibility="readonly")
+    _given: Program
+    _factor: cython.double
+
+    def __init__(
+        self, matrix: Any, cost: Vector, quadratic: Any, lower: Vector, upper: Vector, settings: Any, monitor: Monitor
+    ) -> None:
+        given = self._given = Program(_without_zeros(from_scipy(matrix)), cost, lower, upper)
+        n, size = given.n, given.n + given.m
+        self.values, self.reduced, self.gradient, self.scales = reals(size), reals(size), reals(n), np.ones(size)
+        if settings.scale_option:
+            scalable = np.ones(n, np.intc)
+            if quadratic is not None and settings.scale_option == 1:
+                scalable[quadratic.indices] = 0
+            geometric_scales(given.matrix, 0, scalable, settings.scale_tolerance, self.scales, monitor)
+        scales, cost = self.scales, cost * self.scales[:n]
+        largest = max_norm(cost, n)
+        if quadratic is not None:
+            given.hessian = SparseHessian(from_scipy(quadratic), True)
+            hessian = scaled_matrix(given.hessian.as_sparse().matrix, scales, scales, False)
+            largest = max(largest, max_norm(hessian.value, hessian.value.shape[0]))
+        # The tolerances are absolute, so a small objective is brought up to them.
+        self._factor = 1.0 / power_of_two(largest) if 0.0 < largest < 1.0 else 1.0
+        columns = scaled_matrix(given.matrix, scales, scales[n:], True)
+        self.program = Program(columns, self._factor * cost, lower / scales, upper / scales)
+        if quadratic is not None:
+            hessian.value = self._factor * np.asarray(hessian.value)
+            self.program.hessian = SparseHessian(hessian, True)
+
+    def measure(self, solution: Solution) -> None:
+        given, n, values, reduced = self._given, self._given.n, self.values, self.reduced
+        for j in range(n):
+            x = solution.x[j] * self.scales[j] if isfinite(solution.x[j]) else 0.0
+            values[j], self.gradient[j] = min(max(x, given.lower[j]), given.upper[j]), 0.0
+        for j in range(n, n + given.m):
+            values[j], reduced[j] = 0.0, solution.reduced_gradient[j] / self.scales[j] / self._factor
+        given.matrix.add_product(1.0, values, values[n:])
+        if given.hessian is not None:
+            given.hessian.multiply(values, self.gradient)
+        add_multiple(1.0, given.cost, self.gradient, n)
+        assign(self.gradient, reduced, n)
+        given.matrix.add_transposed_product(-1.0, reduced[n:], reduced)
+        self._judge()
+
+    @cython.cfunc
+    def _judge(self) -> cython.void:
+        given, n, matrix = self._given, self._given.n, self._given.matrix
+        norms, terms = reals(given.m), reals(given.m)
+        scale = widest = max(1.0 / self._factor, max_norm(self.gradient, n))
+        self.violation = self.gap = 0.0
+        for j in range(n):
+            own = 0.0
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                i, entry = matrix.index[k], fabs(matrix.value[k])
+                norms[i], terms[i] = max(norms[i], entry), terms[i] + entry * fabs(self.values[j])
+                own += entry * fabs(self.reduced[n + i])
+            self.gap, widest = max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own)), max(widest, 1e-3 * own)
+        for i in range(given.m):
+            size, value = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i], self.values[n + i]
+            self.violation = max(self.violation, (given.lower[n + i] - value) / size, (value - given.upper[n + i]) / size)
+            self.gap = max(self.gap, self._gap_of(n + i, max(size, norms[i])) * norms[i] / widest)
+        if not isfinite(max_norm(self.reduced, n + given.m) + max_norm(self.values, n + given.m)):
+            self.gap = INFINITY
+
+    @cython.cfunc
+    def _gap_of(self, j: cython.int, unit: cython.double) -> cython.double:
+        value, reduced = self.values[j], self.reduced[j]
+        room = value - self._given.lower[j] if reduced > 0.0 else self._given.upper[j] - value
+        return fabs(reduced) * min(max(room / unit, 0.0), 1.0)
+
+
+@cython.cfunc
+def _without_zeros(matrix: SparseMatrix) -> SparseMatrix:
+    size: cython.int = 0
+    first = 0
+    for j in range(matrix.n_columns):
+        for k in range(first, matrix.start[j + 1]):
+            matrix.index[size], matrix.value[size] = matrix.index[k], matrix.value[k]
+            size += matrix.value[k] != 0.0
+        first, matrix.start[j + 1] = matrix.start[j + 1], size
+    return matrix
 
 
 def is_convex(quadratic: Any, memory_limit: float) -> bool:

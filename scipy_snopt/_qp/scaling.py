@@ -31,7 +31,8 @@ def geometric_scales(
     The scaled entry is a_ij scales[j] / scales[n + i].
     """
     n, m = matrix.n_columns, matrix.n_rows
-    rows, least, largest = scales[n:], reals(m), reals(m)
+    rows: cython.double[::1] = scales[n:]
+    least, largest = reals(m), reals(m)
     fill(scales, 1.0)
     passes, previous = [], INFINITY
     for number in range(_PASSES + 1):

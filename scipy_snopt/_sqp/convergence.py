@@ -56,7 +56,7 @@ class Convergence:
         self.gradient_floor = min(1.0, max(self.gradient_floor, steepest))
         self.gradient_scale = max(self.gradient_floor, steepest) or 1.0
         self.violation = self.row_error = 0.0
-        linear_rows_hold = True
+        linear_rows_hold: cython.bint = True
         for i in range(qp.m):
             violation = qp.violation(n + i, qp.value[n + i])
             if violation > 0.0:

@@ -28,7 +28,8 @@ class LDL:
     @cython.ccall
     def factorize(self, diagonal: cython.double[::1], entries: cython.double[::1]) -> cython.int:
         """Returns the number of negative eigenvalues; -1 at a pivot that is zero, or if time is up."""
-        plan, negative = self.analysis, 0
+        plan = self.analysis
+        negative: cython.int = 0
         fill(self._values, 0.0)
         for k in range(entries.shape[0]):
             self._values[plan.place[k]] = entries[k]

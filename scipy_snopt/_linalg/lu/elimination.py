@@ -234,7 +234,7 @@ class Elimination:
             for place in range(first, width):
                 here, there = place * height + top, place * height + at
                 block[here], block[there] = block[there], block[here]
-            pivot_column = block[first * height : (first + 1) * height]
+            pivot_column: cython.double[::1] = block[first * height : (first + 1) * height]
             self._pivot(rows[top], columns[first], pivot_column[top])
             self.largest = max(self.largest, largest)
             self.merit += (height - top - 1.0) * (width - first - 1.0)

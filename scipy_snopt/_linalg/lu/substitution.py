@@ -30,7 +30,9 @@ class Substitution:
         index: cython.int[::1],
     ) -> cython.int:
         """Visit order[:length], skipping its negative entries. Lists the nonzeros and returns their count."""
-        count, tiny, unit = 0, self.tiny, diagonal.shape[0] == 0
+        count, tiny = 0, self.tiny
+        unit: cython.bint = diagonal.shape[0] == 0
+        start, end, others, multiples = lists.start, lists.end, lists.index, lists.value
         for step in range(length):
             i = order[length - 1 - step if backwards else step]
             if i < 0 or value[i] == 0.0:
@@ -40,8 +42,8 @@ class Substitution:
                 continue
             known = value[i] if unit else value[i] / diagonal[i]
             value[i], index[count], count = known, i, count + 1
-            for k in range(lists.start[i], lists.end[i]):
-                value[lists.index[k]] -= known * lists.value[k]
+            for k in range(start[i], end[i]):
+                value[others[k]] -= known * multiples[k]
         return count
 
     @cython.cfunc

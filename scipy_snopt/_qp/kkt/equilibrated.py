@@ -54,7 +54,7 @@ class Equilibrated:
         """Ruiz's equilibration of the KKT matrix, with H first brought to a mean diagonal of at most 1."""
         program, n, scales = self._program, self.n, self.scales
         matrix, norms = program.matrix, reals(n + self.m)
-        total = 0.0
+        total: cython.double = 0.0
         for j in range(program.n):
             for k in range(hessian.start[j], hessian.start[j + 1]):
                 total += fabs(hessian.value[k]) * (hessian.index[k] == j)
@@ -81,7 +81,8 @@ class Equilibrated:
     @cython.cfunc
     def _scale_objective(self, hessian: SparseHessian) -> cython.void:
         program, scales = self._program, self.scales
-        matrix, size, total = scaled_matrix(hessian.matrix, scales, scales, False), 0.0, 0.0
+        matrix, total = scaled_matrix(hessian.matrix, scales, scales, False), 0.0
+        size: cython.double = 0.0
         for j in range(program.n):
             if program.lower[j] < program.upper[j]:
                 size = max(size, fabs(program.cost[j]) * scales[j])

@@ -15,7 +15,7 @@ cdef class DualSimplex:
     cdef int _frequency
     cdef double _t1
 
-    cpdef int solve(self)
+    cpdef int solve(self, bint is_warm)
     cdef void _perturb(self)
     cdef int _find_dual_feasible(self)
     cdef int _iterate(self)

@@ -36,17 +36,18 @@ class DualSimplex:
         self._t1 = P("perturb", 5e-7)
 
     @cython.ccall
-    def solve(self) -> cython.int:
+    def solve(self, is_warm: cython.bint) -> cython.int:
+        """A warm basis is nearly dual feasible, and shifted costs make up the rest."""
         tableau = self._tableau
         tableau.factorize(0)
         tableau.compute_duals()
         wrong = tableau.place_nonbasics(False)
         tableau.compute_primals()
-        if tableau.n_infeasible == 0 and wrong == 0:
+        if tableau.n_infeasible == 0 and (wrong == 0 or is_warm):
             return OPTIMAL
         self._perturb()
         tableau.compute_duals()
-        status = self._find_dual_feasible() if wrong else 0
+        status = self._find_dual_feasible() if wrong and not is_warm else 0
         status = status or self._iterate()
         if status == OPTIMAL:  # flips and a few more steps mend most of what the true costs upset
             fill(tableau.cost, 0.0)
@@ -59,7 +60,7 @@ class DualSimplex:
 
     @cython.cfunc
     def _perturb(self) -> cython.void:
-        """Push each cost a little, at random, toward dual feasibility. That breaks the ties."""
+        """Push each nonbasic cost a little, at random, toward dual feasibility. That breaks the ties."""
         tableau = self._tableau
         largest = max_norm(tableau.cost, tableau.n)
         base = self._t1 * (sqrt(sqrt(largest)) if largest > 100.0 else largest or 1.0)
@@ -68,9 +69,9 @@ class DualSimplex:
             seed = seed * cython.cast(cython.uint, 1664525) + cython.cast(cython.uint, 1013904223)
             amount = base * (1.0 + fabs(tableau.cost[j])) * (1.0 + seed / 4294967296.0)
             has_lower, has_upper = tableau.lower[j] > -INFINITY, tableau.upper[j] < INFINITY
-            if tableau.lower[j] < tableau.upper[j] and (has_lower or has_upper):
+            if tableau.heading[j] != 0.0 and (has_lower or has_upper):
                 rises = tableau.state[j] != AT_UPPER if has_lower and has_upper else has_lower
-                tableau.cost[j] += (amount if rises else -amount) * (1e-5 if j >= tableau.n else 1.0)
+                tableau.cost[j] += amount if rises else -amount
 
     @cython.cfunc
     def _find_dual_feasible(self) -> cython.int:
@@ -111,6 +112,8 @@ class DualSimplex:
             if outcome == _NO_ENTERING and tableau.lu.n_updates == 0:
                 return INFEASIBLE
             troubles += outcome == _INACCURATE
+            if outcome == _INACCURATE and tableau.lu.n_updates < 10:  # the factors themselves are poor
+                tableau.lu.factor_tolerance = min(tableau.lu.factor_tolerance, max(0.5 * tableau.lu.factor_tolerance, 2.0))
             if outcome != _NO_LEAVING:
                 tableau.factorize(max(outcome, 1))
             tableau.compute_duals()

@@ -29,9 +29,9 @@ def solve_linear(program: Program, solution: Solution, settings: Any, monitor: M
         if smaller is not None:
             monitor.observer.event("presolved", program.n + program.m - smaller.n - smaller.m)
             part = Solution(smaller.n, smaller.m)
-            DualSimplex(smaller, part, settings, monitor).solve()
+            DualSimplex(smaller, part, settings, monitor).solve(False)
             presolve.restore(part, solution)
-    status = DualSimplex(program, solution, settings, monitor).solve()
+    status = DualSimplex(program, solution, settings, monitor).solve(solution.warm)
     solution.warm = True
     if status == INFEASIBLE:
         return status

@@ -13,5 +13,6 @@ cdef class PivotRow:
     cdef int[::1] _group_ends
 
     cdef void compute(self, SparseVector inverse_row)
+    cdef int _by_columns(self, double[::1] inverse_row)
     cdef int choose_entering(self, double violation, double least_pivot)
     cdef int _pass_breakpoints(self, int count, double slope, double reach, bint in_groups)

@@ -28,30 +28,42 @@ class PivotRow:
     def compute(self, inverse_row: SparseVector) -> cython.void:
         tableau, rows, spread, n = self._tableau, self._tableau.by_rows, self._spread, self._tableau.n
         index, value, heading = self.index, self.value, tableau.heading
-        is_dense = 10 * inverse_row.count > tableau.m
-        touched: cython.int = 0
-        for place in range(inverse_row.count):
-            i = inverse_row.index[place]
-            weight = inverse_row.value[i]
-            if is_dense:
-                for k in range(rows.start[i], rows.start[i + 1]):
-                    spread[rows.index[k]] += weight * rows.value[k]
-                continue
-            for k in range(rows.start[i], rows.start[i + 1]):
-                j = rows.index[k]
-                index[touched] = j
-                touched += spread[j] == 0.0
-                spread[j] = (spread[j] + weight * rows.value[k]) or 1e-290
         count: cython.int = 0
-        for place in range(n if is_dense else touched):
-            j = place if is_dense else index[place]
-            index[count], value[count], spread[j] = j, spread[j], 0.0
-            count += (fabs(value[count]) > _TINY) & (heading[j] != 0.0)
+        if 5 * inverse_row.count > 2 * tableau.m:
+            count = self._by_columns(inverse_row.value)
+        else:
+            start, columns, entries = rows.start, rows.index, rows.value
+            touched: cython.int = 0
+            for place in range(inverse_row.count):
+                i = inverse_row.index[place]
+                weight, end = inverse_row.value[i], start[i + 1]
+                for k in range(start[i], end):
+                    j = index[touched] = columns[k]
+                    touched += spread[j] == 0.0
+                    spread[j] = spread[j] + weight * entries[k] + 1e-290  # so that it is not listed again
+            for place in range(touched):
+                j = index[place]
+                index[count], value[count], spread[j] = j, spread[j], 0.0
+                count += (fabs(value[count]) > _TINY) & (heading[j] != 0.0)
         for place in range(inverse_row.count):
             i = inverse_row.index[place]
             index[count], value[count] = n + i, -inverse_row.value[i]
             count += heading[n + i] != 0.0
         self.count = count
+
+    @cython.cfunc
+    def _by_columns(self, inverse_row: cython.double[::1]) -> cython.int:
+        matrix, heading = self._tableau.matrix, self._tableau.heading
+        start, rows, entries = matrix.start, matrix.index, matrix.value
+        count: cython.int = 0
+        for j in range(self._tableau.n):
+            if heading[j] != 0.0:
+                total = 0.0
+                for k in range(start[j], start[j + 1]):
+                    total += entries[k] * inverse_row[rows[k]]
+                self.index[count], self.value[count] = j, total
+                count += fabs(total) > _TINY
+        return count
 
     @cython.cfunc
     def choose_entering(self, violation: cython.double, least_pivot: cython.double) -> cython.int:

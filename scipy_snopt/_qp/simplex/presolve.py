@@ -132,14 +132,16 @@ class Presolve:
 
     @cython.cfunc
     def _examine_column(self, j: cython.int) -> cython.void:
-        matrix, may_fall, may_rise, row, entry = self.program.matrix, True, True, -1, 0.0
+        matrix, row, entry = self.program.matrix, -1, 0.0
+        may_fall = may_rise = True
         for k in range(matrix.start[j], matrix.start[j + 1]):
             slack = self.n + matrix.index[k]
             if self.count[slack] >= 0:
                 row, entry = matrix.index[k], matrix.value[k]
-                no_lower, no_upper = self.lower[slack] == -INFINITY, self.upper[slack] == INFINITY
-                may_fall &= no_lower if entry > 0.0 else no_upper
-                may_rise &= no_upper if entry > 0.0 else no_lower
+                if self.lower[slack] > -INFINITY if entry > 0.0 else self.upper[slack] < INFINITY:
+                    may_fall = False
+                if self.upper[slack] < INFINITY if entry > 0.0 else self.lower[slack] > -INFINITY:
+                    may_rise = False
         if self.lower[j] == self.upper[j] or (may_fall and self.cost[j] >= 0.0 and self.lower[j] > -INFINITY):
             self._fix(j, False)
         elif may_rise and self.cost[j] <= 0.0 and self.upper[j] < INFINITY:

@@ -28,6 +28,7 @@ class Tableau:
         n, m = self.n, self.m = program.n, program.m
         self.matrix, self.by_rows, self._monitor = program.matrix, program.matrix.transposed(), monitor
         self.lu = configured_lu(m, settings, monitor)
+        self.lu.substitution.tiny = 1e-14  # or else rounding errors fill the sparse solutions
         self.x, self.state, self.lower, self.upper = solution.x, solution.state, copy_of(program.lower), copy_of(program.upper)
         self.cost, self.reduced, self.heading, self._weight_of = reals(n + m), solution.reduced_gradient, reals(n + m), reals(n + m)
         assign(program.cost, self.cost, n)

@@ -66,7 +66,7 @@ class Elements:
             for a in range(length):
                 j, miss[a] = after.index[first + a], after.value[first + a] - before.value[first + a]
                 size = max(size, fabs(after.value[first + a]))
-                is_curved = miss[a] != 0.0
+                is_curved: cython.bint = miss[a] != 0.0
                 for b in range(length):
                     is_curved |= matrix[a * length + b] != 0.0
                 # A variable whose derivative has never changed stays out of the matrix.
@@ -86,7 +86,7 @@ class Elements:
             steps, misses, overlap = steps + step[a] ** 2, misses + miss[a] ** 2, overlap + step[a] * miss[a]
         if not (misses > noise**2 and steps > 1e-200):
             return
-        is_safe = fabs(overlap) > self._t1 * sqrt(steps * misses)
+        is_safe: cython.bint = fabs(overlap) > self._t1 * sqrt(steps * misses)
         for a in range(length):
             for b in range(length):
                 if is_safe:
