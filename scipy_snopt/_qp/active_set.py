@@ -64,7 +64,7 @@ class ActiveSet:
         if program.hessian is not None and self.reduced_hessian is None:
             self.reduced_hessian = ReducedHessian(basis, self.settings)
         self.program, self.solution = program, solution
-        solution.flags, solution.shift = "", 0.0
+        solution.flags, solution.shift, solution.added_curvature = "", 0.0, 0.0
         self.pricing.restart()
         status = basis.load(program, solution)
         if status == 0:

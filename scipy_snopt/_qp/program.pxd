@@ -18,5 +18,5 @@ cdef class Solution:
     cdef public int[::1] state
     cdef public bint warm
     cdef public int n_superbasic, factor_size, n_swaps
-    cdef public double condition, shift
+    cdef public double condition, shift, added_curvature
     cdef public str flags

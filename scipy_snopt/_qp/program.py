@@ -45,8 +45,8 @@ class Solution:
         Whether `state` predicts the active set. Solvers set it.
     ray
         After an unbounded exit, a feasible direction of endless descent.
-    shift
-        The multiple of the identity that had to be added to an indefinite Hessian.
+    shift, added_curvature
+        How far the diagonal of an indefinite Hessian had to be raised, and what that adds to xᵀHx.
     factor_size, n_swaps, condition, flags
         For the major log: L+U, BSwap, CondHz and the code letters among t, T, w and z.
     """
@@ -55,4 +55,4 @@ class Solution:
         self.x, self.reduced_gradient, self.ray = reals(n + m), reals(n + m), reals(n + m)
         self.state, self.warm = integers(n + m), False
         self.n_superbasic = self.factor_size = self.n_swaps = 0
-        self.condition, self.shift, self.flags = 1.0, 0.0, ""
+        self.condition, self.shift, self.added_curvature, self.flags = 1.0, 0.0, 0.0, ""

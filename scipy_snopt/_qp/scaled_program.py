@@ -9,7 +9,7 @@ from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import LDL
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, max_norm, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, max_norm, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
@@ -92,10 +92,14 @@ class ScaledProgram:
                 norms[i], terms[i] = max(norms[i], entry), terms[i] + entry * fabs(self.values[j])
                 own += entry * fabs(self.reduced[n + i])
             self.gap, widest = max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own)), max(widest, 1e-3 * own)
+        owed = 0.0  # to first order, what the violations take off the objective
         for i in range(given.m):
             size, value = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i], self.values[n + i]
-            self.violation = max(self.violation, (given.lower[n + i] - value) / size, (value - given.upper[n + i]) / size)
+            violation = max(given.lower[n + i] - value, value - given.upper[n + i], 0.0)
+            self.violation = max(self.violation, violation / size)
+            owed += fabs(self.reduced[n + i]) * max(violation - 1e-14 * terms[i], 0.0)
             self.gap = max(self.gap, self._gap_of(n + i, max(size, norms[i])) * norms[i] / widest)
+        self.gap = max(self.gap, 0.1 * owed / (scale + fabs(dot(self.gradient, self.values, n))))
         if not isfinite(max_norm(self.reduced, n + given.m) + max_norm(self.values, n + given.m)):
             self.gap = INFINITY
 

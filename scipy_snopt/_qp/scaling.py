@@ -18,6 +18,16 @@ def power_of_two(x: cython.double) -> cython.double:
 
 
 @cython.cfunc
+def typical_size(values: cython.double[::1]) -> cython.double:
+    """The geometric mean of the nonzeros, or 1."""
+    total = count = 0.0
+    for j in range(values.shape[0]):
+        if values[j] != 0.0:
+            total, count = total + log2(fabs(values[j])), count + 1.0
+    return exp2(total / count) if count else 1.0
+
+
+@cython.cfunc
 def geometric_scales(
     matrix: SparseMatrix,
     first_row: cython.int,

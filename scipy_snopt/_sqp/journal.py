@@ -53,7 +53,7 @@ class Journal:
             factor_size=solution.factor_size,
             swaps=solution.n_swaps,
             condition=solution.condition,
-            flags=self.flags + qp_flags + ("c" if differences is not None and differences.is_central else ""),
+            flags=(f"[{solution.shift:.0e}]" if solution.shift else "") + self.flags + qp_flags + ("c" if differences is not None and differences.is_central else ""),
         )
         self._consider(point)
         if len(self.history) > self.major:

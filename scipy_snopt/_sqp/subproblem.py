@@ -173,7 +173,7 @@ class Subproblem:
             self.multipliers[i] = solution.reduced_gradient[n + i] / scales[n + i]
         self.set_reduced_gradient()
         self.slope = dot(self.point.gradient, self.step, n)
-        self.curvature = hessian.curvature(self.step, self._product) + solution.shift * dot(solution.x, solution.x, n)
+        self.curvature = hessian.curvature(self.step, self._product) + solution.added_curvature
         return status
 
     @cython.cfunc

@@ -8,14 +8,15 @@ cdef class Equilibrated:
     cdef int n, m
     cdef SparseMatrix matrix
     cdef SparseHessian hessian
-    cdef double[::1] cost, lower, upper, scales, x, reduced, gradient
+    cdef double[::1] cost, lower, upper, scales, x, reduced, gradient, deficit
+    cdef double _t1, _t2
     cdef int[::1] state
     cdef double objective_scale, shift, feasibility_tolerance, optimality_tolerance
     cdef Program _program
 
     cdef void _choose_scales(self, SparseMatrix hessian)
     cdef void _scale_objective(self, SparseHessian hessian)
-    cdef double shift_at(self, int j) noexcept
+    cdef void _find_deficits(self)
     cdef void free_all(self)
     cdef void set_reduced_gradient(self)
     cdef void export(self, Solution solution)

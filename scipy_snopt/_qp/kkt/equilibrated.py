@@ -9,6 +9,7 @@ from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
+from scipy_snopt._tune import P
 
 _PASSES = cython.declare(cython.int, 3)
 
@@ -18,7 +19,8 @@ class Equilibrated:
     """The program and its iterate: `x`, `state` and `reduced` are laid out as in a `Solution`.
 
     Each elastic row has two more columns, which price its violation. `hessian` covers the program's own
-    columns, to whose diagonal `shift` is added in the program's units.
+    columns. `shift` times `deficit` is added to its diagonal, and a shift of 1 makes it diagonally dominant.
+    So curvature is changed only where it may be negative, and in proportion.
     """
 
     def __init__(self, program: Program, solution: Solution) -> None:
@@ -46,6 +48,8 @@ class Equilibrated:
             self.upper[j], self.state[j] = INFINITY, AT_LOWER
             if pull >= 0.999 * program.elastic_weight:
                 self.state[j], self.state[n + i] = SUPERBASIC, AT_LOWER if rising else AT_UPPER
+        self.deficit, self._t1, self._t2 = reals(n), P("d1", 1e-3), P("d2", 1e-6)
+        self._find_deficits()
         self.feasibility_tolerance = program.feasibility_tolerance
         self.optimality_tolerance = program.optimality_tolerance * self.objective_scale
 
@@ -99,9 +103,17 @@ class Equilibrated:
             self.hessian.set_low_rank(vectors, factor * np.asarray(hessian.weights[: hessian.rank]))
 
     @cython.cfunc
-    @cython.exceptval(check=False)
-    def shift_at(self, j: cython.int) -> cython.double:
-        return self.shift * self.scales[j] ** 2 if j < self.hessian.n else 0.0
+    def _find_deficits(self) -> cython.void:
+        matrix = self.hessian.matrix
+        for j in range(matrix.n_columns):
+            total = diagonal = 0.0
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                i = matrix.index[k]
+                if i == j:
+                    diagonal = matrix.value[k]
+                elif self.lower[i] < self.upper[i]:
+                    total += fabs(matrix.value[k])
+            self.deficit[j] = max(total - diagonal, 0.0) + self._t1 * (total + fabs(diagonal)) + self._t2
 
     @cython.cfunc
     def free_all(self) -> cython.void:
@@ -115,7 +127,7 @@ class Equilibrated:
         self.hessian.multiply(self.x, self.gradient)
         if self.shift:
             for j in range(self.hessian.n):
-                self.gradient[j] += self.shift_at(j) * self.x[j]
+                self.gradient[j] += self.shift * self.deficit[j] * self.x[j]
         add_multiple(1.0, self.cost, self.gradient, self.n)
         assign(self.gradient, self.reduced, self.n)
         self.matrix.add_transposed_product(-1.0, self.reduced[self.n :], self.reduced)
@@ -137,7 +149,9 @@ class Equilibrated:
             free += solution.state[j] == SUPERBASIC
             if solution.state[j] != SUPERBASIC:
                 solution.x[j] = program.lower[j] if solution.state[j] == AT_LOWER else program.upper[j]
-        solution.n_superbasic, solution.shift = max(free - self.m, 0), self.shift / self.objective_scale
+        solution.n_superbasic, solution.shift, solution.added_curvature = max(free - self.m, 0), self.shift, 0.0
+        for j in range(program.n):
+            solution.added_curvature += self.shift * self.deficit[j] * self.x[j] ** 2 / self.objective_scale
         solution.n_swaps, solution.condition, solution.flags, solution.warm = 0, 0.0, "", True
 
 

@@ -14,7 +14,7 @@ from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._tune import P
 import os
 
-_MOST_STEPS = cython.declare(cython.int, 200)
+_MOST_STEPS = cython.declare(cython.int, 400)
 _PATIENCE = cython.declare(cython.int, 20)
 
 
@@ -37,6 +37,7 @@ class Interior:
         self._gap_step, self._dual_step, self._gap_residual = reals(count), reals(count), reals(count)
         self._weights, self._dual_residual, self._step, self._pull = reals(size), reals(size), reals(size), reals(size)
         self._row_residual, self._row_step = reals(qp.m), reals(qp.m)
+        self._t3, self._t4 = P("same", 1), P("level", 1)
         self._t1, self._t2 = P("ipmtol", 1e-7), P("trace", 0)
 
     @cython.cfunc
@@ -65,7 +66,7 @@ class Interior:
             self._gap[k] = self._side[k] * (qp.x[self._owner[k]] - self._limit[k])
             worst = max(worst, -self._gap[k])
         least_gap = max(1.5 * worst, 1e-2 * max_norm(self._step, n + qp.m), 1e-4)
-        level = max(max_norm(qp.cost, n), least_gap)
+        level = self._t4 * max(max_norm(qp.cost, n), least_gap)
         for k in range(self._count):
             self._gap[k] = max(self._gap[k], 0.0) + least_gap
             self._dual[k] = level * min(1.0, 10.0 * least_gap / self._gap[k])
@@ -80,13 +81,13 @@ class Interior:
             if self._t2: print(f"  ipm p{self._primal_error:.1e} d{self._dual_error:.1e} mu{self._mean:.1e} e{self.error:.1e} x{max_norm(self._qp.x, self._qp.n):.1e} y{max_norm(self._qp.reduced[self._qp.n:], self._qp.m):.1e} sh{self._qp.shift:.1e} reg{self._system.regularization:.0e} lin{self._system.error:.0e}")
             if self.error <= looseness:
                 return OPTIMAL
-            idle = 0 if self.error < 0.9 * least else idle + 1
-            least = min(least, self.error)
+            merit = self.error * max(self._primal_error, 1.0)
+            idle, least = (0, merit) if merit < 0.8 * least else (idle + 1, least)
             if self._proves_infeasibility():
                 return INFEASIBLE
             if max_norm(self._qp.x, self._qp.n) > 1e20:
                 return UNBOUNDED
-            if idle > (3 if least < 1e3 else _PATIENCE) or not isfinite(self.error):
+            if idle > (3 if self.error < 1e3 else _PATIENCE) or not isfinite(self.error):
                 break
             self._set_weights()
             shift = self._qp.shift
@@ -169,7 +170,7 @@ class Interior:
                 self._centring[k] += target - trust * self._gap_step[k] * self._dual_step[k]
             self._find_step()
         primal, dual = _reach(self._gap, self._gap_step, 0.995), _reach(self._dual, self._dual_step, 0.995)
-        if qp.shift or qp.hessian.rank or qp.hessian.matrix.value.shape[0]:
+        if self._t3 and (qp.shift or qp.hessian.rank or qp.hessian.matrix.value.shape[0]):
             primal = dual = min(primal, dual)
         add_multiple(primal, self._step, qp.x, qp.n + qp.m)
         add_multiple(primal, self._gap_step, self._gap, count)

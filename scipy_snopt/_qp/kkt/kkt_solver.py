@@ -33,7 +33,7 @@ class KKTSolver:
         if status:
             return status
         if only_nearby:
-            qp.shift = solution.shift * qp.objective_scale
+            qp.shift = solution.shift
         pivoting = BlockPivoting(qp, system, self._monitor)
         if not solution.warm:
             qp.free_all()
@@ -44,7 +44,7 @@ class KKTSolver:
             qp.shift = 0.0
             status = self._from_inside(qp, system, pivoting)
         if not only_nearby:
-            system.last_shift = qp.shift / qp.objective_scale or system.last_shift
+            system.last_shift = qp.shift or system.last_shift
         if status == OPTIMAL:
             qp.export(solution)
         solution.factor_size = system.factors.analysis.size

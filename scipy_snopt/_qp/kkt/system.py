@@ -29,6 +29,7 @@ class KKTSystem:
 
     def __init__(self, memory_limit: cython.double, monitor: Monitor) -> None:
         self._memory_limit, self._monitor, self.factors, self.last_shift = memory_limit, monitor, None, 0.0
+        self._t4 = P("shift0", 1e-4)
         self._t1, self._t2, self._t3 = P("reg", 1e-9), P("grow", 4), P("dreg", 1)
 
     @cython.cfunc
@@ -104,8 +105,8 @@ class KKTSystem:
                 if self.regularization > 1e-3:
                     return SINGULAR_BASIS
             else:
-                first = max(self.last_shift * qp.objective_scale / self._t2, 1e-7)
-                qp.shift = (self._t2 if self.last_shift else 10.0) * qp.shift if qp.shift else first
+                first = max(self.last_shift / self._t2, self._t4)
+                qp.shift = self._t2 * qp.shift if qp.shift else first
         return INDEFINITE
 
     @cython.cfunc
@@ -116,7 +117,7 @@ class KKTSystem:
         for j in range(self._size):
             diagonal, extra = self._given_diagonal[j], 0.0
             if j < qp.n:
-                diagonal, extra = diagonal + qp.shift_at(j) + weights[j], self.regularization
+                diagonal, extra = diagonal + qp.shift * qp.deficit[j] + weights[j], self.regularization
             elif j < qp.n + qp.m:
                 diagonal, extra = -1.0 / weights[j], -self.regularization * self._t3
             negative += extra < 0.0 or (extra == 0.0 and diagonal < 0.0)

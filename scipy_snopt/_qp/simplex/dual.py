@@ -9,10 +9,11 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
-from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, max_norm
+from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill
 from cython.cimports.scipy_snopt._qp.codes import AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, STALLED
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.scaling import typical_size
 from cython.cimports.scipy_snopt._qp.simplex.pivot_row import PivotRow
 from cython.cimports.scipy_snopt._qp.simplex.tableau import Tableau
 
@@ -62,12 +63,11 @@ class DualSimplex:
     def _perturb(self) -> cython.void:
         """Push each nonbasic cost a little, at random, toward dual feasibility. That breaks the ties."""
         tableau = self._tableau
-        largest = max_norm(tableau.cost, tableau.n)
-        base = self._t1 * (sqrt(sqrt(largest)) if largest > 100.0 else largest or 1.0)
+        typical = typical_size(tableau.cost)
         seed: cython.uint = 1
         for j in range(tableau.n + tableau.m):
             seed = seed * cython.cast(cython.uint, 1664525) + cython.cast(cython.uint, 1013904223)
-            amount = base * (1.0 + fabs(tableau.cost[j])) * (1.0 + seed / 4294967296.0)
+            amount = self._t1 * (typical + min(fabs(tableau.cost[j]), 100.0 * typical)) * (1.0 + seed / 4294967296.0)
             has_lower, has_upper = tableau.lower[j] > -INFINITY, tableau.upper[j] < INFINITY
             if tableau.heading[j] != 0.0 and (has_lower or has_upper):
                 rises = tableau.state[j] != AT_UPPER if has_lower and has_upper else has_lower

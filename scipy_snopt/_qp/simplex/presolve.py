@@ -11,6 +11,8 @@ from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, BETWEEN
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.scaling import typical_size
+from scipy_snopt._tune import P
 
 _FIXED = cython.declare(cython.int, 0)  # a column at a known value
 _DROPPED = cython.declare(cython.int, 1)  # a row that cannot be violated
@@ -42,6 +44,7 @@ class Presolve:
     count: cython.int[::1]
     kept: cython.int[::1]
     stack: Reduction[::1]
+    modest: cython.double
     depth: cython.int
     n: cython.int
 
@@ -50,6 +53,7 @@ class Presolve:
         self.program, self.by_rows, self.n, self.depth = program, program.matrix.transposed(), n, 0
         self.cost, self.lower, self.upper = copy_of(program.cost), copy_of(program.lower), copy_of(program.upper)
         self.count = np.concatenate([np.diff(program.matrix.start), np.diff(self.by_rows.start)])
+        self.modest = P("modest", 10) * typical_size(program.cost)
         fields = np.dtype([("", np.intc)] * 3 + [("", float)] * 2 + [("", np.intc)] * 2, align=True)
         self.stack = np.zeros(n + m, fields)
 
@@ -146,8 +150,11 @@ class Presolve:
             self._fix(j, False)
         elif may_rise and self.cost[j] <= 0.0 and self.upper[j] < INFINITY:
             self._fix(j, True)
-        elif self.count[j] == 1 and self.lower[self.n + row] == self.upper[self.n + row] and fabs(entry) > 1e-2:
-            self._make_slack(row, j, entry)
+        elif self.count[j] == 1 and self.lower[self.n + row] == self.upper[self.n + row]:
+            # A large cost that spread over the row would swamp the others, and need a dual phase 1.
+            is_free = self.lower[j] == -INFINITY and self.upper[j] == INFINITY
+            if fabs(entry) > 1e-2 and (self.cost[j] == 0.0 or is_free or fabs(self.cost[j] / entry) <= self.modest):
+                self._make_slack(row, j, entry)
 
     @cython.cfunc
     def _make_slack(self, i: cython.int, j: cython.int, entry: cython.double) -> cython.void:
