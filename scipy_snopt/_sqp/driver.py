@@ -49,6 +49,7 @@ class SQP:
         self._tightening, self._least_error, self._objective_at_reset = 1.0, INFINITY, INFINITY
         self._idle = self._lingering = self._resets = self._restarts = 0
         self._refined_at = -1
+        self._t4, self._t5, self._t6, self._t7 = P("credq", 1e30), P("creds", 1), P("crawl", 10), P("crawlstep", 1e-2)
         self._t1, self._t2, self._t3 = P("h0", 1), P("hn", 0.5), P("pi0", 0)
 
     @cython.cfunc
@@ -139,6 +140,10 @@ class SQP:
     @cython.cfunc
     def _step(self) -> cython.int:
         old, qp, merit, convergence = self.point, self.qp, self.merit, self.convergence
+        if self._crawl >= self._t6:
+            self._crawl = 0
+            if self._reset():
+                return _AGAIN
         new = self.search.search(old) if self._idle < _PATIENCE else None
         if new is None:
             self._idle = 0
@@ -146,6 +151,7 @@ class SQP:
         step, error = self.search.step, max(convergence.dual_error, convergence.row_error)
         gained = merit.value - merit.at(new, step) > 10.0 * merit.rounding
         self._idle = 0 if gained or error < 0.9 * self._least_error else self._idle + 1
+        self._crawl = self._crawl + 1 if step < self._t7 else 0
         self._lingering += convergence.feasible and convergence.optimal
         self._least_error, self.point = min(error, self._least_error), new
         if not convergence.feasible and self.elastic.is_too_cheap():

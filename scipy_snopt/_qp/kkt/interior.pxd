@@ -9,13 +9,13 @@ cdef class Interior:
     cdef Equilibrated _qp
     cdef KKTSystem _system
     cdef Monitor _monitor
-    cdef int _count
+    cdef int _count, _short_steps, _restarts
     cdef int[::1] _owner
     cdef double[::1] _side, _limit, _gap, _dual, _gap_step, _dual_step, _gap_residual, _centring
     cdef double[::1] _weights, _dual_residual, _row_residual, _step, _pull, _row_step
     cdef double _mean, _primal_error, _dual_error, _t1, _t2, _t3, _t4
 
-    cdef int start(self)
+    cdef int start(self, double least_dual)
     cdef int run(self, double looseness)
     cdef void _set_weights(self)
     cdef void _measure(self)

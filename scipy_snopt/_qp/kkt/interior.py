@@ -37,11 +37,12 @@ class Interior:
         self._gap_step, self._dual_step, self._gap_residual = reals(count), reals(count), reals(count)
         self._weights, self._dual_residual, self._step, self._pull = reals(size), reals(size), reals(size), reals(size)
         self._row_residual, self._row_step = reals(qp.m), reals(qp.m)
-        self._t3, self._t4 = P("same", 1), P("level", 1)
+        self._t3, self._t4 = P("same", 1), P("shorts", 6)
+        self._restarts = 0
         self._t1, self._t2 = P("ipmtol", 1e-7), P("trace", 0)
 
     @cython.cfunc
-    def start(self) -> cython.int:
+    def start(self, least_dual: cython.double) -> cython.int:
         """Minimize with a unit penalty on the distance from a point within the bounds, and centre that."""
         qp, n = self._qp, self._qp.n
         for j in range(n + qp.m):
@@ -66,7 +67,7 @@ class Interior:
             self._gap[k] = self._side[k] * (qp.x[self._owner[k]] - self._limit[k])
             worst = max(worst, -self._gap[k])
         least_gap = max(1.5 * worst, 1e-2 * max_norm(self._step, n + qp.m), 1e-4)
-        level = self._t4 * max(max_norm(qp.cost, n), least_gap)
+        level, self._short_steps = max(max_norm(qp.cost, n), least_gap, least_dual), 0
         for k in range(self._count):
             self._gap[k] = max(self._gap[k], 0.0) + least_gap
             self._dual[k] = level * min(1.0, 10.0 * least_gap / self._gap[k])
@@ -89,6 +90,13 @@ class Interior:
                 return UNBOUNDED
             if idle > (3 if self.error < 1e3 else _PATIENCE) or not isfinite(self.error):
                 break
+            if self._short_steps >= self._t4 and self._primal_error > 1.0 and self._restarts < 2:
+                # Multipliers that start too small can only creep up to their values.
+                self._restarts, least = self._restarts + 1, INFINITY
+                status = self.start(1e3 * max_norm(self._dual, self._count))
+                if status:
+                    return status
+                continue
             self._set_weights()
             shift = self._qp.shift
             status = self._monitor.count_iteration(40.0 * self._system.factors.analysis.size)
@@ -172,6 +180,7 @@ class Interior:
         primal, dual = _reach(self._gap, self._gap_step, 0.995), _reach(self._dual, self._dual_step, 0.995)
         if self._t3 and (qp.shift or qp.hessian.rank or qp.hessian.matrix.value.shape[0]):
             primal = dual = min(primal, dual)
+        self._short_steps = self._short_steps + 1 if primal < 0.25 else 0
         add_multiple(primal, self._step, qp.x, qp.n + qp.m)
         add_multiple(primal, self._gap_step, self._gap, count)
         add_multiple(dual, self._row_step, qp.reduced[qp.n :], qp.m)

@@ -53,7 +53,7 @@ class KKTSolver:
     @cython.cfunc
     def _from_inside(self, qp: Equilibrated, system: KKTSystem, pivoting: BlockPivoting) -> cython.int:
         interior = Interior(qp, system, self._monitor)
-        status = interior.start()
+        status = interior.start(0.0)
         if status:
             return status
         for looseness in (self._t2, 1.0):

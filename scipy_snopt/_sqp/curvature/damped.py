@@ -16,7 +16,7 @@ _LEAST_DAMPING = P("least", 1e-12)
 class Damped(Curvature):
     """H is what `_add_model` gives, plus `damping` times the first guess at the diagonal."""
 
-    first_damping = 1.0
+    first_damping = P("firstd", 1.0)
 
     def __init__(self, evaluator: Any) -> None:
         super().__init__()

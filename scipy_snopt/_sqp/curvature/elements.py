@@ -29,11 +29,12 @@ class Elements:
     _step: cython.double[::1]
     _miss: cython.double[::1]
     _t1: cython.double
+    _t2: cython.double
 
     def __init__(self, pattern: SparseMatrix) -> None:
         self._pattern, self._step, self._miss = None, reals(_LONGEST), reals(_LONGEST)
         self._lay_out(pattern)
-        self._t1 = P("sr1", 0.01)
+        self._t1, self._t2 = P("sr1", 0.3), P("mask", 1e-2)
 
     @cython.cfunc
     def _lay_out(self, pattern: SparseMatrix) -> cython.void:
@@ -63,14 +64,18 @@ class Elements:
             if not 0 < length <= _LONGEST:
                 continue
             matrix, size = cython.address(self.values[self._first[i]]), 0.0
+            kept = whole = 0.0
             for a in range(length):
                 j, miss[a] = after.index[first + a], after.value[first + a] - before.value[first + a]
                 size = max(size, fabs(after.value[first + a]))
                 is_curved: cython.bint = miss[a] != 0.0
                 for b in range(length):
                     is_curved |= matrix[a * length + b] != 0.0
-                # A variable whose derivative has never changed stays out of the matrix.
                 step[a] = new.x[j] - old.x[j] if is_curved else 0.0
+                kept, whole = kept + step[a] ** 2, whole + (new.x[j] - old.x[j]) ** 2
+            # A variable whose derivative has never changed stays out, unless the others hardly moved.
+            for a in range(length if kept < self._t2 * whole else 0):
+                step[a] = new.x[after.index[first + a]] - old.x[after.index[first + a]]
             for a in range(length):
                 for b in range(length):
                     miss[a] -= matrix[a * length + b] * step[b]
