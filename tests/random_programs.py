@@ -49,7 +49,9 @@ def assert_kkt(case, solution, tolerance=1e-7, n_elastic=0, weight=0.0):
     n = len(case.cost)
     x, reduced = np.asarray(solution.x), np.asarray(solution.reduced_gradient)
     np.testing.assert_allclose(case.A @ x[:n], x[n:], atol=tolerance)
-    np.testing.assert_allclose(case.cost + case.H @ x[:n] - case.A.T @ reduced[n:], reduced[:n], atol=tolerance)
+    np.testing.assert_allclose(
+        case.cost + case.H @ x[:n] - case.A.T @ reduced[n:], reduced[:n], atol=tolerance
+    )
     toll = np.full(len(x), np.inf)
     toll[n : n + n_elastic] = weight
     above, below = x - case.lower, case.upper - x

@@ -21,7 +21,9 @@ def solve(program, solution=None, **options):
 
 
 @pytest.mark.parametrize("degenerate", [False, True])
-@pytest.mark.parametrize(("n", "m", "rank"), [(1, 0, 1), (3, 2, 0), (8, 0, 4), (12, 20, 0), (30, 15, 5), (40, 30, 60)])
+@pytest.mark.parametrize(
+    ("n", "m", "rank"), [(1, 0, 1), (3, 2, 0), (8, 0, 4), (12, 20, 0), (30, 15, 5), (40, 30, 60)]
+)
 def test_finds_the_known_optimum(n, m, rank, degenerate):
     for seed in range(25):
         case = random_case(seed, n, m, rank, degenerate)
@@ -46,7 +48,11 @@ def test_solves_without_the_exact_reduced_hessian(options, rank):
 @pytest.mark.parametrize("rank", [0, 6, 30])
 def test_any_states_are_a_valid_start(rank):
     for seed in range(25):
-        rng, case, start = np.random.default_rng(seed), random_case(seed, 20, 15, rank, True), Solution(20, 15)
+        rng, case, start = (
+            np.random.default_rng(seed),
+            random_case(seed, 20, 15, rank, True),
+            Solution(20, 15),
+        )
         start.state, start.x = rng.integers(0, 5, 35, dtype=np.intc), rng.normal(size=35)
         status, solution, _ = solve(case.program(), start, factorization_frequency=3, partial_price=4)
         assert status == OPTIMAL, seed
@@ -96,7 +102,9 @@ def test_an_unbounded_program_gives_a_feasible_ray_of_descent(curvature):
 def test_beales_example_does_not_cycle():
     A = np.array([[0.25, -60, -0.04, 9], [0.5, -90, -0.02, 3], [0, 0, 1, 0]])
     lower, upper = np.r_[np.zeros(4), [-np.inf] * 3], np.r_[[np.inf] * 4, 0, 0, 1]
-    case = Case(A, np.zeros((4, 4)), np.array([-0.75, 150, -0.02, 6]), lower, upper, np.array([0.04, 0, 1, 0]))
+    case = Case(
+        A, np.zeros((4, 4)), np.array([-0.75, 150, -0.02, 6]), lower, upper, np.array([0.04, 0, 1, 0])
+    )
     status, solution, _ = solve(case.program())
     assert status == OPTIMAL
     np.testing.assert_allclose(np.asarray(solution.x)[:4], case.x, atol=1e-9)

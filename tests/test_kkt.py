@@ -21,13 +21,17 @@ def factorize(matrix):
     return factors, factors.factorize(matrix.diagonal(), below.data)
 
 
-@pytest.mark.parametrize(("n", "density"), [(1, 1.0), (7, 0.3), (60, 0.0), (60, 0.05), (400, 0.01), (300, 0.3)])
+@pytest.mark.parametrize(
+    ("n", "density"), [(1, 1.0), (7, 0.3), (60, 0.0), (60, 0.05), (400, 0.01), (300, 0.3)]
+)
 def test_factors_solve_and_count_negative_eigenvalues(n, density):
     for seed in range(5):
         rng = np.random.default_rng(seed)
         part = sparse.random_array((n, n), density=density, rng=rng)
         signs = rng.choice([-1.0, 1.0], n)
-        matrix = sparse.csr_array(part + part.T + sparse.diags_array(signs * (1 + (part + part.T).sum(axis=0))))
+        matrix = sparse.csr_array(
+            part + part.T + sparse.diags_array(signs * (1 + (part + part.T).sum(axis=0)))
+        )
         factors, negative = factorize(matrix)
         assert negative == np.count_nonzero(np.linalg.eigvalsh(matrix.toarray()) < 0)
         x = rng.normal(size=n)
@@ -56,7 +60,9 @@ def solve(program, solution=None):
 
 
 @pytest.mark.parametrize("degenerate", [False, True])
-@pytest.mark.parametrize(("n", "m", "rank"), [(1, 0, 4), (8, 0, 20), (12, 20, 40), (40, 30, 60), (150, 60, 200)])
+@pytest.mark.parametrize(
+    ("n", "m", "rank"), [(1, 0, 4), (8, 0, 20), (12, 20, 40), (40, 30, 60), (150, 60, 200)]
+)
 def test_finds_the_known_optimum(n, m, rank, degenerate):
     for seed in range(10):
         case = random_case(seed, n, m, rank, degenerate)

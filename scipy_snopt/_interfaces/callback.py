@@ -37,7 +37,9 @@ def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
 class CallingReporter(SavingReporter):
     """A reporter that also calls back after each major iteration. `describe` gives an adapter's fields."""
 
-    def __init__(self, problem: SparseNP, settings: Settings, callback: Any, describe: Describe | None) -> None:
+    def __init__(
+        self, problem: SparseNP, settings: Settings, callback: Any, describe: Describe | None
+    ) -> None:
         super().__init__(problem, settings)
         check_callable(callback, "callback")
         self._callback, self._describe, self.wants_snapshots = _uniform(callback), describe, True

@@ -30,16 +30,31 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("model", help="an MPS or QPS file, in fixed or free form; it may be compressed by gzip")
     add("-s", "--specs", metavar="FILE", help="read options from a SPECS file")
-    add("-o", "--option", action="append", default=[], metavar="NAME=VALUE", help="set an option; may be repeated")
+    add(
+        "-o",
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set an option; may be repeated",
+    )
     add("-p", "--print-file", metavar="FILE", help="write the full report")
-    add("--solution", metavar="FILE", help="write the solution, as CSV if the name ends in .csv and else as JSON")
+    add(
+        "--solution",
+        metavar="FILE",
+        help="write the solution, as CSV if the name ends in .csv and else as JSON",
+    )
     add("-q", "--quiet", action="store_true", help="show no progress")
     add("--relax-integers", action="store_true", help="treat integer variables as continuous")
     add("--objective", metavar="ROW", help="the N row to optimize (default: the first)")
     for section in ("rhs", "ranges", "bounds"):
         add(f"--{section}", metavar="SET", help=f"the {section.upper()} set to use (default: the first)")
-    add("--max-bytes", type=int, default=2**30, metavar="N", help="the limit on the model's decompressed size")
-    add("--max-line-length", type=int, default=2**16, metavar="N", help="the limit on the length of its lines")
+    add(
+        "--max-bytes", type=int, default=2**30, metavar="N", help="the limit on the model's decompressed size"
+    )
+    add(
+        "--max-line-length", type=int, default=2**16, metavar="N", help="the limit on the length of its lines"
+    )
     add("--version", action="version", version=f"scipy_snopt {__version__}")
     return parser
 
@@ -48,7 +63,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"scipy-snopt: warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"scipy-snopt: warning: {message}", file=sys.stderr
+            )
             return _solve_file(arguments)
     except (OSError, ValueError, MemoryError) as error:
         print(f"scipy-snopt: error: {error}", file=sys.stderr)
@@ -81,8 +98,15 @@ def _solve_file(arguments: argparse.Namespace) -> int:
 
 def _entries(problem: SparseNP, result: Result, kind: str) -> Iterator[tuple[str, float, float]]:
     if kind == "column":
-        return zip(problem.column_names or (), result.x.tolist(), result.bound_multipliers.tolist(), strict=True)
-    return zip(problem.row_names or (), result.constraint_values.tolist(), result.constraint_multipliers.tolist(), strict=True)
+        return zip(
+            problem.column_names or (), result.x.tolist(), result.bound_multipliers.tolist(), strict=True
+        )
+    return zip(
+        problem.row_names or (),
+        result.constraint_values.tolist(),
+        result.constraint_multipliers.tolist(),
+        strict=True,
+    )
 
 
 def _write_json(file: TextIO, problem: SparseNP, result: Result) -> None:
@@ -101,7 +125,9 @@ def _write_json(file: TextIO, problem: SparseNP, result: Result) -> None:
     }
     for kind in ("column", "row"):
         entries = _entries(problem, result, kind)
-        document[kind + "s"] = [{"name": name, "value": finite(v), "multiplier": finite(d)} for name, v, d in entries]
+        document[kind + "s"] = [
+            {"name": name, "value": finite(v), "multiplier": finite(d)} for name, v, d in entries
+        ]
     json.dump(document, file, indent=1)
     file.write("\n")
 
@@ -110,7 +136,9 @@ def _write_csv(file: TextIO, problem: SparseNP, result: Result) -> None:
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(("kind", "name", "value", "multiplier"))
     for kind in ("column", "row"):
-        writer.writerows((kind, as_spreadsheet_text(name), v, d) for name, v, d in _entries(problem, result, kind))
+        writer.writerows(
+            (kind, as_spreadsheet_text(name), v, d) for name, v, d in _entries(problem, result, kind)
+        )
 
 
 def as_spreadsheet_text(text: str) -> str:

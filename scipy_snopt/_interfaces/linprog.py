@@ -121,16 +121,25 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
         if pairs.size != 2:
             raise ValueError(f"bounds has shape {pairs.shape}, but must be one pair or have shape ({n}, 2).")
         pairs = np.tile(pairs.ravel(), (n, 1))
-    return np.where(np.isnan(pairs[:, 0]), -math.inf, pairs[:, 0]), np.where(np.isnan(pairs[:, 1]), math.inf, pairs[:, 1])
+    return np.where(np.isnan(pairs[:, 0]), -math.inf, pairs[:, 0]), np.where(
+        np.isnan(pairs[:, 1]), math.inf, pairs[:, 1]
+    )
 
 
 def _in_scipy_terms(result: Result, problem: SparseNP, n_inequalities: int) -> Result:
     result.update(status=_STATUSES.get(result.inform.exit, 4), crossover_nit=0)
-    room, rows, bounds = problem.linear_upper - result.constraint_values, result.constraint_multipliers, result.bound_multipliers
+    room, rows, bounds = (
+        problem.linear_upper - result.constraint_values,
+        result.constraint_multipliers,
+        result.bound_multipliers,
+    )
     parts = {
         "ineqlin": (room[:n_inequalities], np.minimum(rows[:n_inequalities], 0.0)),
         "eqlin": (room[n_inequalities:], rows[n_inequalities:]),
-        "lower": (result.x - problem.lower, np.where(problem.lower > -math.inf, np.maximum(bounds, 0.0), 0.0)),
+        "lower": (
+            result.x - problem.lower,
+            np.where(problem.lower > -math.inf, np.maximum(bounds, 0.0), 0.0),
+        ),
         "upper": (problem.upper - result.x, np.where(problem.upper < math.inf, np.minimum(bounds, 0.0), 0.0)),
     }
     for key, part in parts.items():

@@ -1,1 +1,1 @@
-compiled = []
+compiled = ['scipy_fields']

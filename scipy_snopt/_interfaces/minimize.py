@@ -8,7 +8,13 @@ from scipy import optimize
 
 from scipy_snopt._interfaces.result import Result, make_result
 from scipy_snopt._interfaces.scipy_fields import Layout
-from scipy_snopt._interfaces.scipy_forms import SCHEMES, LinearRows, read_bounds, read_constraints, stack_linear
+from scipy_snopt._interfaces.scipy_forms import (
+    SCHEMES,
+    LinearRows,
+    read_bounds,
+    read_constraints,
+    stack_linear,
+)
 from scipy_snopt._interfaces.solve import run
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
@@ -133,4 +139,6 @@ def minimize(
         if jac not in SCHEMES:
             raise ValueError(f"jac must be callable, a bool or one of {list(SCHEMES)}, not {jac!r}.")
         options = Options({"difference_scheme": jac, **options})
-    return optimize.minimize(fun, x0, args, snopt, jac, hess, hessp, bounds, constraints, tol, callback, dict(options))
+    return optimize.minimize(
+        fun, x0, args, snopt, jac, hess, hessp, bounds, constraints, tol, callback, dict(options)
+    )

@@ -78,7 +78,9 @@ def _read_bytes(name: str, max_bytes: int, max_line_length: int) -> bytes:
         file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
         while block := file.read(_BLOCK):
             if (size := size + len(block)) > max_bytes:
-                raise FileError(Inform.MPS_TOO_LARGE, name, None, f"it is larger than max_bytes, {max_bytes:,}.")
+                raise FileError(
+                    Inform.MPS_TOO_LARGE, name, None, f"it is larger than max_bytes, {max_bytes:,}."
+                )
             last_end = max(block.rfind(b"\n"), block.rfind(b"\r"))
             unbroken = unbroken + len(block) if last_end < 0 else len(block) - last_end
             blocks.append(block)

@@ -63,7 +63,9 @@ class _Entries:
         return self.lines[repeats.min()] if len(repeats) else 0
 
     def matrix(self, shape: tuple[int, int]) -> Any:
-        return sparse.csr_array((np.asarray(self.values), (np.asarray(self.rows), np.asarray(self.columns))), shape)
+        return sparse.csr_array(
+            (np.asarray(self.values), (np.asarray(self.rows), np.asarray(self.columns))), shape
+        )
 
 
 class Sections:
@@ -115,8 +117,8 @@ class Sections:
         """For a line that is not indented, as data in the free form need not be."""
         word = words[0].upper()
         if word == "ENDATA" or word in self._readers:
-            return len(words) <= 2 or word == "NAME" and not self._section
-        if len(words) == 1 and not self._section.startswith("OBJ") or word in ("QCMATRIX", "CSECTION"):
+            return len(words) <= 2 or (word == "NAME" and not self._section)
+        if (len(words) == 1 and not self._section.startswith("OBJ")) or word in ("QCMATRIX", "CSECTION"):
             raise Fault(f"the section {_quoted(words[0])} is unknown or not supported.")
         return False
 
@@ -186,7 +188,10 @@ class Sections:
 
     def _meet_integer(self, name: str) -> None:
         if not self._choices.relax_integers:
-            raise Fault(f"the variable {_quoted(name)} is integer. Only the relaxation can be solved: ask for it with relax_integers.")
+            raise Fault(
+                f"the variable {_quoted(name)} is integer, and only continuous ones are supported. "
+                "To solve the relaxation, give relax_integers."
+            )
 
     def _is_chosen(self, name: str) -> bool:
         if self._sets[self._section] is None:
@@ -213,7 +218,9 @@ class Sections:
             names, value = fields[1:-1], _number(fields[-1], may_be_infinite=True)
         elif kind in _WITHOUT_VALUE:
             self._expect(fields, (2, 3, 4), "a type, a set and a column")
-            has_idle_value = len(fields) == 3 and fields[2] not in self._columns and fields[1] in self._columns
+            has_idle_value = (
+                len(fields) == 3 and fields[2] not in self._columns and fields[1] in self._columns
+            )
             names = fields[1 : 2 if has_idle_value else 3]
         else:
             raise Fault(f"the bound type {_quoted(fields[0])} is unknown or not supported.")
@@ -224,7 +231,9 @@ class Sections:
             self._meet_integer(names[-1])
         if kind in ("UP", "UI") and value < 0 and j not in self._lower:
             self._lower[j] = -math.inf
-            self.warnings.append(f"line {self.line}: {names[-1]!r} has a negative upper bound, so it gets no lower one.")
+            self.warnings.append(
+                f"line {self.line}: {names[-1]!r} has a negative upper bound, so it gets no lower one."
+            )
         if kind not in ("UP", "UI", "PL"):
             self._lower[j] = -math.inf if kind in ("FR", "MI") else value
         if kind not in ("LO", "LI", "MI"):
@@ -241,7 +250,11 @@ class Sections:
                 self._quadratic.add(j, i, value, self.line)
 
     def _row_limits(self) -> tuple[Any, Any]:
-        kinds, rhs, spread = np.array(self._kinds, dtype=str), self._dense("RHS", 0.0), self._dense("RANGES", math.nan)
+        kinds, rhs, spread = (
+            np.array(self._kinds, dtype=str),
+            self._dense("RHS", 0.0),
+            self._dense("RANGES", math.nan),
+        )
         below = (kinds == "L") | ((kinds == "E") & (spread < 0))
         width = np.where(np.isnan(spread), np.where(kinds == "E", 0.0, math.inf), np.abs(spread))
         with np.errstate(all="ignore"):
@@ -265,7 +278,9 @@ class Sections:
         lower, upper = _spread(self._lower, n, 0.0), _spread(self._upper, n, math.inf)
         for j in np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))[:1].tolist():
             self.line = self._bound_lines[j]
-            raise Fault(f"the bounds of {_quoted(list(self._columns)[j])} cross: they are {lower[j]} and {upper[j]}.")
+            raise Fault(
+                f"the bounds of {_quoted(list(self._columns)[j])} cross: they are {lower[j]} and {upper[j]}."
+            )
         linear, (row_lower, row_upper) = self._linear.matrix((m + 1, n)), self._row_limits()
         return SparseNP(
             cost=linear[[0]].toarray()[0],

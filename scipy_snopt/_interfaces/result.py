@@ -11,34 +11,46 @@ from scipy_snopt._model.records import Outcome, Snapshot
 from scipy_snopt._report.message import message
 from scipy_snopt._report.summary import Transcript, summary_text
 
-_SHOWN = ("message", "success", "status", "inform", "fun", "x", "nit", "nfev", "njev", "constr_violation", "optimality")
+_SHOWN = (
+    "message",
+    "success",
+    "status",
+    "inform",
+    "fun",
+    "x",
+    "nit",
+    "nfev",
+    "njev",
+    "constr_violation",
+    "optimality",
+)
 _INFORMS = {int(inform): inform for inform in Inform}
 
 
-class Result(OptimizeResult):  # type: ignore[misc]
+class Result(OptimizeResult):
     """An `OptimizeResult` that makes its `log` on first reading, and prints only its main fields."""
 
     def __missing__(self, key: str) -> str:
-        if key != "log" or "_transcript" not in vars(self):
+        if key != "log" or "_transcript" not in self.__dict__:
             raise KeyError(key)
-        self["log"] = text = summary_text(vars(self).pop("_transcript"))
+        self["log"] = text = summary_text(self.__dict__.pop("_transcript"))
         return text
 
     def __contains__(self, key: object) -> bool:
-        return super().__contains__(key) or (key == "log" and "_transcript" in vars(self))
+        return super().__contains__(key) or (key == "log" and "_transcript" in self.__dict__)
 
     def get(self, key: str, default: Any = None) -> Any:
-        return self[key] if key in self else default
+        return self["log"] if key == "log" and key in self else super().get(key, default)
 
     def __dir__(self) -> list[str]:
         return sorted({*self, "log"})
 
     def __reduce__(self) -> tuple[Any, ...]:
         self.get("log")  # the transcript holds the user's functions, which need not pickle
-        return type(self), (dict(self),), vars(self)
+        return type(self), (dict(self),), self.__dict__
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def __repr__(self) -> str:
         with np.printoptions(precision=6, threshold=12, linewidth=1000):
@@ -74,7 +86,10 @@ def make_result(outcome: Outcome, transcript: Transcript) -> Result:
     inform = _INFORMS[outcome.inform]
     success = inform <= Inform.FEASIBLE
     result = Result(
-        point_fields(outcome.last, outcome.majors if outcome.history or transcript.problem._has_functions else outcome.minors),
+        point_fields(
+            outcome.last,
+            outcome.majors if outcome.history or transcript.problem._has_functions else outcome.minors,
+        ),
         fun=outcome.objective,
         success=success,
         status=0 if success else inform.value,
@@ -88,6 +103,6 @@ def make_result(outcome: Outcome, transcript: Transcript) -> Result:
         execution_time=outcome.seconds,
     )
     # The log is made later, so it must not see what the caller does to the result's arrays.
-    outcome.last = Snapshot(*(part.copy() if type(part) is np.ndarray else part for part in outcome.last))
-    vars(result).update(_restart=outcome.restart, _transcript=transcript)
+    outcome.last = Snapshot._make((part.copy() if type(part) is np.ndarray else part for part in outcome.last))
+    result.__dict__.update(_restart=outcome.restart, _transcript=transcript)
     return result

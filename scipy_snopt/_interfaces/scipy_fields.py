@@ -1,10 +1,12 @@
 """The result fields of SLSQP and trust-constr, which follow the order of the user's constraints."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
+import cython
 import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
 
 from scipy_snopt._interfaces.scipy_forms import LinearRows
 from scipy_snopt._model.functions import Function
@@ -14,54 +16,85 @@ from scipy_snopt._model.records import Snapshot, Vector
 class Layout:
     """Where each of the user's constraints lies among the engine's rows, which put the nonlinear first."""
 
-    def __init__(self, items: list[Function | LinearRows], lower: Vector, upper: Vector, has_bounds: bool) -> None:
+    def __init__(
+        self, items: list[Function | LinearRows], lower: Vector, upper: Vector, has_bounds: bool
+    ) -> None:
         self._items, self._lower, self._upper, self._has_bounds = items, lower, upper, has_bounds
 
     def _spans(self) -> Iterator[tuple[Any, slice]]:
         nonlinear, linear = 0, sum(item.size or 0 for item in self._items if isinstance(item, Function))
         for item in self._items:
             if isinstance(item, Function):
-                yield item, slice(nonlinear, nonlinear := nonlinear + (item.size or 0))
+                yield item, slice(nonlinear, nonlinear + (item.size or 0))
+                nonlinear += item.size or 0
             else:
-                yield item, slice(linear, linear := linear + len(item.lower))
+                yield item, slice(linear, linear + len(item.lower))
+                linear += len(item.lower)
 
     def row_names(self) -> list[str]:
         spans = sorted((span.start, span.stop, k) for k, (_, span) in enumerate(self._spans()))
         return [f"constraints[{k}][{i}]" for start, stop, k in spans for i in range(stop - start)]
 
     def fields(self, last: Snapshot) -> dict[str, Any]:
-        spans, counts, x, reduced = list(self._spans()), last.counts, last.x, last.bound_multipliers
+        spans, counts = list(self._spans()), last.counts
         own = [last.multipliers[span] for _, span in spans]
         values, v = [last.rows[span] for _, span in spans], [-multipliers for multipliers in own]
-        # A reduced gradient is a bound's multiplier where the variable is on that bound, and else an error.
-        on_bound = np.where(reduced > 0, x - self._lower, self._upper - x) <= 1e-6 * (1 + np.abs(x))
+        error, held = _split_reduced_gradient(last.bound_multipliers, last.x, self._lower, self._upper)
         fields = {
             "constraint_multipliers": np.concatenate(own) if own else last.multipliers,
             "constraint_values": np.concatenate(values) if own else last.rows,
-            "multipliers": _as_in_slsqp([item for item, _ in spans], own),
-            "lagrangian_grad": np.where(on_bound, 0.0, reduced),
-            "constr": [*values, x.copy()] if self._has_bounds else values,
-            "v": [*v, np.where(on_bound, -reduced, 0.0)] if self._has_bounds else v,
+            "multipliers": _as_in_slsqp(self._items, own),
+            "lagrangian_grad": error,
+            "constr": [*values, last.x.copy()] if self._has_bounds else values,
+            "v": [*v, held] if self._has_bounds else v,
         }
-        for key, made in (("nfev", counts.rows), ("njev", counts.jacobian), ("nhev", counts.row_hessian)):
+        for key, made in (
+            ("constr_nfev", counts.rows),
+            ("constr_njev", counts.jacobian),
+            ("constr_nhev", counts.row_hessian),
+        ):
             each = iter(made)
-            by_item = [next(each) if isinstance(item, Function) else 0 for item in self._items]
-            fields["constr_" + key] = by_item + [0] * self._has_bounds
+            fields[key] = [next(each) if isinstance(item, Function) else 0 for item in self._items] + [
+                0
+            ] * self._has_bounds
         return fields
 
 
-def _as_in_slsqp(items: list[Any], own: list[Vector]) -> Vector:
+@cython.cfunc
+def _split_reduced_gradient(
+    reduced: cython.double[::1], x: cython.double[::1], lower: cython.double[::1], upper: cython.double[::1]
+) -> tuple[Any, ...]:
+    """The error where a variable is free, and else its bound's multiplier, with trust-constr's sign."""
+    error, held = reals(x.shape[0]), reals(x.shape[0])
+    for j in range(x.shape[0]):
+        if (x[j] - lower[j] if reduced[j] > 0.0 else upper[j] - x[j]) <= 1e-6 * (1.0 + fabs(x[j])):
+            held[j] = -reduced[j]
+        else:
+            error[j] = reduced[j]
+    return to_numpy(error), to_numpy(held)
+
+
+@cython.cfunc
+def _as_in_slsqp(items: list[Any], own: list[Any]) -> Any:
     """Equalities, then inequalities as ``>= 0``; last, the inequalities of objects that have both kinds."""
-    equalities, inequalities, mixed = [np.empty(0)], list[Vector](), list[Vector]()
-    for item, multipliers in zip(items, own, strict=True):
-        if not len(multipliers):
+    equalities: list[Any] = []
+    inequalities: list[Any] = []
+    mixed: list[Any] = []
+    for item, part in zip(items, own, strict=True):
+        if not len(part):
             continue
-        is_equality = item.lower == item.upper
-        if is_equality.all():
-            equalities.append(multipliers)
-            continue
-        equalities.append(multipliers[is_equality])
-        from_below = np.maximum(multipliers, 0.0)[(item.lower > -math.inf) & ~is_equality]
-        from_above = np.maximum(-multipliers, 0.0)[(item.upper < math.inf) & ~is_equality]
-        (mixed if len(equalities[-1]) else inequalities).extend((from_below, from_above))
-    return np.concatenate(equalities + inequalities + mixed)
+        multipliers: cython.double[::1] = part
+        lower: cython.double[::1] = item.lower
+        upper: cython.double[::1] = item.upper
+        equal, from_below, from_above = [], [], []
+        for i in range(multipliers.shape[0]):
+            if lower[i] == upper[i]:
+                equal.append(multipliers[i])
+                continue
+            if lower[i] > -INFINITY:
+                from_below.append(max(multipliers[i], 0.0))
+            if upper[i] < INFINITY:
+                from_above.append(max(-multipliers[i], 0.0))
+        equalities += equal
+        (mixed if equal else inequalities).extend(from_below + from_above)
+    return np.array(equalities + inequalities + mixed)

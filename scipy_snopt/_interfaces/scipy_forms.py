@@ -44,7 +44,9 @@ def _split_pairs(bounds: Any) -> tuple[Any, Any]:
     lows, highs = [], []
     for j, pair in enumerate(bounds):
         try:
-            low, high = (end if end is None or type(end) in (int, float) else np.asarray(end).item() for end in pair)
+            low, high = (
+                end if end is None or type(end) in (int, float) else np.asarray(end).item() for end in pair
+            )
         except (TypeError, ValueError):
             raise ValueError(f"bounds[{j}] is {pair!r}, but must be a pair of numbers or None.") from None
         lows.append(low)
@@ -74,7 +76,9 @@ def _read_constraint(item: Any, name: str, n: int) -> Function | LinearRows:
         return LinearRows(matrix, lower, upper, item.keep_feasible & (lower < upper))
     if isinstance(item, Mapping):
         return _read_dictionary(item, name)
-    raise TypeError(f"{name} must be a dict, LinearConstraint or NonlinearConstraint, not {type(item).__name__}.")
+    raise TypeError(
+        f"{name} must be a dict, LinearConstraint or NonlinearConstraint, not {type(item).__name__}."
+    )
 
 
 def _read_dictionary(item: Mapping[str, Any], name: str) -> Function:
@@ -108,7 +112,9 @@ def _with_jacobian(function: Function, jac: Any) -> Function:
     elif isinstance(jac, str) and jac in SCHEMES:
         function.scheme = SCHEMES[jac]
     elif jac is not None:
-        raise ValueError(f"The jac of {function.name} must be callable or one of {list(SCHEMES)}, not {jac!r}.")
+        raise ValueError(
+            f"The jac of {function.name} must be callable or one of {list(SCHEMES)}, not {jac!r}."
+        )
     return function
 
 

@@ -56,7 +56,9 @@ class Assembly:
                     raise ValueError(f"A sparse matrix is corrupt: its row {i} has column index {index[k]}.")
                 self.entries.add(index[k], first_column + i, factor * value[k])
 
-    def add_entries(self, rows: cython.int[::1], columns: cython.int[::1], values: cython.double[::1]) -> None:
+    def add_entries(
+        self, rows: cython.int[::1], columns: cython.int[::1], values: cython.double[::1]
+    ) -> None:
         self.entries.reserve(values.shape[0])
         for k in range(values.shape[0]):
             self.entries.add(rows[k], columns[k], values[k])

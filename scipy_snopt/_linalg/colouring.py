@@ -1,6 +1,5 @@
 """Groups of columns that share no row (Curtis, Powell and Reid, 1974)."""
 
-import cython
 import numpy as np
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import integers

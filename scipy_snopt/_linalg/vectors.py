@@ -2,21 +2,44 @@
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import Py_buffer, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cython.cimports.libc.math import fabs
 
 _zeros, _empty, _INDEX = np.zeros, np.empty, np.dtype(np.intc)
 
 
+# A NumPy array and its memoryview take a microsecond to make, which adds up to much of a small solve.
+# So short vectors are cut from a common sheet. No part of it is handed out twice.
+_SHORT = cython.declare(cython.int, 256)
+_SHEET = cython.declare(cython.int, 4096)
+_real_sheet = cython.declare(cython.double[::1], _zeros(0))
+_integer_sheet = cython.declare(cython.int[::1], _zeros(0, _INDEX))
+
+
 @cython.cfunc
 def reals(size: cython.Py_ssize_t) -> cython.double[::1]:
     """A new vector of zeros."""
-    return _zeros(size)
+    global _real_sheet
+    if not 0 <= size <= _SHORT:
+        return _zeros(size)
+    if _real_sheet.shape[0] <= size:
+        _real_sheet = _zeros(_SHEET)
+    vector: cython.double[::1] = _real_sheet[:size]
+    _real_sheet = _real_sheet[size:]
+    return vector
 
 
 @cython.cfunc
 def integers(size: cython.Py_ssize_t) -> cython.int[::1]:
     """A new index vector of zeros."""
-    return _zeros(size, _INDEX)
+    global _integer_sheet
+    if not 0 <= size <= _SHORT:
+        return _zeros(size, _INDEX)
+    if _integer_sheet.shape[0] <= size:
+        _integer_sheet = _zeros(_SHEET, _INDEX)
+    vector: cython.int[::1] = _integer_sheet[:size]
+    _integer_sheet = _integer_sheet[size:]
+    return vector
 
 
 @cython.cfunc
@@ -30,7 +53,11 @@ def copy_of(x: cython.double[::1]) -> cython.double[::1]:
 def to_numpy(x: cython.double[::1]) -> object:
     """A copy that Python code may keep or overwrite."""
     copy = _empty(x.shape[0])
-    assign(x, copy, x.shape[0])
+    view = cython.declare(Py_buffer)
+    PyObject_GetBuffer(copy, cython.address(view), PyBUF_WRITABLE)
+    for i in range(x.shape[0]):
+        cython.cast(cython.p_double, view.buf)[i] = x[i]
+    PyBuffer_Release(cython.address(view))
     return copy
 
 

@@ -127,7 +127,11 @@ class _Convergence(Group, title="Convergence"):
 
 class _Limits(Group, title="Limits"):
     major_iterations_limit: int = option(
-        1000, Integer(0, truncates=True), "Major iterations allowed (inform 32).", "maxiter", rule="max(1000, m)"
+        1000,
+        Integer(0, truncates=True),
+        "Major iterations allowed (inform 32).",
+        "maxiter",
+        rule="max(1000, m)",
     )
     iterations_limit: int = option(
         100000,

@@ -179,7 +179,9 @@ class SparseNP:
             return int(self.n)
         for name in ("cost", "x0", "matrix", "quadratic", "lower", "upper"):
             part = getattr(self, name)
-            shape = () if part is None else part.shape if sparse.issparse(part) else real_array(part, name).shape
+            shape = (
+                () if part is None else part.shape if sparse.issparse(part) else real_array(part, name).shape
+            )
             if shape and shape[-1]:
                 return int(shape[-1])
         raise ValueError("The number of variables is unknown: give n, or an array of that length.")

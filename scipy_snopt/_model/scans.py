@@ -18,3 +18,9 @@ def first_crossed(lower: cython.double[::1], upper: cython.double[::1]) -> int:
         if lower[j] > upper[j] or lower[j] == INFINITY or upper[j] == -INFINITY:
             return j
     return -1
+
+
+def replace_nan(values: cython.double[::1], replacement: cython.double) -> None:
+    for j in range(values.shape[0]):
+        if values[j] != values[j]:
+            values[j] = replacement

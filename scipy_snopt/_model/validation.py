@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from scipy_snopt._model.records import Vector
-from scipy_snopt._model.scans import first_crossed, first_not_finite
+from scipy_snopt._model.scans import first_crossed, first_not_finite, replace_nan
 
 
 def real_array(value: Any, name: str) -> Vector:
@@ -39,7 +39,7 @@ def limit_vector(value: Any, name: str, size: int, missing: float) -> Vector:
         if limits.size not in (1, size) or limits.size not in (*limits.shape, 1):
             raise ValueError(f"{name} has shape {limits.shape}, but must have shape ({size},) or one entry.")
         limits = np.full(size, limits.ravel())
-    limits[limits != limits] = missing
+    replace_nan(limits, missing)
     return limits
 
 

@@ -116,7 +116,9 @@ class ActiveSet:
             return OPTIMAL
         tolerance = 1e-10 if feasibility_phase else self.program.optimality_tolerance
         weight = 0.0 if feasibility_phase else self.program.elastic_weight
-        last_iteration = self.monitor.iterations + (_NO_LIMIT if feasibility_phase else self.optimality_iterations)
+        last_iteration = self.monitor.iterations + (
+            _NO_LIMIT if feasibility_phase else self.optimality_iterations
+        )
         pricing.forgive()
         while True:
             if self.monitor.iterations >= last_iteration:

@@ -26,7 +26,9 @@ def crash(
     x[n:] = 0.0
     for j in range(n):
         x[j] = min(max(x[j], program.lower[j]), program.upper[j])
-        state[j] = AT_LOWER if x[j] == program.lower[j] else AT_UPPER if x[j] == program.upper[j] else SUPERBASIC
+        state[j] = (
+            AT_LOWER if x[j] == program.lower[j] else AT_UPPER if x[j] == program.upper[j] else SUPERBASIC
+        )
     program.matrix.add_product(1.0, x, x[n:])
     stage, counts = integers(m), integers(7)
     open_stages: cython.int = 0

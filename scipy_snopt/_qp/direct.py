@@ -15,18 +15,19 @@ from scipy_snopt._qp.program import Solution
 from scipy_snopt._qp.scaled_program import ScaledProgram, is_convex
 from scipy_snopt._qp.simplex.linear import solve_linear
 from scipy_snopt._qp.solver import QPSolver
-from scipy_snopt._tune import P
 
 # The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
 _LINEAR_MARGINS = (1e-1, 1e-3, 1e-5)
-_QUADRATIC_MARGINS = (P("qm", 1e-3), 1e-5)
+_QUADRATIC_MARGINS = (1e-3, 1e-5)
 
 
 def is_direct(problem: SparseNP, settings: Settings) -> bool:
     if problem._has_functions:
         return False
     sense = settings.sense(problem.maximize)
-    return problem.quadratic is None or not sense or is_convex(sense * problem.quadratic, settings.memory_limit)
+    return (
+        problem.quadratic is None or not sense or is_convex(sense * problem.quadratic, settings.memory_limit)
+    )
 
 
 def solve_directly(
@@ -42,7 +43,9 @@ class _Run:
         self.problem, self.settings, self.n = problem, settings, problem.n
         self.sense, self.matrix = settings.sense(problem.maximize), problem.matrix
         self.cost = np.zeros(self.n) if problem.cost is None else self.sense * problem.cost
-        self.quadratic = None if problem.quadratic is None or not self.sense else self.sense * problem.quadratic
+        self.quadratic = (
+            None if problem.quadratic is None or not self.sense else self.sense * problem.quadratic
+        )
         settings.fit(self.n, len(problem._nonlinear), self.matrix.shape[0], self.quadratic is None)
         self.monitor = Monitor(observer, settings.iterations_limit, settings.time_limit)
         observer.start(0, 0, 0)
@@ -50,7 +53,9 @@ class _Run:
         self.upper = np.concatenate([problem.upper, problem.linear_upper])
         self.lower[self.lower <= -settings.infinite_bound_size] = -np.inf
         self.upper[self.upper >= settings.infinite_bound_size] = np.inf
-        self.scaled = ScaledProgram(self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor)
+        self.scaled = ScaledProgram(
+            self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor
+        )
         self.program, self.scales = self.scaled.program, np.asarray(self.scaled.scales)
         self.solution = Solution(self.n, self.matrix.shape[0])
         self.solver = QPSolver(self.n, self.matrix.shape[0], settings, self.monitor)
@@ -76,11 +81,16 @@ class _Run:
                 return status
             self.scaled.measure(self.solution)
             violation, gap = self.scaled.violation, self.scaled.gap
-            if violation <= settings.minor_feasibility_tolerance and gap <= settings.minor_optimality_tolerance:
+            if (
+                violation <= settings.minor_feasibility_tolerance
+                and gap <= settings.minor_optimality_tolerance
+            ):
                 return Inform.OPTIMAL if self.sense else Inform.FEASIBLE
         if not violation <= settings.minor_feasibility_tolerance:
             return Inform.CONSTRAINTS_NOT_SATISFIED
-        return Inform.INACCURATE if gap <= 100 * settings.minor_optimality_tolerance else Inform.CANNOT_IMPROVE
+        return (
+            Inform.INACCURATE if gap <= 100 * settings.minor_optimality_tolerance else Inform.CANNOT_IMPROVE
+        )
 
     def _solve_scaled(self) -> int:
         if self.quadratic is None:
@@ -90,8 +100,13 @@ class _Run:
     def _meet_infeasibility(self) -> int:
         """Minimize the sum of the rows' violations. If that is within the tolerance, go on from there."""
         n, m, tolerance = self.n, self.matrix.shape[0], self.settings.minor_feasibility_tolerance
-        wider = sparse.hstack([sparse.csc_array(self.matrix), sparse.eye_array(m), -sparse.eye_array(m)], format="csc")
-        lower, upper = np.insert(self.lower, n, np.zeros(2 * m)), np.insert(self.upper, n, np.full(2 * m, np.inf))
+        wider = sparse.hstack(
+            [sparse.csc_array(self.matrix), sparse.eye_array(m), -sparse.eye_array(m)], format="csc"
+        )
+        lower, upper = (
+            np.insert(self.lower, n, np.zeros(2 * m)),
+            np.insert(self.upper, n, np.full(2 * m, np.inf)),
+        )
         cost = np.concatenate([np.zeros(n), np.ones(2 * m)])
         elastic = ScaledProgram(wider, cost, None, lower, upper, self.settings, Monitor())
         program = elastic.program
@@ -134,7 +149,9 @@ class _Run:
         restart, reduced = Restart(x.copy(), state, reduced[n:], 0), self.sense * reduced + 0.0
         return Outcome(
             inform=inform,
-            last=Snapshot(x, state, self.sense * gradient, values[n:], reduced[n:], reduced[:n], None, Counts()),
+            last=Snapshot(
+                x, state, self.sense * gradient, values[n:], reduced[n:], reduced[:n], None, Counts()
+            ),
             row_lower=self.lower[n:],
             row_upper=self.upper[n:],
             n_nonlinear_rows=0,

@@ -40,11 +40,23 @@ class ScaledProgram:
     _factor: cython.double
 
     def __init__(
-        self, matrix: Any, cost: Vector, quadratic: Any, lower: Vector, upper: Vector, settings: Any, monitor: Monitor
+        self,
+        matrix: Any,
+        cost: Vector,
+        quadratic: Any,
+        lower: Vector,
+        upper: Vector,
+        settings: Any,
+        monitor: Monitor,
     ) -> None:
         given = self._given = Program(_without_zeros(from_scipy(matrix)), cost, lower, upper)
         n, size = given.n, given.n + given.m
-        self.values, self.reduced, self.gradient, self.scales = reals(size), reals(size), reals(n), np.ones(size)
+        self.values, self.reduced, self.gradient, self.scales = (
+            reals(size),
+            reals(size),
+            reals(n),
+            np.ones(size),
+        )
         if settings.scale_option:
             scalable = np.ones(n, np.intc)
             if quadratic is not None and settings.scale_option == 1:
@@ -91,7 +103,10 @@ class ScaledProgram:
                 i, entry = matrix.index[k], fabs(matrix.value[k])
                 norms[i], terms[i] = max(norms[i], entry), terms[i] + entry * fabs(self.values[j])
                 own += entry * fabs(self.reduced[n + i])
-            self.gap, widest = max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own)), max(widest, 1e-3 * own)
+            self.gap, widest = (
+                max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own)),
+                max(widest, 1e-3 * own),
+            )
         owed = 0.0  # to first order, what the violations take off the objective
         for i in range(given.m):
             size, value = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i], self.values[n + i]
@@ -123,7 +138,7 @@ def _without_zeros(matrix: SparseMatrix) -> SparseMatrix:
 
 
 def is_convex(quadratic: Any, memory_limit: float) -> bool:
-    """Whether a symmetric matrix is semidefinite but for rounding. False, too, if finding out costs too much."""
+    """Whether a symmetric matrix is semidefinite but for rounding. False if its factors would not fit."""
     diagonal, below = quadratic.diagonal(), sparse.tril(quadratic, -1).tocoo()
     sums = abs(quadratic).sum(axis=0)
     if np.all(2 * diagonal >= sums):

@@ -11,7 +11,12 @@ from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 
 _KKT_FROM = cython.declare(cython.int, 250)  # variables
-_REDUCED_HESSIAN_OPTIONS = ("superbasics_limit", "hessian_dimension", "new_superbasics_limit", "minor_iterations_limit")
+_REDUCED_HESSIAN_OPTIONS = (
+    "superbasics_limit",
+    "hessian_dimension",
+    "new_superbasics_limit",
+    "minor_iterations_limit",
+)
 
 
 @cython.cclass
@@ -24,7 +29,12 @@ class QPSolver:
 
     def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
         self._settings, self._monitor, self._active_set, self._kkt = settings, monitor, None, None
-        self.n_nonlinear_rows, self.optimality_iterations, self.stops_early, self.used_kkt = 0, 1 << 62, False, False
+        self.n_nonlinear_rows, self.optimality_iterations, self.stops_early, self.used_kkt = (
+            0,
+            1 << 62,
+            False,
+            False,
+        )
         self._wants_kkt = settings.qpsolver == "kkt" or (n > _KKT_FROM and is_free_to_choose(settings))
 
     @cython.ccall
@@ -46,7 +56,11 @@ class QPSolver:
     @cython.ccall
     def solve_nearby(self, program: Program, solution: Solution) -> cython.int:
         """The last program again, with slightly different limits. May give up early."""
-        return self._kkt.solve(program, solution, True) if self.used_kkt else self._by_active_set(program, solution)
+        return (
+            self._kkt.solve(program, solution, True)
+            if self.used_kkt
+            else self._by_active_set(program, solution)
+        )
 
     @cython.cfunc
     def _by_active_set(self, program: Program, solution: Solution) -> cython.int:

@@ -28,7 +28,10 @@ class Convergence:
         self._feasibility_tolerance = settings.major_feasibility_tolerance
         self._optimality_tolerance = settings.major_optimality_tolerance
         self._linear_tolerance = settings.minor_feasibility_tolerance
-        self.feasibility_target, self.optimality_target = settings.feasibility_target, settings.optimality_target
+        self.feasibility_target, self.optimality_target = (
+            settings.feasibility_target,
+            settings.optimality_target,
+        )
         self.gradient_floor = 0.0
         self.feasibility = self.optimality = self.violation = self.row_error = self.dual_error = INFINITY
         self.feasible = self.optimal = self.on_target = False
@@ -106,7 +109,9 @@ class Convergence:
             self.dual_error = self._plain_error = self._relative_gradient = INFINITY
         self.optimal = self.dual_error <= self._optimality_tolerance
         # To first order, a violation lowers the objective by its product with the multiplier.
-        is_paid_for = shortfall <= self._optimality_tolerance * max(self.gradient_floor, fabs(point.objective))
+        is_paid_for = shortfall <= self._optimality_tolerance * max(
+            self.gradient_floor, fabs(point.objective)
+        )
         self.on_target = (
             self.feasible
             and is_paid_for

@@ -23,14 +23,15 @@ cdef class SQP:
     cdef Journal journal
     cdef Monitor monitor
     cdef object settings, project
-    cdef double _tightening, _least_error, _lowest, _objective_at_reset, _t1, _t2, _t3, _t4, _t5, _t6, _t7
-    cdef int _crawl
-    cdef int _idle, _lingering, _resets, _restarts, _refined_at
+    cdef double _tightening, _least_error, _lowest, _objective_at_reset
+    cdef bint _is_polished
+    cdef int _idle, _crawl, _lingering, _resets, _restarts, _refined_at
     cdef long long _major_limit
 
     cdef int run(self, object restart)
     cdef int _solve_subproblem(self)
     cdef int _judge(self)
+    cdef bint _wants_polish(self)
     cdef int _confirm(self)
     cdef double _gradient_error(self)
     cdef int _refine(self)

@@ -10,6 +10,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm, reals, t
 from cython.cimports.scipy_snopt._qp.codes import INFEASIBLE, NO_MEMORY, OPTIMAL, UNBOUNDED
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
+from cython.cimports.scipy_snopt._sqp.curvature.model import Curvature
 from cython.cimports.scipy_snopt._sqp.elastic import Elastic
 from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
@@ -21,7 +22,6 @@ from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.records import Restart, Vector
 from scipy_snopt._sqp.curvature.choice import choose_curvature, quasi_newton
-from scipy_snopt._tune import P
 
 # A step of the method returns an inform code that ends the solve, or one of these.
 _GO_ON = cython.declare(cython.int, 0)
@@ -37,20 +37,33 @@ class SQP:
     """`project` moves a vector onto the bounds and linear rows, and returns 0 if it could."""
 
     def __init__(
-        self, evaluator: Evaluator, qp: Subproblem, point: Point, project: Callable[[Vector], int], monitor: Monitor
+        self,
+        evaluator: Evaluator,
+        qp: Subproblem,
+        point: Point,
+        project: Callable[[Vector], int],
+        monitor: Monitor,
     ) -> None:
-        self.evaluator, self.qp, self.point, self.project, self.monitor = evaluator, qp, point, project, monitor
+        self.evaluator, self.qp, self.point, self.project, self.monitor = (
+            evaluator,
+            qp,
+            point,
+            project,
+            monitor,
+        )
         settings = self.settings = evaluator.settings
         self.merit = Merit(qp, settings.penalty_parameter)
         self.search = LineSearch(evaluator, qp, self.merit, point, settings)
         self.convergence, self.elastic = Convergence(qp, settings), Elastic(qp, settings, monitor.observer)
-        self.journal, self.curvature = Journal(evaluator, qp, self.convergence, monitor), None
-        self._major_limit, self._lowest = min(settings.major_iterations_limit, 2**62), -settings.unbounded_objective_value
+        self.journal = Journal(evaluator, qp, self.convergence, monitor)
+        self.curvature: Curvature = None
+        self._major_limit, self._lowest = (
+            min(settings.major_iterations_limit, 2**62),
+            -settings.unbounded_objective_value,
+        )
         self._tightening, self._least_error, self._objective_at_reset = 1.0, INFINITY, INFINITY
-        self._idle = self._lingering = self._resets = self._restarts = 0
-        self._refined_at = -1
-        self._t4, self._t5, self._t6, self._t7 = P("credq", 1e30), P("creds", 1), P("crawl", 10), P("crawlstep", 1e-2)
-        self._t1, self._t2, self._t3 = P("h0", 1), P("hn", 0.5), P("pi0", 0)
+        self._idle = self._crawl = self._lingering = self._resets = self._restarts = 0
+        self._refined_at, self._is_polished = -1, False
 
     @cython.cfunc
     def run(self, restart: Any) -> cython.int:
@@ -81,8 +94,6 @@ class SQP:
         if convergence.row_error <= convergence.feasibility_target and max_norm(point.gradient, qp.n) == 0.0:
             fill(qp.reduced, 0.0)
         convergence.measure_multipliers(point)
-        if self._t3 and self.journal.major == 0:
-            self.merit.advance(1.0)
         self.merit.prepare(point, self.evaluator.noise)
         self.journal.record(point, self.merit, flags + qp.solution.flags)
         return status
@@ -92,6 +103,8 @@ class SQP:
         """Whether the point is a solution, or shows that there is none."""
         convergence = self.convergence
         is_solved = convergence.feasible and convergence.optimal
+        if convergence.on_target and self._wants_polish():
+            return _GO_ON
         if convergence.on_target or (is_solved and self._lingering >= _PATIENCE):
             return self._confirm()
         if self.evaluator.is_rough() and convergence.is_nearly_optimal():
@@ -101,6 +114,14 @@ class SQP:
         if not convergence.feasible and self.elastic.is_too_cheap() and convergence.optimal:
             return _AGAIN if self.elastic.tighten() else self._meet_infeasibility()
         return _GO_ON
+
+    @cython.cfunc
+    def _wants_polish(self) -> cython.bint:
+        """Forward differences led here, so one step on central ones gains the digits that those lacked."""
+        if self._is_polished or self.evaluator.differences is None or self.evaluator.is_rough():
+            return False
+        self._is_polished = True
+        return self.convergence.dual_error > 1e-2 * self.convergence.optimality_target
 
     @cython.cfunc
     def _confirm(self) -> cython.int:
@@ -119,7 +140,9 @@ class SQP:
     @cython.cfunc
     def _gradient_error(self) -> cython.double:
         differences, multipliers = self.evaluator.differences, self.qp.multipliers[: self.qp.n_nonlinear_rows]
-        return 0.0 if differences is None else differences.error(np.asarray(self.evaluator.noise), multipliers)
+        return (
+            0.0 if differences is None else differences.error(np.asarray(self.evaluator.noise), multipliers)
+        )
 
     @cython.cfunc
     def _refine(self) -> cython.int:
@@ -140,7 +163,7 @@ class SQP:
     @cython.cfunc
     def _step(self) -> cython.int:
         old, qp, merit, convergence = self.point, self.qp, self.merit, self.convergence
-        if self._crawl >= self._t6:
+        if self._crawl >= _PATIENCE:
             self._crawl = 0
             if self._reset():
                 return _AGAIN
@@ -151,7 +174,7 @@ class SQP:
         step, error = self.search.step, max(convergence.dual_error, convergence.row_error)
         gained = merit.value - merit.at(new, step) > 10.0 * merit.rounding
         self._idle = 0 if gained or error < 0.9 * self._least_error else self._idle + 1
-        self._crawl = self._crawl + 1 if step < self._t7 else 0
+        self._crawl = self._crawl + 1 if step < 1e-2 else 0
         self._lingering += convergence.feasible and convergence.optimal
         self._least_error, self.point = min(error, self._least_error), new
         if not convergence.feasible and self.elastic.is_too_cheap():
@@ -252,15 +275,17 @@ class SQP:
 
     @cython.cfunc
     def _first_diagonal(self) -> cython.double[::1]:
-        """A guess at the curvature, under which each variable's first move is in proportion to its size."""
+        """A guess at the curvature, under which the first move is about 1, or 1% of a large variable."""
         n, x, gradient = self.qp.n, self.point.x, self.point.gradient
         diagonal, squares = reals(n), 0.0
         for j in range(n):
-            size = max(1.0, fabs(x[j]))
+            size = max(1.0, 0.01 * fabs(x[j]))
             diagonal[j] = 1.0 / size**2
-            if (x[j] > self.qp.lower[j] and gradient[j] > 0.0) or (x[j] < self.qp.upper[j] and gradient[j] < 0.0):
+            if (x[j] > self.qp.lower[j] and gradient[j] > 0.0) or (
+                x[j] < self.qp.upper[j] and gradient[j] < 0.0
+            ):
                 squares += (gradient[j] * size) ** 2
-        level = self._t1 * min(sqrt(squares) / n**self._t2, 1e100) if squares > 1e-200 else 1.0
+        level = min(sqrt(squares / n), 1e100) if squares > 1e-200 else 1.0
         for j in range(n):
             diagonal[j] *= level
         return diagonal
@@ -284,9 +309,9 @@ class SQP:
         np.asarray(qp.solution.state)[:], qp.solution.warm = restart.state, True
         np.asarray(qp.multipliers)[:] = restart.multipliers
         np.asarray(self.merit.multipliers)[:] = restart.multipliers[:k]
-        if np.shape(memory.get("penalties")) == (k,):
+        if np.shape(memory.get("penalties", ())) == (k,):
             np.asarray(self.merit.penalties)[:] = np.abs(memory["penalties"])
         # The scales of the tests are those of the saved problem, so they hold only if this is that problem.
-        floor = memory.get("gradient_floor")
+        floor = memory.get("gradient_floor", np.empty(0))
         if np.shape(floor) == (2,) and floor[1] == self.point.objective:
             self.convergence.gradient_floor = min(floor[0], 1.0)

@@ -1,5 +1,7 @@
 """What a solve has to tell: a record of each major iteration, and the best point so far."""
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY
@@ -19,10 +21,14 @@ from scipy_snopt._model.records import MajorRecord, Snapshot
 class Journal:
     """The incumbent is the lowest feasible iterate, or the least infeasible while there is none."""
 
-    def __init__(self, evaluator: Evaluator, qp: Subproblem, convergence: Convergence, monitor: Monitor) -> None:
+    def __init__(
+        self, evaluator: Evaluator, qp: Subproblem, convergence: Convergence, monitor: Monitor
+    ) -> None:
         self._evaluator, self._qp, self._convergence, self._monitor = evaluator, qp, convergence, monitor
-        self.history, self.major, self.step, self.flags, self._minors_before = [], 0, 0.0, "", 0
-        self._incumbent, self._incumbent_multipliers, self._incumbent_error = None, reals(qp.m), INFINITY
+        self.history: list[Any] = []
+        self.major, self.step, self.flags, self._minors_before = 0, 0.0, "", 0
+        self._incumbent: Point = None
+        self._incumbent_multipliers, self._incumbent_error = reals(qp.m), INFINITY
 
     @cython.cfunc
     def begin_major(self, step: cython.double, flags: str) -> cython.void:
@@ -53,7 +59,10 @@ class Journal:
             factor_size=solution.factor_size,
             swaps=solution.n_swaps,
             condition=solution.condition,
-            flags=(f"[{solution.shift:.0e}]" if solution.shift else "") + self.flags + qp_flags + ("c" if differences is not None and differences.is_central else ""),
+            flags=self.flags
+            + qp_flags
+            + ("S" if solution.shift else "")
+            + ("c" if differences is not None and differences.is_central else ""),
         )
         self._consider(point)
         if len(self.history) > self.major:
@@ -68,7 +77,9 @@ class Journal:
     @cython.cfunc
     def _consider(self, point: Point) -> cython.void:
         error = 0.0 if self._convergence.feasible else self._total_violation(point)
-        is_lower = error == 0.0 and self._incumbent_error == 0.0 and point.objective <= self._incumbent.objective
+        is_lower = (
+            error == 0.0 and self._incumbent_error == 0.0 and point.objective <= self._incumbent.objective
+        )
         if error < self._incumbent_error or is_lower or self._incumbent is None:
             self._incumbent, self._incumbent_error = point, error
             assign(self._qp.multipliers, self._incumbent_multipliers, self._qp.m)
@@ -86,7 +97,7 @@ class Journal:
 
     @cython.cfunc
     def best(self, last: Point, by_violation: cython.bint) -> Point:
-        """The incumbent or the last iterate, by an exact penalty function; the QP then stands at that point."""
+        """The incumbent or the last iterate, by an exact penalty function. The QP is moved there."""
         qp, incumbent = self._qp, self._incumbent
         if incumbent is not None and incumbent is not last:
             excess = self._total_violation(last) - self._total_violation(incumbent)
@@ -107,5 +118,9 @@ class Journal:
         if sense != 1.0:
             gradient, reduced = sense * gradient, sense * reduced
         jacobian = point.row_gradients if qp.n_nonlinear_rows else None
-        state, rows, counts = np.array(qp.solution.state), to_numpy(qp.value[n:]), self._evaluator.calls.counts
+        state, rows, counts = (
+            np.array(qp.solution.state),
+            to_numpy(qp.value[n:]),
+            self._evaluator.calls.counts,
+        )
         return Snapshot(to_numpy(point.x), state, gradient, rows, reduced[n:], reduced[:n], jacobian, counts)

@@ -14,7 +14,7 @@ cdef class LineSearch:
     cdef Subproblem _qp
     cdef Merit _merit
     cdef double[::1] _x, _direction, _bend, _end, _allowed
-    cdef double _tolerance, _step_limit, _backoff, _lowest, _memory, _soc, _minshrink, _violation_limit
+    cdef double _tolerance, _step_limit, _backoff, _lowest, _violation_limit
     cdef bint _with_derivatives, _is_bent, _is_exact
 
     cdef void allow(self, Point first)

@@ -13,7 +13,6 @@ from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
-from scipy_snopt._tune import P
 
 _SUFFICIENT = cython.declare(cython.double, 1e-4)
 _TRIALS = cython.declare(cython.int, 25)
@@ -25,7 +24,9 @@ Sample = cython.struct(step=cython.double, value=cython.double, slope=cython.dou
 class LineSearch:
     """`reach` remembers how far x last moved when a step had to be cut, and tempers the next first trial."""
 
-    def __init__(self, evaluator: Evaluator, qp: Subproblem, merit: Merit, first: Point, settings: Any) -> None:
+    def __init__(
+        self, evaluator: Evaluator, qp: Subproblem, merit: Merit, first: Point, settings: Any
+    ) -> None:
         self._evaluator, self._qp, self._merit = evaluator, qp, merit
         self._x, self._direction, self._bend, self._end = reals(qp.n), reals(qp.n), reals(qp.n), reals(qp.n)
         self._allowed = reals(qp.n_nonlinear_rows)
@@ -36,7 +37,6 @@ class LineSearch:
         self._backoff, self._lowest = settings.backoff_factor, -settings.unbounded_objective_value
         self._with_derivatives = settings.linesearch == "derivative" and evaluator.differences is None
         self.step, self.reach, self.flags = 0.0, INFINITY, ""
-        self._memory, self._soc, self._minshrink = P("memory", 4), P("soc", 1), P("minshrink", 0.1)
 
     @cython.cfunc
     def allow(self, first: Point) -> cython.void:
@@ -101,7 +101,7 @@ class LineSearch:
         if best is None or not self._evaluator.differentiate(best):
             return None
         was_cut = self.step < first_step
-        self.reach = self._memory * self.step * length if was_cut else max(self.reach, self.step * length) * self._memory
+        self.reach = 4.0 * max(self.step * length, 0.0 if was_cut else self.reach)
         return best
 
     @cython.cfunc
@@ -156,7 +156,7 @@ class LineSearch:
     def _bend_toward_rows(self, point: Point, trial: Point, value: cython.double) -> cython.bint:
         """Go over to the arc, if the rows' curvature is what spoilt the full step and the cure is short."""
         qp, n = self._qp, self._qp.n
-        if self._is_bent or not qp.n_nonlinear_rows or not isfinite(value) or self._soc == 0:
+        if self._is_bent or not qp.n_nonlinear_rows or not isfinite(value):
             return False
         # With the rows back at their targets, the objective would be about the Lagrangian.
         hoped = trial.objective
@@ -167,7 +167,7 @@ class LineSearch:
             return False
         for j in range(n):
             self._bend[j] = self._end[j] - qp.target[j]
-        if not 0.0 < dot(self._bend, self._bend, n) <= self._soc * dot(qp.step, qp.step, n):
+        if not 0.0 < dot(self._bend, self._bend, n) <= dot(qp.step, qp.step, n):
             fill(self._bend, 0.0)
             return False
         self._is_bent = True
@@ -205,5 +205,7 @@ def _cubic_minimizer(a: Sample, b: Sample) -> cython.double:
 def _extrapolate(previous: Sample, last: Sample) -> cython.double:
     """Where the slope would vanish if it changed linearly, within 2 to 10 times the step."""
     flattening = last.slope - previous.slope
-    guess = last.step - last.slope * (last.step - previous.step) / flattening if flattening > 0.0 else INFINITY
+    guess = (
+        last.step - last.slope * (last.step - previous.step) / flattening if flattening > 0.0 else INFINITY
+    )
     return min(max(guess, 2.0 * last.step), 10.0 * last.step)

@@ -8,7 +8,7 @@ cdef class Merit:
     cdef readonly double value, slope, penalty_norm, rounding
     cdef Subproblem _qp
     cdef double[::1] _slacks, _least, _weights
-    cdef double _floor, _trend, _slope_in_place, _boost
+    cdef double _floor, _trend, _slope_in_place
     cdef int _k
 
     cdef void restart(self, double penalty)

@@ -9,7 +9,6 @@ from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
-from scipy_snopt._tune import P
 
 
 @cython.cclass
@@ -20,14 +19,13 @@ class Merit:
         self._qp, self._k = qp, qp.n_nonlinear_rows
         self.multipliers, self.penalties = reals(self._k), reals(self._k)
         self._slacks, self._least, self._weights = reals(self._k), reals(self._k), reals(self._k)
-        self._boost = P("boost", 2)
         self.restart(penalty)
 
     @cython.cfunc
     def restart(self, penalty: cython.double) -> cython.void:
         fill(self.multipliers, 0.0)
         fill(self.penalties, penalty)
-        self.penalty_norm, self._floor, self._trend = penalty * sqrt(self._k), P("floor", 0.01), 0.0
+        self.penalty_norm, self._floor, self._trend = penalty * sqrt(self._k), 0.1, 0.0
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -47,7 +45,10 @@ class Merit:
 
     @cython.cfunc
     def prepare(self, point: Point, noise: cython.double[::1]) -> cython.void:
-        """Reset the slacks, and choose the least penalties for which φ′(0) <= −½pᵀHp."""
+        """Reset the slacks, and choose twice the least penalties for which φ′(0) <= −½pᵀHp.
+
+        With no more than the least, the minimizer along the line often falls short of the full step.
+        """
         qp, n = self._qp, self._qp.n
         slope, squares = qp.slope, 0.0
         self.rounding = 4e-16 * fabs(point.objective) + 3.0 * noise[0]
@@ -69,9 +70,11 @@ class Merit:
             self._weights[i] = -residual * rate
             self._least[i] = max(self._weights[i], 0.0) if fabs(residual) > error else 0.0
             squares += self._least[i] ** 2
-            self.rounding += error * (max(fabs(multiplier), fabs(qp.multipliers[i])) + self.penalties[i] * fabs(residual))
+            self.rounding += error * (
+                max(fabs(multiplier), fabs(qp.multipliers[i])) + self.penalties[i] * fabs(residual)
+            )
         shortfall = slope + 0.5 * fabs(qp.curvature)
-        self._set_penalties(self._boost * shortfall / squares if shortfall > 0.0 and squares > 1e-280 else 0.0)
+        self._set_penalties(2.0 * shortfall / squares if shortfall > 0.0 and squares > 1e-280 else 0.0)
         self.slope = slope - dot(self.penalties, self._weights, self._k)
         self.value = point.objective
         for i in range(self._k):
@@ -94,7 +97,9 @@ class Merit:
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _term(self, i: cython.int, row: cython.double, slack: cython.double, multiplier: cython.double) -> cython.double:
+    def _term(
+        self, i: cython.int, row: cython.double, slack: cython.double, multiplier: cython.double
+    ) -> cython.double:
         return (0.5 * self.penalties[i] * (row - slack) - multiplier) * (row - slack)
 
     @cython.cfunc
@@ -122,7 +127,10 @@ class Merit:
     @cython.cfunc
     def slope_at(self, trial: Point, direction: cython.double[::1]) -> cython.double:
         """φ′ at the point of the last call of `at`, where x moves along `direction`."""
-        slope, jacobian = self._slope_in_place + dot(trial.gradient, direction, self._qp.n), trial.row_gradients
+        slope, jacobian = (
+            self._slope_in_place + dot(trial.gradient, direction, self._qp.n),
+            trial.row_gradients,
+        )
         for i in range(self._k):
             if self._weights[i] != 0.0:
                 for k in range(jacobian.start[i], jacobian.start[i + 1]):

@@ -65,18 +65,23 @@ class _Run:
         problem, settings, evaluator, monitor = self.problem, self.settings, self.evaluator, self.monitor
         lower, upper = self._limits()
         project = partial(
-            satisfy_linear_rows, self.linear, lower, upper, problem._nonlinear, settings=settings, monitor=monitor
+            satisfy_linear_rows,
+            self.linear,
+            lower,
+            upper,
+            problem._nonlinear,
+            settings=settings,
+            monitor=monitor,
         )
         given = self.x.copy()
         if inform := project(self.x):
             return inform
-        self.point = evaluator.at(self.x)
+        self.point, moved = evaluator.at(self.x), self.x.tobytes() != given.tobytes()
         if evaluator.n_rows:
             lower, upper = self._limits()
             settings.fit(problem.n, len(problem._nonlinear), evaluator.n_rows + self.linear.n_rows, False)
             monitor.iterations_limit = min(settings.iterations_limit, 2**62)
-        if not (evaluator.differentiate(self.point) or self._step_off_bounds(project)):
-            moved = not np.array_equal(given, self.x)
+        if not (evaluator.differentiate(self.point) or self._look_nearby(project, moved)):
             return Inform.UNDEFINED_AT_FIRST_FEASIBLE_POINT if moved else Inform.UNDEFINED_AT_INITIAL_POINT
         self._announce()
         if first_crossed(lower, upper) >= 0:
@@ -94,15 +99,22 @@ class _Run:
         lower = _joined(problem.lower, evaluator.row_lower, problem.linear_lower)
         upper = _joined(problem.upper, evaluator.row_upper, problem.linear_upper)
         for j in range(lower.shape[0]):
-            lower[j], upper[j] = -INFINITY if lower[j] <= -far else lower[j], INFINITY if upper[j] >= far else upper[j]
+            lower[j], upper[j] = (
+                -INFINITY if lower[j] <= -far else lower[j],
+                INFINITY if upper[j] >= far else upper[j],
+            )
         return lower, upper
 
-    def _step_off_bounds(self, project: Any) -> bool:
-        """Where only a derivative is undefined, as that of √x is at 0, a point close by may serve."""
-        if self.point.has_derivatives:
-            x = self.x + self.evaluator.sampler.move(self.x, 1e-4)
+    def _look_nearby(self, project: Any, moved: bool) -> bool:
+        """Another point may serve if this one is not the user's, or if only a derivative is undefined.
+
+        That happens on the edge of a domain, as with log x or the slope of √x at 0.
+        """
+        for length in (1e-4, 1e-1) if moved or self.point.has_derivatives else ():
+            x = self.x + self.evaluator.sampler.move(self.x, length)
             if not project(x) and self.evaluator.differentiate(self.evaluator.at(x)):
                 self.point = self.evaluator.at(x)
+                break
         return self.point.defined
 
     @cython.cfunc
@@ -126,10 +138,20 @@ class _Run:
             method.point = method.journal.best(method.point, inform // 10 == 1)
         if self.monitor.wants_scales:
             qp.solver.find_basis(qp.program, qp.solution)
-        outcome = self._outcome(inform, method.journal.snapshot(method.point), qp.lower, qp.upper, method.save())
-        outcome.objective, outcome.penalty, outcome.ray = method.point.reported, method.merit.penalty_norm, ray
+        outcome = self._outcome(
+            inform, method.journal.snapshot(method.point), qp.lower, qp.upper, method.save()
+        )
+        outcome.objective, outcome.penalty, outcome.ray = (
+            method.point.reported,
+            method.merit.penalty_norm,
+            ray,
+        )
         outcome.violation, outcome.optimality = method.convergence.violation, method.convergence.optimality
-        outcome.majors, outcome.history, outcome.scales = method.journal.major, method.journal.history, to_numpy(qp.scales)
+        outcome.majors, outcome.history, outcome.scales = (
+            method.journal.major,
+            method.journal.history,
+            to_numpy(qp.scales),
+        )
         return outcome
 
     def early_outcome(self, inform: int) -> Outcome:
@@ -137,17 +159,35 @@ class _Run:
         x, point, n = self.x, self.point, len(self.x)
         rows = np.concatenate([[] if point is None else point.rows, self.problem.matrix @ x])
         state = np.array([State.BETWEEN] * n + [State.BASIC] * len(rows), np.intc)
-        last = Snapshot(x, state, np.full(n, NAN), rows, np.zeros(len(rows)), np.zeros(n), None, self.evaluator.calls.counts)
+        last = Snapshot(
+            x,
+            state,
+            np.full(n, NAN),
+            rows,
+            np.zeros(len(rows)),
+            np.zeros(n),
+            None,
+            self.evaluator.calls.counts,
+        )
         lower, upper = self._limits()
-        outcome = self._outcome(inform, last, lower, upper, Restart(x.copy(), state, np.zeros(len(rows)), self.evaluator.n_rows))
+        outcome = self._outcome(
+            inform, last, lower, upper, Restart(x.copy(), state, np.zeros(len(rows)), self.evaluator.n_rows)
+        )
         outcome.objective = NAN if point is None else point.reported
         with np.errstate(invalid="ignore"):
-            outcome.violation = float(np.maximum(outcome.row_lower - rows, rows - outcome.row_upper).max(initial=0.0))
+            outcome.violation = float(
+                np.maximum(outcome.row_lower - rows, rows - outcome.row_upper).max(initial=0.0)
+            )
         return outcome
 
     @cython.cfunc
     def _outcome(
-        self, inform: int, last: Snapshot, lower: cython.double[::1], upper: cython.double[::1], restart: Restart
+        self,
+        inform: int,
+        last: Snapshot,
+        lower: cython.double[::1],
+        upper: cython.double[::1],
+        restart: Restart,
     ) -> Outcome:
         n, monitor = self.evaluator.n, self.monitor
         return Outcome(
@@ -165,7 +205,9 @@ class _Run:
 
 
 @cython.cfunc
-def _joined(first: cython.double[::1], second: cython.double[::1], third: cython.double[::1]) -> cython.double[::1]:
+def _joined(
+    first: cython.double[::1], second: cython.double[::1], third: cython.double[::1]
+) -> cython.double[::1]:
     a, b = first.shape[0], first.shape[0] + second.shape[0]
     joined = reals(b + third.shape[0])
     joined[:a], joined[a:b], joined[b:] = first, second, third

@@ -53,7 +53,9 @@ class Subproblem:
         self.program = Program(allocate(m, n, 0), reals(n), reals(n + m), reals(n + m))
         self.solution, self.solver = Solution(n, m), QPSolver(n, m, settings, monitor)
         self.solver.n_nonlinear_rows, self.solver.stops_early = self.n_nonlinear_rows, True
-        self._matrix, self._corrected, self._has_scales = None, None, False
+        self._matrix: SparseMatrix = None
+        self._corrected: Solution = None
+        self._has_scales = False
         self._drift = 0.1 * min(settings.minor_feasibility_tolerance, settings.feasibility_target)
         self._equilibrates = not settings.is_set("scale_option")
         self.elastic_weight = self.curvature = self.slope = 0.0
@@ -131,7 +133,9 @@ class Subproblem:
         for j in range(n):
             program.cost[j] = self.point.gradient[j] * scales[j]
             for place in range(matrix.start[j], matrix.start[j + 1]):
-                program.matrix.value[place] = matrix.value[place] * scales[j] / scales[n + matrix.index[place]]
+                program.matrix.value[place] = (
+                    matrix.value[place] * scales[j] / scales[n + matrix.index[place]]
+                )
         for j in range(n + self.m):
             lower, upper = self.lower[j] - self.value[j], self.upper[j] - self.value[j]
             if j >= n + self.n_nonlinear_rows:

@@ -103,7 +103,9 @@ class Analysis:
         for s in range(total):
             height: cython.Py_ssize_t = self._count[self.first_column[s]]
             self.first_row[s + 1] = self.first_row[s] + height
-            self.first_value[s + 1] = self.first_value[s] + height * (self.first_column[s + 1] - self.first_column[s])
+            self.first_value[s + 1] = self.first_value[s] + height * (
+                self.first_column[s + 1] - self.first_column[s]
+            )
         self.rows, filled, seen_by = integers(self.first_row[total]), integers(total), integers(total)
         # The same paths as were counted, from supernode to supernode. Rows arrive in ascending order.
         for j in range(self.n):
@@ -120,7 +122,9 @@ class Analysis:
         self._graph = None
 
     @cython.cfunc
-    def _add_row(self, s: cython.int, j: cython.int, filled: cython.int[::1], seen_by: cython.int[::1]) -> cython.void:
+    def _add_row(
+        self, s: cython.int, j: cython.int, filled: cython.int[::1], seen_by: cython.int[::1]
+    ) -> cython.void:
         self.rows[self.first_row[s] + filled[s]], seen_by[s] = j, j
         filled[s] += 1
 

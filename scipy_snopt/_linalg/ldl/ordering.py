@@ -47,7 +47,12 @@ class _Quotient:
     def __init__(self, graph: SparseMatrix) -> None:
         n = self.n = graph.n_columns
         self.graph, self.buckets, self.members = graph, Buckets(), integers(graph.start[n] + n)
-        self.length, self.n_elements, self.weight, self.degree = integers(n), integers(n), integers(n), integers(n)
+        self.length, self.n_elements, self.weight, self.degree = (
+            integers(n),
+            integers(n),
+            integers(n),
+            integers(n),
+        )
         self.first_member, self.last_member, self.outside = integers(n), integers(n), integers(n)
         self.seen, self.follower, self.order = integers(n), integers(n), integers(n)
         self.hash_first, self.hash_next, self.hash_key = integers(n), integers(n), integers(n)

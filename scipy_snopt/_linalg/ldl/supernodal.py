@@ -16,7 +16,9 @@ _BLAS_FROM = cython.declare(cython.int, 400)  # multiplications in one update
 
 @cython.cclass
 class LDL:
-    def __init__(self, analysis: Analysis, rows: cython.int[::1], columns: cython.int[::1], clock: Clock) -> None:
+    def __init__(
+        self, analysis: Analysis, rows: cython.int[::1], columns: cython.int[::1], clock: Clock
+    ) -> None:
         analysis.lay_out(rows, columns)
         n, count = analysis.n, analysis.n_supernodes
         self.analysis, self._clock = analysis, clock
@@ -85,7 +87,10 @@ class LDL:
             across += 1
         source = cython.address(self._values[plan.first_value[earlier] + top - plan.first_row[earlier]])
         pivots = cython.address(self._pivots[plan.first_column[earlier]])
-        panel, height = cython.address(self._values[plan.first_value[s]]), plan.first_row[s + 1] - plan.first_row[s]
+        panel, height = (
+            cython.address(self._values[plan.first_value[s]]),
+            plan.first_row[s + 1] - plan.first_row[s],
+        )
         if depth == 1 or 1.0 * below * across * depth < _BLAS_FROM:
             for j in range(across):
                 target = panel + relative[rows[j]] * height
@@ -116,7 +121,10 @@ class LDL:
         for j in range(plan.n):
             x[j] = vector[plan.order[j]]
         for s in range(plan.n_supernodes):
-            rows, height = cython.address(plan.rows[plan.first_row[s]]), plan.first_row[s + 1] - plan.first_row[s]
+            rows, height = (
+                cython.address(plan.rows[plan.first_row[s]]),
+                plan.first_row[s + 1] - plan.first_row[s],
+            )
             column = cython.address(self._values[plan.first_value[s]])
             for j in range(plan.first_column[s + 1] - plan.first_column[s]):
                 known = x[rows[j]]
@@ -125,7 +133,10 @@ class LDL:
                         x[rows[i]] -= known * column[i]
                 column += height
         for s in range(plan.n_supernodes - 1, -1, -1):
-            rows, height = cython.address(plan.rows[plan.first_row[s]]), plan.first_row[s + 1] - plan.first_row[s]
+            rows, height = (
+                cython.address(plan.rows[plan.first_row[s]]),
+                plan.first_row[s + 1] - plan.first_row[s],
+            )
             for j in range(plan.first_column[s + 1] - plan.first_column[s] - 1, -1, -1):
                 column = cython.address(self._values[plan.first_value[s] + j * height])
                 total = x[rows[j]] / self._pivots[rows[j]]
@@ -169,4 +180,18 @@ def _multiply_transposed(
     transposed: cython.p_char = b"T"
     rows, columns, depth = cython.address(m), cython.address(n), cython.address(k)
     unit, none = cython.address(one), cython.address(zero)
-    dgemm(plain, transposed, rows, columns, depth, unit, a, cython.address(stride), b, columns, none, product, rows)
+    dgemm(
+        plain,
+        transposed,
+        rows,
+        columns,
+        depth,
+        unit,
+        a,
+        cython.address(stride),
+        b,
+        columns,
+        none,
+        product,
+        rows,
+    )

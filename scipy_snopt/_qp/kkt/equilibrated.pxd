@@ -9,7 +9,6 @@ cdef class Equilibrated:
     cdef SparseMatrix matrix
     cdef SparseHessian hessian
     cdef double[::1] cost, lower, upper, scales, x, reduced, gradient, deficit
-    cdef double _t1, _t2
     cdef int[::1] state
     cdef double objective_scale, shift, feasibility_tolerance, optimality_tolerance
     cdef Program _program

@@ -9,7 +9,6 @@ from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
-from scipy_snopt._tune import P
 
 _PASSES = cython.declare(cython.int, 3)
 
@@ -28,7 +27,12 @@ class Equilibrated:
         n = self.n = program.n + 2 * program.n_elastic
         m = self.m = program.m
         self.cost, self.lower, self.upper, self.scales = reals(n), reals(n + m), reals(n + m), reals(n + m)
-        self.x, self.reduced, self.gradient, self.state = reals(n + m), reals(n + m), reals(n), integers(n + m)
+        self.x, self.reduced, self.gradient, self.state = (
+            reals(n + m),
+            reals(n + m),
+            reals(n),
+            integers(n + m),
+        )
         hessian = SparseHessian(allocate(program.n, program.n, 0), True)
         if program.hessian is not None:
             hessian = program.hessian.as_sparse()
@@ -48,7 +52,7 @@ class Equilibrated:
             self.upper[j], self.state[j] = INFINITY, AT_LOWER
             if pull >= 0.999 * program.elastic_weight:
                 self.state[j], self.state[n + i] = SUPERBASIC, AT_LOWER if rising else AT_UPPER
-        self.deficit, self._t1, self._t2 = reals(n), P("d1", 1e-3), P("d2", 1e-6)
+        self.deficit = reals(n)
         self._find_deficits()
         self.feasibility_tolerance = program.feasibility_tolerance
         self.optimality_tolerance = program.optimality_tolerance * self.objective_scale
@@ -70,7 +74,9 @@ class Equilibrated:
                 if program.lower[j] == program.upper[j]:
                     continue
                 for k in range(hessian.start[j], hessian.start[j + 1]):
-                    norms[j] = max(norms[j], weight * fabs(hessian.value[k]) * scales[j] * scales[hessian.index[k]])
+                    norms[j] = max(
+                        norms[j], weight * fabs(hessian.value[k]) * scales[j] * scales[hessian.index[k]]
+                    )
                 for k in range(matrix.start[j], matrix.start[j + 1]):
                     i = n + matrix.index[k]
                     size = fabs(matrix.value[k]) * scales[j] / scales[i]
@@ -113,7 +119,7 @@ class Equilibrated:
                     diagonal = matrix.value[k]
                 elif self.lower[i] < self.upper[i]:
                     total += fabs(matrix.value[k])
-            self.deficit[j] = max(total - diagonal, 0.0) + self._t1 * (total + fabs(diagonal)) + self._t2
+            self.deficit[j] = max(total - diagonal, 0.0) + 1e-3 * (total + fabs(diagonal)) + 1e-6
 
     @cython.cfunc
     def free_all(self) -> cython.void:
@@ -149,7 +155,11 @@ class Equilibrated:
             free += solution.state[j] == SUPERBASIC
             if solution.state[j] != SUPERBASIC:
                 solution.x[j] = program.lower[j] if solution.state[j] == AT_LOWER else program.upper[j]
-        solution.n_superbasic, solution.shift, solution.added_curvature = max(free - self.m, 0), self.shift, 0.0
+        solution.n_superbasic, solution.shift, solution.added_curvature = (
+            max(free - self.m, 0),
+            self.shift,
+            0.0,
+        )
         for j in range(program.n):
             solution.added_curvature += self.shift * self.deficit[j] * self.x[j] ** 2 / self.objective_scale
         solution.n_swaps, solution.condition, solution.flags, solution.warm = 0, 0.0, "", True
@@ -162,5 +172,9 @@ def _with_elastic_columns(program: Program) -> SparseMatrix:
     wider.start[: n + 1] = program.matrix.start
     wider.index[:size], wider.value[:size] = program.matrix.index[:size], program.matrix.value[:size]
     for k in range(extra):
-        wider.start[n + k + 1], wider.index[size + k], wider.value[size + k] = size + k + 1, k // 2, 1 - 2 * (k % 2)
+        wider.start[n + k + 1], wider.index[size + k], wider.value[size + k] = (
+            size + k + 1,
+            k // 2,
+            1 - 2 * (k % 2),
+        )
     return wider

@@ -13,7 +13,7 @@ cdef class Interior:
     cdef int[::1] _owner
     cdef double[::1] _side, _limit, _gap, _dual, _gap_step, _dual_step, _gap_residual, _centring
     cdef double[::1] _weights, _dual_residual, _row_residual, _step, _pull, _row_step
-    cdef double _mean, _primal_error, _dual_error, _t1, _t2, _t3, _t4
+    cdef double _mean, _primal_error
 
     cdef int start(self, double least_dual)
     cdef int run(self, double looseness)

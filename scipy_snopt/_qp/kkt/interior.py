@@ -6,13 +6,27 @@ positive, while the equations that define the gaps, like the rows, need only hol
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, fill, integers, max_norm, reals
-from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, INFEASIBLE, OPTIMAL, STALLED, SUPERBASIC, UNBOUNDED
+from cython.cimports.scipy_snopt._linalg.vectors import (
+    add_multiple,
+    assign,
+    dot,
+    fill,
+    integers,
+    max_norm,
+    reals,
+)
+from cython.cimports.scipy_snopt._qp.codes import (
+    AT_LOWER,
+    AT_UPPER,
+    INFEASIBLE,
+    OPTIMAL,
+    STALLED,
+    SUPERBASIC,
+    UNBOUNDED,
+)
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
-from scipy_snopt._tune import P
-import os
 
 _MOST_STEPS = cython.declare(cython.int, 400)
 _PATIENCE = cython.declare(cython.int, 20)
@@ -35,11 +49,14 @@ class Interior:
                     count += 1
         self._count, self._gap, self._dual, self._centring = count, reals(count), reals(count), reals(count)
         self._gap_step, self._dual_step, self._gap_residual = reals(count), reals(count), reals(count)
-        self._weights, self._dual_residual, self._step, self._pull = reals(size), reals(size), reals(size), reals(size)
+        self._weights, self._dual_residual, self._step, self._pull = (
+            reals(size),
+            reals(size),
+            reals(size),
+            reals(size),
+        )
         self._row_residual, self._row_step = reals(qp.m), reals(qp.m)
-        self._t3, self._t4 = P("same", 1), P("shorts", 6)
         self._restarts = 0
-        self._t1, self._t2 = P("ipmtol", 1e-7), P("trace", 0)
 
     @cython.cfunc
     def start(self, least_dual: cython.double) -> cython.int:
@@ -79,7 +96,6 @@ class Interior:
         least, idle = INFINITY, 0
         for _ in range(_MOST_STEPS):
             self._measure()
-            if self._t2: print(f"  ipm p{self._primal_error:.1e} d{self._dual_error:.1e} mu{self._mean:.1e} e{self.error:.1e} x{max_norm(self._qp.x, self._qp.n):.1e} y{max_norm(self._qp.reduced[self._qp.n:], self._qp.m):.1e} sh{self._qp.shift:.1e} reg{self._system.regularization:.0e} lin{self._system.error:.0e}")
             if self.error <= looseness:
                 return OPTIMAL
             merit = self.error * max(self._primal_error, 1.0)
@@ -90,7 +106,7 @@ class Interior:
                 return UNBOUNDED
             if idle > (3 if self.error < 1e3 else _PATIENCE) or not isfinite(self.error):
                 break
-            if self._short_steps >= self._t4 and self._primal_error > 1.0 and self._restarts < 2:
+            if self._short_steps >= 6 and self._primal_error > 1.0 and self._restarts < 2:
                 # Multipliers that start too small can only creep up to their values.
                 self._restarts, least = self._restarts + 1, INFINITY
                 status = self.start(1e3 * max_norm(self._dual, self._count))
@@ -133,20 +149,26 @@ class Interior:
             self._dual_residual[j] -= self._side[k] * self._dual[k]
             self._gap_residual[k] = self._side[k] * (qp.x[j] - self._limit[k]) - self._gap[k]
             allowed = qp.feasibility_tolerance / qp.scales[j] + primal_rounding + 1e-15 * self._gap[k]
-            primal, total = max(primal, fabs(self._gap_residual[k]) / allowed), total + self._gap[k] * self._dual[k]
+            primal, total = (
+                max(primal, fabs(self._gap_residual[k]) / allowed),
+                total + self._gap[k] * self._dual[k],
+            )
         for j in range(size):
             if qp.lower[j] < qp.upper[j]:
-                dual = max(dual, fabs(self._dual_residual[j]) / (qp.optimality_tolerance * qp.scales[j] + dual_rounding))
+                dual = max(
+                    dual,
+                    fabs(self._dual_residual[j]) / (qp.optimality_tolerance * qp.scales[j] + dual_rounding),
+                )
             if j >= n:
                 allowed = qp.feasibility_tolerance / qp.scales[j] + primal_rounding
                 primal = max(primal, fabs(self._row_residual[j - n]) / allowed)
-        self._primal_error, self._dual_error, self._mean = primal, dual, total / max(self._count, 1)
+        self._primal_error, self._mean = primal, total / max(self._count, 1)
         objective = 0.5 * fabs(dot(qp.x, qp.gradient, n) + dot(qp.x, qp.cost, n))
         self.error = max(primal, dual, total / (qp.optimality_tolerance + 1e-12 * objective))
 
     @cython.cfunc
     def _proves_infeasibility(self) -> cython.bint:
-        """Farkas: the multipliers combine the limits into something positive, and the columns into nearly 0."""
+        """Farkas: the multipliers combine the limits into a positive sum, and the columns into nearly 0."""
         qp, value, leftover = self._qp, 0.0, 0.0
         if self._primal_error <= 1.0:
             return False
@@ -170,7 +192,9 @@ class Interior:
             primal, dual = _reach(self._gap, self._gap_step, 1.0), _reach(self._dual, self._dual_step, 1.0)
             predicted = 0.0
             for k in range(count):
-                predicted += (self._gap[k] + primal * self._gap_step[k]) * (self._dual[k] + dual * self._dual_step[k])
+                predicted += (self._gap[k] + primal * self._gap_step[k]) * (
+                    self._dual[k] + dual * self._dual_step[k]
+                )
             target = self._mean * min(max((predicted / count / self._mean) ** 3, 1e-6), 1.0)
             # After a short predictor its second-order term is mostly wrong.
             trust = 1.0 if min(primal, dual) > 0.1 else sqrt(primal * dual)
@@ -178,7 +202,7 @@ class Interior:
                 self._centring[k] += target - trust * self._gap_step[k] * self._dual_step[k]
             self._find_step()
         primal, dual = _reach(self._gap, self._gap_step, 0.995), _reach(self._dual, self._dual_step, 0.995)
-        if self._t3 and (qp.shift or qp.hessian.rank or qp.hessian.matrix.value.shape[0]):
+        if qp.shift or qp.hessian.rank or qp.hessian.matrix.value.shape[0]:
             primal = dual = min(primal, dual)
         self._short_steps = self._short_steps + 1 if primal < 0.25 else 0
         add_multiple(primal, self._step, qp.x, qp.n + qp.m)
@@ -193,11 +217,13 @@ class Interior:
         for j in range(n + qp.m):
             pull[j] = -self._dual_residual[j]
         for k in range(self._count):
-            pull[self._owner[k]] += self._side[k] * (self._centring[k] - self._dual[k] * self._gap_residual[k]) / self._gap[k]
+            pull[self._owner[k]] += (
+                self._side[k] * (self._centring[k] - self._dual[k] * self._gap_residual[k]) / self._gap[k]
+            )
         assign(pull, step, n)
         for j in range(n, n + qp.m):
             step[j] = (pull[j] / weights[j] if weights[j] else 0.0) - self._row_residual[j - n]
-        self._system.solve(step, self._t1)
+        self._system.solve(step, 1e-7)
         for i in range(qp.m):
             self._row_step[i], step[n + i] = -step[n + i], self._row_residual[i]
         qp.matrix.add_product(1.0, step, step[n:])

@@ -9,7 +9,6 @@ from scipy_snopt._qp.program cimport Program, Solution
 cdef class KKTSolver:
     cdef KKTSystem _plain, _elastic
     cdef Monitor _monitor
-    cdef double _t1, _t2, _t3, _t4
 
     cdef int solve(self, Program program, Solution solution, bint only_nearby)
     cdef int _from_inside(self, Equilibrated qp, KKTSystem system, BlockPivoting pivoting)

@@ -15,15 +15,19 @@ from cython.cimports.scipy_snopt._qp.kkt.interior import Interior
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
-from scipy_snopt._tune import P
+
+# Callers ask for a thousand times the accuracy that they need.
+_ACCEPTABLE = cython.declare(cython.double, 1e3)
 
 
 @cython.cclass
 class KKTSolver:
     def __init__(self, settings: Any, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._plain, self._elastic = KKTSystem(settings.memory_limit, monitor), KKTSystem(settings.memory_limit, monitor)
-        self._t1, self._t2, self._t3, self._t4 = P("pdas", 12), P("loose", 1e4), P("trace", 0), P("accept", 1e3)
+        self._plain, self._elastic = (
+            KKTSystem(settings.memory_limit, monitor),
+            KKTSystem(settings.memory_limit, monitor),
+        )
 
     @cython.cfunc
     def solve(self, program: Program, solution: Solution, only_nearby: cython.bint) -> cython.int:
@@ -37,9 +41,7 @@ class KKTSolver:
         pivoting = BlockPivoting(qp, system, self._monitor)
         if not solution.warm:
             qp.free_all()
-        before = self._monitor.iterations
-        status = pivoting.run(3 if only_nearby else int(self._t1) if solution.warm else 4)
-        if self._t3: print(" pdas", status, self._monitor.iterations - before, qp.shift, "L", system.factors.analysis.size)
+        status = pivoting.run(3 if only_nearby else 12 if solution.warm else 4)
         if status // 10 != 3 and status != OPTIMAL and not only_nearby:
             qp.shift = 0.0
             status = self._from_inside(qp, system, pivoting)
@@ -56,18 +58,22 @@ class KKTSolver:
         status = interior.start(0.0)
         if status:
             return status
-        for looseness in (self._t2, 1.0):
+        for looseness in (1e4, 1.0):
             status = interior.run(looseness)
             if status not in (OPTIMAL, STALLED) or not interior.error < 1e8:
                 return status
-            x, reduced, shift, regularization = copy_of(qp.x), copy_of(qp.reduced), qp.shift, system.regularization
+            x, reduced, shift, regularization = (
+                copy_of(qp.x),
+                copy_of(qp.reduced),
+                qp.shift,
+                system.regularization,
+            )
             interior.guess_states()
             crossover = pivoting.run(3)
-            if self._t3: print(" crossover", crossover)
             if crossover == OPTIMAL or crossover // 10 == 3:
                 return crossover
             qp.x, qp.reduced, qp.shift, system.regularization = x, reduced, shift, regularization
             if status == STALLED:
                 break
         interior.settle_states()
-        return OPTIMAL if interior.error <= self._t4 else STALLED
+        return OPTIMAL if interior.error <= _ACCEPTABLE else STALLED

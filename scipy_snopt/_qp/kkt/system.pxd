@@ -16,7 +16,7 @@ cdef class KKTSystem:
     cdef double[::1] _given, _entries, _given_diagonal, _diagonal, _regularized, _scales
     cdef double[::1] _squares, _solution, _residual
     cdef double[:, ::1] _images, _directions
-    cdef double _memory_limit, _t1, _t2, _t3, _t4
+    cdef double _memory_limit
 
     cdef int load(self, Equilibrated qp)
     cdef int _gather(self)

@@ -18,7 +18,6 @@ from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 
 from scipy_snopt._model.memory import fits_in_memory
-from scipy_snopt._tune import P
 
 _KRYLOV = cython.declare(cython.int, 12)
 
@@ -28,15 +27,14 @@ class KKTSystem:
     """After `solve`, `error` is the residual relative to the right-hand side."""
 
     def __init__(self, memory_limit: cython.double, monitor: Monitor) -> None:
-        self._memory_limit, self._monitor, self.factors, self.last_shift = memory_limit, monitor, None, 0.0
-        self._t4 = P("shift0", 1e-4)
-        self._t1, self._t2, self._t3 = P("reg", 1e-9), P("grow", 4), P("dreg", 1)
+        self._memory_limit, self._monitor, self.last_shift = memory_limit, monitor, 0.0
+        self.factors: LDL = None
 
     @cython.cfunc
     def load(self, qp: Equilibrated) -> cython.int:
         """Take a program's values. Its pattern is analysed unless it is the last one's."""
         hessian = qp.hessian
-        self._qp, self.regularization = qp, self._t1
+        self._qp, self.regularization = qp, 1e-9
         is_known = (
             self.factors is not None
             and hessian.rank <= self._rank
@@ -44,12 +42,22 @@ class KKTSystem:
             and hessian.matrix.has_pattern_of(self._hessian)
         )
         if not is_known:
-            self._matrix, self._hessian, self._rank, self.factors = qp.matrix, hessian.matrix, hessian.rank, None
+            self._matrix, self._hessian, self._rank, self.factors = (
+                qp.matrix,
+                hessian.matrix,
+                hessian.rank,
+                None,
+            )
             self._size = size = qp.n + qp.m + hessian.rank
             room = qp.matrix.start[qp.n] + hessian.matrix.start[hessian.n] + hessian.rank * hessian.n
             self._rows, self._columns, self._given = integers(room), integers(room), reals(room)
             self._given_diagonal, self._diagonal, self._regularized = reals(size), reals(size), reals(size)
-            self._scales, self._squares, self._solution, self._residual = reals(size), reals(_KRYLOV), reals(size), reals(size)
+            self._scales, self._squares, self._solution, self._residual = (
+                reals(size),
+                reals(_KRYLOV),
+                reals(size),
+                reals(size),
+            )
             self._images, self._directions = np.empty((_KRYLOV, size)), np.empty((_KRYLOV, size))
         count = self._gather()
         if not is_known:
@@ -105,8 +113,8 @@ class KKTSystem:
                 if self.regularization > 1e-3:
                     return SINGULAR_BASIS
             else:
-                first = max(self.last_shift / self._t2, self._t4)
-                qp.shift = self._t2 * qp.shift if qp.shift else first
+                first = max(self.last_shift / 4.0, 1e-4)
+                qp.shift = 4.0 * qp.shift if qp.shift else first
         return INDEFINITE
 
     @cython.cfunc
@@ -119,7 +127,7 @@ class KKTSystem:
             if j < qp.n:
                 diagonal, extra = diagonal + qp.shift * qp.deficit[j] + weights[j], self.regularization
             elif j < qp.n + qp.m:
-                diagonal, extra = -1.0 / weights[j], -self.regularization * self._t3
+                diagonal, extra = -1.0 / weights[j], -self.regularization
             negative += extra < 0.0 or (extra == 0.0 and diagonal < 0.0)
             self._scales[j] = 1.0
             if fabs(diagonal) > 1.0:

@@ -13,7 +13,6 @@ cdef class DualSimplex:
     cdef Monitor _monitor
     cdef SparseVector _inverse_row, _column, _flips, _edge
     cdef int _frequency
-    cdef double _t1
 
     cpdef int solve(self, bint is_warm)
     cdef void _perturb(self)

@@ -18,7 +18,6 @@ from cython.cimports.scipy_snopt._qp.simplex.pivot_row import PivotRow
 from cython.cimports.scipy_snopt._qp.simplex.tableau import Tableau
 
 from scipy_snopt._model.records import MinorRecord
-from scipy_snopt._tune import P
 
 # An iteration ends with 0, a Demand code for a new factorization, or one of these.
 _NO_LEAVING = cython.declare(cython.int, -1)
@@ -34,7 +33,6 @@ class DualSimplex:
         self._row, self._frequency = PivotRow(self._tableau), min(settings.factorization_frequency, 1 << 30)
         self._inverse_row, self._column = SparseVector(m), SparseVector(m)
         self._flips, self._edge = SparseVector(m), SparseVector(m)
-        self._t1 = P("perturb", 5e-7)
 
     @cython.ccall
     def solve(self, is_warm: cython.bint) -> cython.int:
@@ -67,7 +65,9 @@ class DualSimplex:
         seed: cython.uint = 1
         for j in range(tableau.n + tableau.m):
             seed = seed * cython.cast(cython.uint, 1664525) + cython.cast(cython.uint, 1013904223)
-            amount = self._t1 * (typical + min(fabs(tableau.cost[j]), 100.0 * typical)) * (1.0 + seed / 4294967296.0)
+            amount = (
+                2e-6 * (typical + min(fabs(tableau.cost[j]), 100.0 * typical)) * (1.0 + seed / 4294967296.0)
+            )
             has_lower, has_upper = tableau.lower[j] > -INFINITY, tableau.upper[j] < INFINITY
             if tableau.heading[j] != 0.0 and (has_lower or has_upper):
                 rises = tableau.state[j] != AT_UPPER if has_lower and has_upper else has_lower
@@ -107,13 +107,17 @@ class DualSimplex:
                 if status:
                     return status
                 outcome = self._pivot(place)
-            if outcome == _NO_LEAVING and (monitor.iterations == first_iteration or tableau.lu.n_updates < 10):
+            if outcome == _NO_LEAVING and (
+                monitor.iterations == first_iteration or tableau.lu.n_updates < 10
+            ):
                 return OPTIMAL
             if outcome == _NO_ENTERING and tableau.lu.n_updates == 0:
                 return INFEASIBLE
             troubles += outcome == _INACCURATE
             if outcome == _INACCURATE and tableau.lu.n_updates < 10:  # the factors themselves are poor
-                tableau.lu.factor_tolerance = min(tableau.lu.factor_tolerance, max(0.5 * tableau.lu.factor_tolerance, 2.0))
+                tableau.lu.factor_tolerance = min(
+                    tableau.lu.factor_tolerance, max(0.5 * tableau.lu.factor_tolerance, 2.0)
+                )
             if outcome != _NO_LEAVING:
                 tableau.factorize(max(outcome, 1))
             tableau.compute_duals()
@@ -165,7 +169,9 @@ class DualSimplex:
         own, cross = own / pivot**2, 2.0 / pivot
         for k in range(column.count):
             i = column.index[k]
-            weight[i] = max(weight[i] + column.value[i] * (own * column.value[i] - cross * edge.value[i]), 1e-4)
+            weight[i] = max(
+                weight[i] + column.value[i] * (own * column.value[i] - cross * edge.value[i]), 1e-4
+            )
         weight[place] = max(own, 1e-4)
 
     @cython.cfunc
@@ -193,7 +199,12 @@ class DualSimplex:
 
     @cython.cfunc
     def _report(
-        self, entering: cython.int, leaving: cython.int, reduced_cost: cython.double, step: cython.double, pivot: cython.double
+        self,
+        entering: cython.int,
+        leaving: cython.int,
+        reduced_cost: cython.double,
+        step: cython.double,
+        pivot: cython.double,
     ) -> cython.void:
         tableau, count, total = self._tableau, 0, 0.0
         for i in range(tableau.m):
@@ -201,7 +212,11 @@ class DualSimplex:
             if tableau.excess[i] > 0.0:
                 count, total = count + 1, total + sqrt(tableau.excess[i])
         objective = dot(self._program.cost, tableau.x, tableau.n)
-        record = MinorRecord(self._monitor.iterations, False, False, reduced_cost, fabs(step), count, total, 0.0, objective)
+        record = MinorRecord(
+            self._monitor.iterations, False, False, reduced_cost, fabs(step), count, total, 0.0, objective
+        )
         self._monitor.observer.minor(
-            record._replace(entering=entering, leaving_basic=leaving, pivot=pivot, factor_size=tableau.lu.size)
+            record._replace(
+                entering=entering, leaving_basic=leaving, pivot=pivot, factor_size=tableau.lu.size
+            )
         )

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import cython
 from cython.cimports.scipy_snopt._qp.active_set import ActiveSet
 from cython.cimports.scipy_snopt._qp.codes import INFEASIBLE, OPTIMAL
 from cython.cimports.scipy_snopt._qp.crash import crash

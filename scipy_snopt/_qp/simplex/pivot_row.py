@@ -119,7 +119,12 @@ class PivotRow:
                     j = self.index[candidates[k]]
                     slope -= size[k] * (tableau.upper[j] - tableau.lower[j])
                     candidates[k], candidates[passed] = candidates[passed], candidates[k]
-                    size[k], size[passed], slack[k], slack[passed] = size[passed], size[k], slack[passed], slack[k]
+                    size[k], size[passed], slack[k], slack[passed] = (
+                        size[passed],
+                        size[k],
+                        slack[passed],
+                        slack[k],
+                    )
                     passed += 1
                 elif slack[k] + tableau.dual_tolerance < following * size[k]:
                     following = (slack[k] + tableau.dual_tolerance) / size[k]

@@ -11,8 +11,6 @@ from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, BETWEEN
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
-from cython.cimports.scipy_snopt._qp.scaling import typical_size
-from scipy_snopt._tune import P
 
 _FIXED = cython.declare(cython.int, 0)  # a column at a known value
 _DROPPED = cython.declare(cython.int, 1)  # a row that cannot be violated
@@ -44,16 +42,18 @@ class Presolve:
     count: cython.int[::1]
     kept: cython.int[::1]
     stack: Reduction[::1]
-    modest: cython.double
     depth: cython.int
     n: cython.int
 
     def __init__(self, program: Program) -> None:
         n, m = program.n, program.m
         self.program, self.by_rows, self.n, self.depth = program, program.matrix.transposed(), n, 0
-        self.cost, self.lower, self.upper = copy_of(program.cost), copy_of(program.lower), copy_of(program.upper)
+        self.cost, self.lower, self.upper = (
+            copy_of(program.cost),
+            copy_of(program.lower),
+            copy_of(program.upper),
+        )
         self.count = np.concatenate([np.diff(program.matrix.start), np.diff(self.by_rows.start)])
-        self.modest = P("modest", 10) * typical_size(program.cost)
         fields = np.dtype([("", np.intc)] * 3 + [("", float)] * 2 + [("", np.intc)] * 2, align=True)
         self.stack = np.zeros(n + m, fields)
 
@@ -72,7 +72,9 @@ class Presolve:
         return self._remainder() if 30 * self.depth > self.count.shape[0] else None
 
     @cython.cfunc
-    def _push(self, kind: cython.int, row: cython.int, column: cython.int, entry: cython.double) -> cython.void:
+    def _push(
+        self, kind: cython.int, row: cython.int, column: cython.int, entry: cython.double
+    ) -> cython.void:
         cost = self.cost[column] if column >= 0 else 0.0
         self.stack[self.depth] = Reduction(kind, row, column, entry, cost, False, False)
         self.depth += 1
@@ -151,14 +153,14 @@ class Presolve:
         elif may_rise and self.cost[j] <= 0.0 and self.upper[j] < INFINITY:
             self._fix(j, True)
         elif self.count[j] == 1 and self.lower[self.n + row] == self.upper[self.n + row]:
-            # A large cost that spread over the row would swamp the others, and need a dual phase 1.
+            # The cost of a bounded column, spread over the row, would need a dual phase 1.
             is_free = self.lower[j] == -INFINITY and self.upper[j] == INFINITY
-            if fabs(entry) > 1e-2 and (self.cost[j] == 0.0 or is_free or fabs(self.cost[j] / entry) <= self.modest):
+            if fabs(entry) > 1e-2 and (self.cost[j] == 0.0 or is_free):
                 self._make_slack(row, j, entry)
 
     @cython.cfunc
     def _make_slack(self, i: cython.int, j: cython.int, entry: cython.double) -> cython.void:
-        """Substitute the equality for the column: its cost goes to the row's others, its bounds to the row."""
+        """Eliminate the column: its cost goes to the others in the row, and its bounds to the row."""
         rows, slack, price = self.by_rows, self.n + i, self.cost[j] / entry
         self._push(_SLACK, i, j, entry)
         self.count[j], self.count[slack] = -1, self.count[slack] - 1
@@ -183,7 +185,12 @@ class Presolve:
                     smaller.index[size], smaller.value[size] = number[matrix.index[k]], matrix.value[k]
                     size += 1
             smaller.start[place + 1] = size
-        program = Program(smaller, np.asarray(self.cost)[kept[:n]], np.asarray(self.lower)[kept], np.asarray(self.upper)[kept])
+        program = Program(
+            smaller,
+            np.asarray(self.cost)[kept[:n]],
+            np.asarray(self.lower)[kept],
+            np.asarray(self.upper)[kept],
+        )
         program.feasibility_tolerance = self.program.feasibility_tolerance
         program.optimality_tolerance = self.program.optimality_tolerance
         return program
@@ -192,23 +199,32 @@ class Presolve:
         """Undo the reductions in reverse. Each multiplier is that of the program as it was at the time."""
         n, state, reduced = self.n, whole.state, reals(self.count.shape[0])
         for place in range(self.kept.shape[0]):
-            state[self.kept[place]], reduced[self.kept[place]] = part.state[place], part.reduced_gradient[place]
+            state[self.kept[place]], reduced[self.kept[place]] = (
+                part.state[place],
+                part.reduced_gradient[place],
+            )
         for depth in range(self.depth - 1, -1, -1):
             step = self.stack[depth]
             j, slack = step.column, n + step.row
             if step.kind == _FIXED:
                 reduced[j] = step.cost - self._priced(j, reduced)
-                state[j] = AT_UPPER if step.set_upper and (reduced[j] < 0.0 or not step.set_lower) else AT_LOWER
+                state[j] = (
+                    AT_UPPER if step.set_upper and (reduced[j] < 0.0 or not step.set_lower) else AT_LOWER
+                )
             elif step.kind == _SLACK:
                 on_upper = (state[slack] == AT_LOWER) == (step.entry > 0.0)
-                state[j] = state[slack] if state[slack] in (BASIC, BETWEEN) else AT_UPPER if on_upper else AT_LOWER
+                state[j] = (
+                    state[slack] if state[slack] in (BASIC, BETWEEN) else AT_UPPER if on_upper else AT_LOWER
+                )
                 state[slack], reduced[j] = AT_LOWER, -step.entry * reduced[slack]
                 reduced[slack] += step.cost / step.entry
             elif step.kind == _FORCING:
                 self._restore_forcing(depth, state, reduced)
             else:
                 state[slack] = BASIC
-                if step.kind == _BOUND and (step.set_lower if state[j] == AT_LOWER else state[j] == AT_UPPER and step.set_upper):
+                if step.kind == _BOUND and (
+                    step.set_lower if state[j] == AT_LOWER else state[j] == AT_UPPER and step.set_upper
+                ):
                     state[slack] = AT_LOWER if (state[j] == AT_LOWER) == (step.entry > 0.0) else AT_UPPER
                     state[j], reduced[slack], reduced[j] = BASIC, reduced[j] / step.entry, 0.0
         whole.warm = True
@@ -221,7 +237,9 @@ class Presolve:
         return total
 
     @cython.cfunc
-    def _restore_forcing(self, depth: cython.int, state: cython.int[::1], reduced: cython.double[::1]) -> cython.void:
+    def _restore_forcing(
+        self, depth: cython.int, state: cython.int[::1], reduced: cython.double[::1]
+    ) -> cython.void:
         """The least multiplier that makes all the row's columns dual feasible; the last to be so is basic."""
         row = self.stack[depth]
         sign, slack, basic, multiplier = row.entry, self.n + row.row, self.n + row.row, 0.0

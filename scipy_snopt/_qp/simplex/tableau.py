@@ -29,12 +29,25 @@ class Tableau:
         self.matrix, self.by_rows, self._monitor = program.matrix, program.matrix.transposed(), monitor
         self.lu = configured_lu(m, settings, monitor)
         self.lu.substitution.tiny = 1e-14  # or else rounding errors fill the sparse solutions
-        self.x, self.state, self.lower, self.upper = solution.x, solution.state, copy_of(program.lower), copy_of(program.upper)
-        self.cost, self.reduced, self.heading, self._weight_of = reals(n + m), solution.reduced_gradient, reals(n + m), reals(n + m)
+        self.x, self.state, self.lower, self.upper = (
+            solution.x,
+            solution.state,
+            copy_of(program.lower),
+            copy_of(program.upper),
+        )
+        self.cost, self.reduced, self.heading, self._weight_of = (
+            reals(n + m),
+            solution.reduced_gradient,
+            reals(n + m),
+            reals(n + m),
+        )
         assign(program.cost, self.cost, n)
         self.value, self.floor, self.ceiling, self.weight = reals(m), reals(m), reals(m), reals(m)
         self.excess, self._work, self.basics, self.infeasible = reals(m), reals(m), integers(m), integers(m)
-        self.primal_tolerance, self.dual_tolerance = program.feasibility_tolerance, program.optimality_tolerance
+        self.primal_tolerance, self.dual_tolerance = (
+            program.feasibility_tolerance,
+            program.optimality_tolerance,
+        )
         fill(self.weight, 1.0)
         basics = np.flatnonzero(np.asarray(self.state) == BASIC)
         if len(basics) != m:
@@ -58,7 +71,9 @@ class Tableau:
         monitor.factorizations += 1
         if monitor.wants_factorizations:
             number, basics = monitor.factorizations, np.array(self.basics)
-            record = FactorizationRecord(number, demand, monitor.iterations, kind, not demand, basics, self.lu.statistics())
+            record = FactorizationRecord(
+                number, demand, monitor.iterations, kind, not demand, basics, self.lu.statistics()
+            )
             monitor.observer.factorization(record)
 
     @cython.cfunc
@@ -85,7 +100,11 @@ class Tableau:
             if self.state[j] == BASIC:
                 self.heading[j] = 0.0
                 continue
-            reduced, has_lower, has_upper = self.reduced[j], self.lower[j] > -INFINITY, self.upper[j] < INFINITY
+            reduced, has_lower, has_upper = (
+                self.reduced[j],
+                self.lower[j] > -INFINITY,
+                self.upper[j] < INFINITY,
+            )
             is_decided = fabs(reduced) > self.dual_tolerance
             if has_lower or has_upper:
                 prefers_upper = reduced < 0.0 if is_decided else self.state[j] == AT_UPPER
@@ -103,7 +122,10 @@ class Tableau:
     @cython.cfunc
     @cython.exceptval(check=False)
     def put(self, j: cython.int, on_upper: cython.bint) -> cython.void:
-        self.state[j], self.x[j] = AT_UPPER if on_upper else AT_LOWER, self.upper[j] if on_upper else self.lower[j]
+        self.state[j], self.x[j] = (
+            AT_UPPER if on_upper else AT_LOWER,
+            self.upper[j] if on_upper else self.lower[j],
+        )
         self.heading[j] = 0.0 if self.lower[j] == self.upper[j] else -1.0 if on_upper else 1.0
 
     @cython.cfunc
@@ -116,7 +138,12 @@ class Tableau:
         self.n_infeasible = 0
         for i in range(self.m):
             j = self.basics[i]
-            self.x[j], self.floor[i], self.ceiling[i], self.excess[i] = self.value[i], self.lower[j], self.upper[j], -1.0
+            self.x[j], self.floor[i], self.ceiling[i], self.excess[i] = (
+                self.value[i],
+                self.lower[j],
+                self.upper[j],
+                -1.0,
+            )
             self.note_value(i)
 
     @cython.cfunc

@@ -20,7 +20,6 @@ cdef class BFGS(Curvature):
     cdef double[::1] _s, _y, _q, _change, _diagonal, _floor
     cdef int _updates, _since_flush, _skips, _kept_updates, _flush
     cdef bint _keeps_diagonal, _is_fresh
-    cdef double _t1, _t2, _t3, _t4, _t5
 
     cpdef start(self, Point point, double[::1] diagonal)
     cpdef bint reset(self, Point point, double[::1] diagonal)

@@ -10,7 +10,6 @@ from cython.cimports.scipy_snopt._sqp.curvature.model import Curvature, gradient
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
 from scipy_snopt._model.records import Vector
-from scipy_snopt._tune import P
 
 _SKIPS = cython.declare(cython.int, 10)
 
@@ -73,16 +72,17 @@ class Factored(Hessian):
 
 @cython.cclass
 class BFGS(Curvature):
-    """After `kept_updates`, the matrix starts afresh: from its diagonal if it `keeps_diagonal`, else from I."""
+    """After `kept_updates`, the matrix restarts from its diagonal if it `keeps_diagonal`, else from I."""
 
-    def __init__(self, matrix: Factored, kept_updates: int, keeps_diagonal: cython.bint, settings: Any) -> None:
+    def __init__(
+        self, matrix: Factored, kept_updates: int, keeps_diagonal: cython.bint, settings: Any
+    ) -> None:
         self.hessian = self._matrix = matrix
         self._kept_updates, self._keeps_diagonal = min(kept_updates, 2**30), keeps_diagonal
         self._flush, self.flags, self.is_quasi_newton = min(settings.hessian_flush, 2**30), "", True
         size = matrix.size
         self._s, self._y, self._q, self._change = reals(size), reals(size), reals(size), reals(matrix.n)
         self._diagonal, self._floor = reals(size), reals(size)
-        self._t1, self._t2, self._t3, self._t4, self._t5 = P("self", 0.5), P("neg", 0.5), P("lin", 0.2), P("aug", 1), P("first", 1e-4)
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:
@@ -154,26 +154,28 @@ class BFGS(Curvature):
         """
         matrix, factors, overall = self._matrix, self._diagonal, 1.0
         if self._updates == 0 and ratio > 0.0:
-            overall = max(ratio, self._t5)
+            overall = max(ratio, 1e-4)
             self.flags += "s"
         elif ratio < 1.0:
-            overall = max(ratio, self._t1) if ratio > 0.0 else self._t2
+            overall = max(ratio, 0.5) if ratio > 0.0 else 0.7
         matrix.get_diagonal(factors)
         for k in range(matrix.size):
             # A variable whose derivatives did not change at all is probably linear.
             is_linear = self._y[k] == 0.0 and self._s[k] != 0.0 and step >= 1.0
-            wanted = min(overall, self._t3) if is_linear else overall
+            wanted = min(overall, 0.2) if is_linear else overall
             factors[k] = sqrt(max(wanted, min(1.0, self._floor[k] / factors[k])))
         matrix.scale(factors)
         assign(self._s, self._q, matrix.size)
         return matrix.apply(self._q)
 
     @cython.cfunc
-    def _augment(self, old: Point, new: Point, measured: cython.double, wanted: cython.double) -> cython.double:
+    def _augment(
+        self, old: Point, new: Point, measured: cython.double, wanted: cython.double
+    ) -> cython.double:
         """Add to y the least curvature of an augmented Lagrangian term that makes sᵀy what is wanted."""
         before, after = old.row_gradients, new.row_gradients
         count = after.n_columns
-        if count == 0 or before.start[count] != after.start[count] or self._t4 == 0:
+        if count == 0 or before.start[count] != after.start[count]:
             return measured
         departures, gains = reals(count), reals(count)
         for i in range(count):
@@ -184,7 +186,7 @@ class BFGS(Curvature):
                 turn += (after.value[k] - before.value[k]) * move
             departures[i], gains[i] = departure, max(departure * turn, 0.0)
         squares = dot(gains, gains, count)
-        if not (wanted - measured) < self._t4 * sqrt(squares):  # the penalties would be large
+        if not wanted - measured < sqrt(squares):  # the penalties would be large
             return measured
         fill(self._change, 0.0)
         for i in range(count):

@@ -8,15 +8,14 @@ from scipy_snopt._linalg.assembly import Assembly
 from scipy_snopt._model.records import Vector
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._sqp.curvature.model import Curvature
-from scipy_snopt._tune import P
 
-_LEAST_DAMPING = P("least", 1e-12)
+_LEAST_DAMPING = 1e-12
 
 
 class Damped(Curvature):
     """H is what `_add_model` gives, plus `damping` times the first guess at the diagonal."""
 
-    first_damping = P("firstd", 1.0)
+    first_damping = 1.0
 
     def __init__(self, evaluator: Any) -> None:
         super().__init__()
@@ -49,13 +48,13 @@ class Damped(Curvature):
         """A full step earns less damping. A short one shows the curvature along it to be too low."""
         self._was_reset = False
         if step >= 1.0:
-            self.damping = max(P("fall", 0.1) * self.damping, _LEAST_DAMPING)
-        elif step < P("short", 0.3):
+            self.damping = max(0.1 * self.damping, _LEAST_DAMPING)
+        elif step < 0.3:
             move = np.subtract(new.x, old.x)
             weight = float(self._diagonal @ move[self._nonlinear] ** 2)
             slope = abs(float(np.dot(old.gradient, move))) * step
             wanted = max(abs(self.hessian.curvature_along(move)), slope) / weight if weight else 0.0
-            self.damping = min(max(P("rise", 3) * self.damping, P("want", 0.3) * wanted), P("most", 1e3))
+            self.damping = min(max(3.0 * self.damping, 0.3 * wanted), 1e3)
 
     def reset(self, point: Any, diagonal: Any) -> bool:
         if self._was_reset:
@@ -68,5 +67,5 @@ class Damped(Curvature):
         return {"damping": np.array([self.damping * self._diagonal.max(initial=0.0)])}
 
     def load(self, memory: dict[str, Vector]) -> None:
-        if np.shape(memory.get("damping")) == (1,) and len(self._diagonal):
+        if np.shape(memory.get("damping", ())) == (1,) and len(self._diagonal):
             self.damping = max(memory["damping"][0] / self._diagonal.max(), _LEAST_DAMPING)

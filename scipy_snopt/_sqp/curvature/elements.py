@@ -12,7 +12,6 @@ from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
 from scipy_snopt._model.records import Vector
-from scipy_snopt._tune import P
 
 _LONGEST = cython.declare(cython.int, 32)
 
@@ -28,13 +27,10 @@ class Elements:
     _first: cython.int[::1]
     _step: cython.double[::1]
     _miss: cython.double[::1]
-    _t1: cython.double
-    _t2: cython.double
 
     def __init__(self, pattern: SparseMatrix) -> None:
         self._pattern, self._step, self._miss = None, reals(_LONGEST), reals(_LONGEST)
         self._lay_out(pattern)
-        self._t1, self._t2 = P("sr1", 0.3), P("mask", 1e-2)
 
     @cython.cfunc
     def _lay_out(self, pattern: SparseMatrix) -> cython.void:
@@ -74,7 +70,7 @@ class Elements:
                 step[a] = new.x[j] - old.x[j] if is_curved else 0.0
                 kept, whole = kept + step[a] ** 2, whole + (new.x[j] - old.x[j]) ** 2
             # A variable whose derivative has never changed stays out, unless the others hardly moved.
-            for a in range(length if kept < self._t2 * whole else 0):
+            for a in range(length if kept < 1e-3 * whole else 0):
                 step[a] = new.x[after.index[first + a]] - old.x[after.index[first + a]]
             for a in range(length):
                 for b in range(length):
@@ -91,7 +87,7 @@ class Elements:
             steps, misses, overlap = steps + step[a] ** 2, misses + miss[a] ** 2, overlap + step[a] * miss[a]
         if not (misses > noise**2 and steps > 1e-200):
             return
-        is_safe: cython.bint = fabs(overlap) > self._t1 * sqrt(steps * misses)
+        is_safe: cython.bint = fabs(overlap) > 0.3 * sqrt(steps * misses)
         for a in range(length):
             for b in range(length):
                 if is_safe:
@@ -110,7 +106,9 @@ class Elements:
                 for b in range(length):
                     value = self.values[self._first[i] + a * length + b]
                     if value != 0.0:
-                        entries.add(pattern.index[first + a], pattern.index[first + b], -multipliers[i] * value)
+                        entries.add(
+                            pattern.index[first + a], pattern.index[first + b], -multipliers[i] * value
+                        )
 
 
 def long_rows_change(old: Point, new: Point, weights: cython.double[::1]) -> Vector:

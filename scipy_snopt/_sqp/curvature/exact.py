@@ -12,7 +12,6 @@ from scipy_snopt._sqp.curvature.damped import Damped
 from scipy_snopt._sqp.curvature.probing import recover
 from scipy_snopt._sqp.functions.returns import as_matrix, as_vector
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
-from scipy_snopt._tune import P
 
 _DETECT_FROM = 100  # variables
 
@@ -25,7 +24,7 @@ def lacking_hessians(evaluator: Any) -> list[str]:
 class Exact(Damped):
     """An operator is made into a matrix by products: with groups of columns, if it is large and sparse."""
 
-    first_damping = P("first_exact", 1e-2)
+    first_damping = 1e-2
 
     def __init__(self, evaluator: Any) -> None:
         super().__init__(evaluator)
@@ -51,7 +50,9 @@ class Exact(Damped):
 
             def product(vector: Vector) -> Any:
                 calls.counts.hessian += 1
-                return as_vector(calls.timed(0, function.hessian_product, (x.copy(), vector, *args)), "hessp", n)
+                return as_vector(
+                    calls.timed(0, function.hessian_product, (x.copy(), vector, *args)), "hessp", n
+                )
 
             return self._from_products(index, product, n)
         if index:
@@ -63,14 +64,18 @@ class Exact(Damped):
             return as_matrix(value, name, (n, n))
         if value.shape != (n, n):
             raise ValueError(f"{name} returned shape {value.shape}, but must return shape {(n, n)}.")
-        return self._from_products(index, lambda v: as_vector(calls.timed(index, value.matvec, (v,)), name, n), n)
+        return self._from_products(
+            index, lambda v: as_vector(calls.timed(index, value.matvec, (v,)), name, n), n
+        )
 
     def _from_products(self, index: int, product: Callable[[Vector], Vector], n: int) -> Any:
         weights = np.random.default_rng(0).uniform(0.5, 1.0, n)
         # The pattern at one point may lack entries at another, which a product shows.
         for is_fresh in (index not in self._patterns, True) if n >= _DETECT_FROM else ():
             if is_fresh:
-                self._patterns[index] = detect_pattern(lambda vs: [product(v) for v in vs], 0 * weights, weights, n / 2)
+                self._patterns[index] = detect_pattern(
+                    lambda vs: [product(v) for v in vs], 0 * weights, weights, n / 2
+                )
             if (pattern := self._patterns[index]) is None:
                 break
             matrix, check = recover(product, pattern, np.ones(n)), product(weights.copy())

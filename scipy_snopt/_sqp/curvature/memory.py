@@ -49,7 +49,10 @@ class FullMemory(Factored):
 
     @cython.ccall
     def as_sparse(self) -> SparseHessian:
-        factor, lengths = np.triu(self._factor.entries[: self.size, : self.size]), np.zeros(self.n + 1, np.intc)
+        factor, lengths = (
+            np.triu(self._factor.entries[: self.size, : self.size]),
+            np.zeros(self.n + 1, np.intc),
+        )
         lengths[1:][self.nonlinear] = self.size
         start, index = np.cumsum(lengths, dtype=np.intc), np.tile(self.nonlinear, self.size)
         return SparseHessian(SparseMatrix(self.n, start, index, (factor.T @ factor).ravel()), True)

@@ -1,5 +1,7 @@
 """What the SQP method asks of a model of the Hessian of the Lagrangian f − πᵀc."""
 
+from typing import Any
+
 import cython
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
@@ -11,7 +13,8 @@ class Curvature:
     """`hessian` is what the next QP gets, and `flags` the log's letters for how it came about."""
 
     def __init__(self) -> None:
-        self.hessian, self.flags, self.is_quasi_newton = None, "", False
+        self.hessian: Any = None
+        self.flags, self.is_quasi_newton = "", False
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:

@@ -15,10 +15,9 @@ from scipy_snopt._sqp.curvature.damped import Damped
 from scipy_snopt._sqp.curvature.elements import Elements, long_rows_change
 from scipy_snopt._sqp.curvature.probing import recover
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
-from scipy_snopt._tune import P
 
-_PAIRS = int(P("pairs", 6))
-_DETECTION_BUDGET = P("budget", 200)  # gradients
+_PAIRS = 6
+_DETECTION_BUDGET = 120  # gradients
 _MOST_COLOURS = 30
 
 
@@ -41,7 +40,9 @@ class Structured(Damped):
         if self._objective is not None:
             self._assembly.add(self._objective, 0, 1.0)
         if self._pairs:
-            self._assembly.add_entries(self._nonlinear, self._nonlinear, np.full(len(self._nonlinear), self._level()))
+            self._assembly.add_entries(
+                self._nonlinear, self._nonlinear, np.full(len(self._nonlinear), self._level())
+            )
 
     def _level(self) -> float:
         step, change = self._pairs[-1]
@@ -56,7 +57,10 @@ class Structured(Damped):
             for k, (step, change) in enumerate(self._pairs):
                 image = self._level() * step + (signs * (vectors @ step)) @ vectors
                 if image @ step > 0:
-                    vectors[2 * k], vectors[2 * k + 1] = change / np.sqrt(change @ step), image / np.sqrt(image @ step)
+                    vectors[2 * k], vectors[2 * k + 1] = (
+                        change / np.sqrt(change @ step),
+                        image / np.sqrt(image @ step),
+                    )
             self.hessian.set_low_rank(vectors, signs)
 
     def update(self, old: Any, new: Any, multipliers: Any, step: float) -> None:
@@ -68,25 +72,31 @@ class Structured(Damped):
         if self._follow_objective(new, move, rest):
             rest[:] = 0.0
         if self._elements.is_long.any():
-            rest -= long_rows_change(old, new, np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long)
+            rest -= long_rows_change(
+                old, new, np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long
+            )
         if rest @ move > 1e-8 * np.linalg.norm(rest) * np.linalg.norm(move):
             self._pairs = [*self._pairs[1 - _PAIRS :], (move, rest)]
 
     def _own_gradient(self, point: Any) -> Vector:
         quadratic = self._evaluator.problem.quadratic
-        return np.array(point.gradient) - (0.0 if quadratic is None else self._evaluator.sense * (quadratic @ point.x))
+        return np.array(point.gradient) - (
+            0.0 if quadratic is None else self._evaluator.sense * (quadratic @ point.x)
+        )
 
     def _follow_objective(self, point: Any, move: Vector, change: Vector) -> bool:
-        """Probe the objective's Hessian anew if it mispredicted the last move. Returns whether there is one."""
+        """Probe its Hessian anew if that mispredicted the last move. Returns whether there is one."""
         miss = change if self._objective is None else change - self._objective @ move
         rounding = 1e-12 * np.linalg.norm(point.gradient)
-        if self._may_probe and np.linalg.norm(miss) > P("miss", 0.1) * np.linalg.norm(change) + rounding:
+        if self._may_probe and np.linalg.norm(miss) > 0.2 * np.linalg.norm(change) + rounding:
             x, gradient = np.asarray(point.x), self._own_gradient(point)
             steps = self._evaluator.sampler.move(x, 1e-6)
             self._pattern = self._pattern or self._find_pattern(x)
             self._may_probe = self._pattern is not None
             if self._pattern is not None:
-                self._objective = recover(lambda v: self._gradients([x + v])[0] - gradient, self._pattern, steps)
+                self._objective = recover(
+                    lambda v: self._gradients([x + v])[0] - gradient, self._pattern, steps
+                )
                 self.flags = "H"
                 return True
         self.flags = ""
@@ -99,7 +109,9 @@ class Structured(Damped):
         for x in points:
             x = np.clip(x, problem.lower, problem.upper)
             evaluator.calls.value(0, x.copy())
-            gradients.append(evaluator.calls.derivative(0, x) + (0.0 if problem.cost is None else problem.cost))
+            gradients.append(
+                evaluator.calls.derivative(0, x) + (0.0 if problem.cost is None else problem.cost)
+            )
         return evaluator.sense * np.array(gradients)
 
     def _find_pattern(self, x: Vector) -> Pattern | None:
@@ -124,7 +136,7 @@ class Structured(Damped):
     def load(self, memory: dict[str, Vector]) -> None:
         super().load(memory)
         n = self._evaluator.n
-        if np.shape(memory.get("row_hessians")) == (len(self._elements.values),):
+        if np.shape(memory.get("row_hessians", ())) == (len(self._elements.values),):
             self._elements.values = memory["row_hessians"].copy()
         if np.shape(pairs := memory.get("hessian_pairs", ()))[1:] == (2, n):
             self._pairs = [(step, change) for step, change in pairs if step @ change > 0][-_PAIRS:]

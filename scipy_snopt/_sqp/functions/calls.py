@@ -25,7 +25,7 @@ class Calls:
 
     def __init__(self, problem: SparseNP, evaluations_limit: int, clock: Clock) -> None:
         self.functions = [problem._objective, *problem._blocks]
-        self.sizes = [1] + [block.size for block in problem._blocks]
+        self.sizes = [1, *[block.size for block in problem._blocks]]
         zeros = [0] * len(problem._blocks)
         self.counts = Counts(0, 0, 0, zeros, zeros[:], zeros[:])
         self.clock, self._limit, self._n = clock, min(evaluations_limit, 2**62), problem.n

@@ -68,7 +68,9 @@ class Differences:
             batch.pattern = Pattern(given)
         elif index and not self._sampler.is_guarded:
             wanted = self._settings.detect_sparsity
-            batch.must_detect = wanted == "yes" or (wanted == "auto" and self._n >= _DETECT_FROM and shape[0] > 1)
+            batch.must_detect = wanted == "yes" or (
+                wanted == "auto" and self._n >= _DETECT_FROM and shape[0] > 1
+            )
         if batch.pattern or batch.must_detect or own_step is not None or batch.scheme != self._default.scheme:
             self._batches.append(batch)
         else:
@@ -81,10 +83,12 @@ class Differences:
             return np.maximum(self._absolute_step, 4 * np.spacing(np.abs(x)))
         if scheme == "complex":
             return np.full(self._n, 1e-20)
-        return (self._intervals if scheme == "central" else self._settings.difference_interval) * (1 + np.abs(x))
+        return (self._intervals if scheme == "central" else self._settings.difference_interval) * (
+            1 + np.abs(x)
+        )
 
     def estimate(self, x: Vector, values: Vector, gaps: dict[int, Any]) -> tuple[Indices, Indices, Vector]:
-        """Rows in the stack, columns and values. `gaps` has the unknown entries of partly given derivatives."""
+        """Rows in the stack, columns and values. `gaps` has the unknown entries of given derivatives."""
         if not len(self._typical):
             self._typical = np.where(x == 0, 1.0, np.minimum(np.abs(x), 1.0))
         if not np.array_equal(x, self._x):
@@ -109,7 +113,7 @@ class Differences:
             found = of(self._default, [index], np.isin(np.arange(self._n), columns))
             keys = self._sampler.rows_of([index])[rows].astype(np.int64) * self._n + columns
             unknown = np.isin(found.rows.astype(np.int64) * self._n + found.columns, keys)
-            parts.append(Quotients(*(field[unknown] for field in found)))
+            parts.append(found.where(unknown))
         return join(parts)
 
     def _detect(self, batch: _Batch, x: Vector) -> None:
@@ -140,7 +144,9 @@ class Differences:
             half, whole = self._sampler.sample(batch.indices, [x + 0.5 * move, x + move]) - values[rows]
             allowed = 1e-5 * (abs(jacobian) @ np.abs(move)) + 1e-2 * np.abs(whole - 2 * half)
             rounding = 1e-14 * (np.abs(values[rows]) + abs(jacobian) @ np.abs(x))
-            if not np.all(np.abs(4 * half - whole - jacobian @ move) <= allowed + 20 * noise[rows] + rounding):
+            if not np.all(
+                np.abs(4 * half - whole - jacobian @ move) <= allowed + 20 * noise[rows] + rounding
+            ):
                 batch.must_detect, holds = True, False
         return holds
 
@@ -162,7 +168,9 @@ class Differences:
             found, scale = self._quotients(x, values, True), 1 + np.abs(x)
             size = np.zeros(len(values))
             with np.errstate(all="ignore"):
-                variation = (np.abs(found.first) + np.abs(found.second) * scale[found.columns]) * scale[found.columns]
+                variation = (np.abs(found.first) + np.abs(found.second) * scale[found.columns]) * scale[
+                    found.columns
+                ]
                 np.fmax.at(size, found.rows, variation)
                 # A row that shows no variation is constant; an objective may be rounded flat.
                 size[1:][size[1:] == 0] = np.inf
@@ -184,7 +192,7 @@ class Differences:
             if not len(wide.rows) or not len(short.rows):
                 return
             keys = [q.rows.astype(np.int64) * self._n + q.columns for q in (wide, short)]
-            _, i, j = np.intersect1d(*keys, return_indices=True)
+            _, i, j = np.intersect1d(keys[0], keys[1], return_indices=True)
             largest = np.zeros(len(values))
             np.fmax.at(largest, wide.rows, np.abs(wide.first))
             rows = wide.rows[i]

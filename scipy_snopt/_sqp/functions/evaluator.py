@@ -39,7 +39,10 @@ class Evaluator:
         self._cost = self._work[:0] if problem.cost is None else problem.cost
         self.quadratic = None if problem.quadratic is None else from_scipy(problem.quadratic)
         self.row_lower = self.row_upper = self._work[:0]
-        self._recent, self._assembly, self._sampler, self.differences = [], None, None, None
+        self._recent: list[Any] = []
+        self._assembly: Assembly = None
+        self._sampler: Any = None
+        self.differences: Any = None
         self.n_rows = self.evaluations = self._noise_measurements = 0
 
     @property
@@ -77,7 +80,7 @@ class Evaluator:
         if self._assembly is None:
             self._learn_rows()
         point.defined = isfinite(point.objective) and isfinite(max_norm(point.rows, self.n_rows))
-        self._recent = [point, *self._recent[: _REMEMBERED - 1]]
+        self._recent = [point, *self._recent[: min(_REMEMBERED, 1 + 4000 // self.n)]]
         return point
 
     @cython.cfunc
@@ -109,7 +112,8 @@ class Evaluator:
         """Add the derivatives to a point. Returns whether it is still defined."""
         if point.has_derivatives or not point.defined:
             return point.defined
-        calls, first_row, gaps = self.calls, 0, {}
+        calls, first_row = self.calls, 0
+        gaps: dict[Any, Any] = {}
         self._assembly.discard()
         fill(point.gradient, 0.0)
         index: cython.int
@@ -127,7 +131,9 @@ class Evaluator:
             self._estimate(point, gaps)
         self._complete_gradient(point.x, point.gradient)
         jacobian = point.row_gradients = self._assembly.finish()
-        point.defined = isfinite(max_norm(point.gradient, self.n) + max_norm(jacobian.value, len(jacobian.value)))
+        point.defined = isfinite(
+            max_norm(point.gradient, self.n) + max_norm(jacobian.value, len(jacobian.value))
+        )
         point.has_derivatives = True
         return point.defined
 

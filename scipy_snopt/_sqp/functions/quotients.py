@@ -21,6 +21,9 @@ class Quotients(NamedTuple):
     second: Vector
     steps: Vector
 
+    def where(self, kept: Any) -> "Quotients":
+        return Quotients(self.rows[kept], self.columns[kept], self.first[kept], self.second[kept], self.steps[kept])
+
 
 def join(parts: Sequence[Quotients]) -> Quotients:
     if not parts:
@@ -91,13 +94,15 @@ def difference(
         if not again.any():
             parts.append(found)
             break
-        parts.append(Quotients(*(field[~again[found.columns]] for field in found)))
+        parts.append(found.where(~again[found.columns]))
         steps = np.where(again, steps, 0.0)
     found = join(parts)
     return found._replace(rows=rows[found.rows])
 
 
-def _by_columns(sampler: Sampler, indices: Sequence[int], x: Vector, base: Vector, moves: list[Any]) -> Quotients:
+def _by_columns(
+    sampler: Sampler, indices: Sequence[int], x: Vector, base: Vector, moves: list[Any]
+) -> Quotients:
     movable = np.flatnonzero(moves[0]).astype(np.intc)
     batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
     for first in range(0, len(movable), batch):

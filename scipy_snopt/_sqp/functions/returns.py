@@ -42,7 +42,7 @@ def as_vector(value: Any, name: str, size: int | None, dtype: type = float) -> A
     return array.reshape(-1)
 
 
-def as_matrix(value: Any, name: str, shape: tuple[int, int]) -> Any:
+def as_matrix(value: Any, name: str, shape: tuple[Any, ...]) -> Any:
     """A dense array, or a sparse one in CSR form. A vector may stand for one row or one column."""
     if isinstance(value, LinearOperator):
         raise TypeError(f"{name} returned a LinearOperator, but must return a dense or sparse matrix.")

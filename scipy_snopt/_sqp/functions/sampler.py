@@ -70,7 +70,9 @@ class Sampler:
     def rows_of(self, indices: Sequence[int]) -> Any:
         """Where the functions' values lie in the stack."""
         ends = np.cumsum(self.calls.sizes)
-        return np.concatenate([np.arange(ends[i] - self.calls.sizes[i], ends[i]) for i in indices], dtype=np.intc)
+        return np.concatenate(
+            [np.arange(ends[i] - self.calls.sizes[i], ends[i]) for i in indices], dtype=np.intc
+        )
 
     def room(self, x: Vector) -> tuple[Vector, Vector]:
         """How far each variable alone may fall, and rise."""
@@ -122,7 +124,9 @@ class Sampler:
 
     def sample(self, indices: Sequence[int], points: Sequence[Any]) -> Any:
         """The stacked values of the functions, a row for each point. Rounding past a bound is undone."""
-        points = [x if x.dtype.kind == "c" else np.minimum(np.maximum(x, self.lower), self.upper) for x in points]
+        points = [
+            x if x.dtype.kind == "c" else np.minimum(np.maximum(x, self.lower), self.upper) for x in points
+        ]
         keys = [x.tobytes() for x in points]
         memo = self._memo
         if len(memo) * (len(points[0]) + sum(self.calls.sizes)) > _MEMO_ENTRIES:
@@ -165,7 +169,9 @@ class Sampler:
     def _map(self, task: Callable[[Any], Any], points: list[Any]) -> list[Any]:
         if callable(self._workers):
             # Dask's `Client.map` gives futures.
-            return [item.result() if hasattr(item, "result") else item for item in self._workers(task, points)]
+            return [
+                item.result() if hasattr(item, "result") else item for item in self._workers(task, points)
+            ]
         pickle.dumps(task)  # a pool reports this failure late, and from another thread
         count = self._workers if self._workers > 0 else os.cpu_count() or 1
         if self._pool is None:

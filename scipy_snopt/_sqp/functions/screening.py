@@ -35,7 +35,9 @@ def verify(evaluator: Evaluator, point: Point, observer: Observer, faults: list[
     if not worst.ok:
         faults.append(worst)
         if worst.column >= 0:
-            wrong = Inform.WRONG_OBJECTIVE_DERIVATIVES if worst.row < 0 else Inform.WRONG_CONSTRAINT_DERIVATIVES
+            wrong = (
+                Inform.WRONG_OBJECTIVE_DERIVATIVES if worst.row < 0 else Inform.WRONG_CONSTRAINT_DERIVATIVES
+            )
             raise Interruption(wrong)
         observer.doubtful_derivative(worst)
 
@@ -81,5 +83,7 @@ def _slopes_agree(evaluator: Evaluator, point: Point, move: cython.double[::1]) 
 
 
 @cython.cfunc
-def _differ(before: cython.double, after: cython.double, predicted: cython.double, size: cython.double) -> cython.bint:
+def _differ(
+    before: cython.double, after: cython.double, predicted: cython.double, size: cython.double
+) -> cython.bint:
     return fabs(after - before - predicted) > 1e-2 * size + 1e-14 * fabs(before)

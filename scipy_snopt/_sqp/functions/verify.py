@@ -22,7 +22,9 @@ def _given(evaluator: Any, point: Any) -> Any:
     gradient = evaluator.sense * np.asarray(point.gradient) - (0.0 if problem.cost is None else problem.cost)
     if problem.quadratic is not None:
         gradient -= problem.quadratic @ x
-    return sparse.csr_array(sparse.vstack([sparse.csr_array(gradient[None]), point.row_gradients.to_scipy().T]))
+    return sparse.csr_array(
+        sparse.vstack([sparse.csr_array(gradient[None]), point.row_gradients.to_scipy().T])
+    )
 
 
 def check_along(evaluator: Any, point: Any, move: Vector) -> list[DerivativeEntry]:
@@ -44,7 +46,9 @@ def check_along(evaluator: Any, point: Any, move: Vector) -> list[DerivativeEntr
         wrong = error > _CHEAP_TOLERANCE
         for factor in (0.1, 30.0, 1000.0):
             other = x + factor * move
-            within = np.all((sampler.lower <= other) & (other <= sampler.upper)) and sampler.obeys_guards(other)
+            within = np.all((sampler.lower <= other) & (other <= sampler.upper)) and sampler.obeys_guards(
+                other
+            )
             if not (wrong.any() and within):
                 break
             again = (sampler.sample(indices, [other])[0] - values) / (factor * length)
@@ -70,7 +74,9 @@ def check_entries(evaluator: Any, point: Any, of_objective: bool) -> list[Deriva
     settings, sampler, x = evaluator.settings, evaluator.sampler, np.asarray(point.x)
     kind = "objective" if of_objective else "constraint"
     first, last = (getattr(settings, f"{end}_{kind}_check_at_column") for end in ("start", "stop"))
-    wanted = (np.arange(1, len(x) + 1) >= first) & (np.arange(len(x)) < last) & (sampler.lower < sampler.upper)
+    wanted = (
+        (np.arange(1, len(x) + 1) >= first) & (np.arange(len(x)) < last) & (sampler.lower < sampler.upper)
+    )
     values, jacobian = evaluator.stacked(point), _given(evaluator, point)
     checked = np.isin(np.arange(len(values)), sampler.rows_of(indices))
     best: dict[tuple[int, int], DerivativeEntry] = {}

@@ -1,0 +1,110 @@
+"""The sparse paths: structured and exact curvature, and QPs by the KKT matrix."""
+
+import io
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from problems import HS71_X, chain, hs71, rosenbrock, run
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen_hess, rosen_hess_prod
+from scipy.sparse.linalg import aslinearoperator
+
+from scipy_snopt import SparseNP, solve
+
+
+@pytest.mark.parametrize(("order", "most_iterations"), [(1, 15), (2, 8)])
+@pytest.mark.parametrize("n", [300, 20_000])
+def test_iterations_do_not_grow_with_size(n, order, most_iterations):
+    problem, best, multipliers = chain(n, order)
+    result = run(problem)
+    assert result.success
+    assert result.nit <= most_iterations
+    assert_allclose(result.x, best, atol=1e-5)
+    assert_allclose(result.constraint_multipliers, multipliers, atol=1e-4)
+
+
+def test_nothing_of_size_n_by_n_is_formed():
+    problem = chain(20_000, order=0)[0]
+    tracemalloc.start()
+    try:
+        assert run(problem).success
+        assert tracemalloc.get_traced_memory()[1] < 20_000 * 5000
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("hessian", ["full memory", "limited memory", "structured", "exact"])
+@pytest.mark.parametrize("qpsolver", ["cholesky", "cg", "qn", "kkt"])
+def test_every_path_gives_the_same_solution_and_states(hessian, qpsolver):
+    problem, best, multipliers = chain(40, order=2)
+    report = io.StringIO()
+    result = run(problem, hessian=hessian, qpsolver=qpsolver, scale_option=2, print_file=report)
+    assert_allclose(result.x, best, atol=1e-5)
+    assert_allclose(result.constraint_multipliers, multipliers, atol=1e-4)
+    assert report.getvalue().count(" SBS ") == result.history[-1].superbasics == 19
+
+
+@pytest.mark.parametrize("n", [4, 400])
+def test_forms_of_the_hessian(n):
+    start = np.full(n, 1.1)
+    for form in (
+        {"hess": rosen_hess},
+        {"hess": lambda x: sparse.coo_array(rosen_hess(x))},
+        {"hess": lambda x: aslinearoperator(rosen_hess(x))},
+        {"hessp": rosen_hess_prod},
+    ):
+        result = run(rosenbrock(x0=start, **form))
+        assert_allclose(result.x, 1, atol=1e-6)
+        assert result.nit <= 10
+        assert 0 < result.nhev < 200
+
+
+@pytest.mark.parametrize(
+    "hessian",
+    [lambda x: -rosen_hess(x), lambda x: np.triu(rosen_hess(x)), lambda x: 1e12 * np.eye(2), lambda x: np.full((2, 2), np.nan)],
+)
+def test_a_wrong_hessian_costs_only_iterations(hessian):
+    result = run(rosenbrock(hess=hessian))
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-4)
+
+
+def test_exact_hessians_must_be_complete_if_demanded():
+    with pytest.raises(ValueError, match=r"no Hessian is given for constraints\[0\]"):
+        run(hs71(hess=lambda x: np.eye(4)), hessian="exact")
+    assert_allclose(run(hs71(hess=lambda x: np.eye(4))).x, HS71_X, atol=1e-6)
+
+
+def test_dependent_rows():
+    problem, best, _ = chain(600)
+    problem["constraints"] *= 2
+    result = run(problem)
+    assert result.success
+    assert_allclose(result.x, best, atol=1e-5)
+
+
+def test_a_dense_objective_and_a_dense_row():
+    n = 500
+    target = np.linspace(1, 2, n)
+    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
+    result = run({"fun": lambda x: -((target @ x) ** 2), "jac": lambda x: -2 * (target @ x) * target, "x0": np.ones(n), "constraints": sphere})
+    assert_allclose(result.x, target / np.linalg.norm(target), atol=1e-6)
+
+
+def test_many_bounds_become_active_in_a_few_minor_iterations():
+    n = 5000
+    target = np.sin(np.arange(n))
+    result = solve(SparseNP(quadratic=sparse.eye_array(n), cost=-target, lower=0))
+    assert_allclose(result.x, np.maximum(target, 0), atol=1e-9)
+    assert result.nit < 10
+
+
+def test_factors_that_do_not_fit_give_way_to_the_active_set_method():
+    report, rows = io.StringIO(), LinearConstraint(sparse.eye_array(20, 300), 2, 2)
+    problem = {"fun": lambda x: x @ x, "jac": lambda x: 2 * x, "x0": np.ones(300), "constraints": rows}
+    result = run(problem, memory_limit=1e-3, print_file=report, system_information=True)
+    assert result.success
+    assert result.fun == pytest.approx(80)
+    assert "active-set method" in report.getvalue()
