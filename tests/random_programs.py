@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scipy_snopt import SparseNP
 from scipy_snopt._linalg.sparse import from_scipy
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._qp.program import Program
@@ -59,3 +60,10 @@ def assert_kkt(case, solution, tolerance=1e-7, n_elastic=0, weight=0.0):
     least = np.where(above < -tolerance, toll, np.where(below <= tolerance, -toll, 0))
     most = np.where(below < -tolerance, -toll, np.where(above <= tolerance, toll, 0))
     assert np.all((least - tolerance <= reduced) & (reduced <= most + tolerance))
+
+
+def random_problem(seed, n, m, rank, degenerate=False):
+    """A case as a `SparseNP`, and its optimal value."""
+    case = random_case(seed, n, m, rank, degenerate)
+    limits = dict(lower=case.lower[:n], upper=case.upper[:n], linear_lower=case.lower[n:], linear_upper=case.upper[n:])
+    return SparseNP(cost=case.cost, quadratic=case.H, matrix=case.A, **limits), case.objective(case.x)

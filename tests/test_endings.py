@@ -44,7 +44,7 @@ def linear(**changes):
         (14, linear(constraints=DISJOINT_DISCS, x0=[1.5, 0]), {"elastic_mode": 0, "difference_scheme": "cs"}),
         (21, linear(), {}),
         (21, linear(constraints=NonlinearConstraint(lambda x: x[0] - x[1], 0, 0)), {}),
-        (22, linear(constraints=NonlinearConstraint(lambda x: 1.0 * (x[0] > 1) * 1e9, 0, 0), x0=[1, 0]), {}),
+        (22, linear(constraints=NonlinearConstraint(lambda x: x[0] ** 2 + 1, 0, 0)), {}),
         (31, hs71(), {"iterations_limit": 4}),
         (32, hs71(), {"maxiter": 2}),
         (33, rosenbrock(6), {"superbasics_limit": 2}),

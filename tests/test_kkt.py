@@ -100,7 +100,11 @@ def test_an_indefinite_hessian_is_shifted_until_it_is_convex_on_the_free_directi
     status, solution, _ = solve(case.program())
     assert status == OPTIMAL
     assert solution.shift > 0
-    assert_kkt(case._replace(H=case.H + solution.shift * np.eye(20)), solution, 1e-5)
+    x, reduced = np.asarray(solution.x)[:20], np.asarray(solution.reduced_gradient)
+    added = case.A.T @ reduced[20:] + reduced[:20] - case.cost - case.H @ x
+    assert np.all(added * x >= -1e-7)
+    assert added @ x == pytest.approx(solution.added_curvature)
+    assert_kkt(case._replace(cost=case.cost + added), solution, 1e-5)
 
 
 def test_contradictory_rows_are_infeasible():

@@ -4,6 +4,9 @@ import contextlib
 import math
 import os
 
+from scipy_snopt._model.inform import Inform, Interruption
+
+BYTES_AN_ENTRY = 120  # of a Jacobian, in all the copies that a solve makes
 _MEGABYTE = 2**20
 _TRIFLE = 64 * _MEGABYTE  # not worth asking the system about
 
@@ -15,9 +18,9 @@ def fits_in_memory(n_bytes: float, limit: float) -> bool:
     return n_bytes <= _TRIFLE or n_bytes <= 0.5 * _machine_bytes()
 
 
-def require_memory(n_bytes: float, limit: float, what: str) -> None:
+def require_memory(n_bytes: float, limit: float) -> None:
     if not fits_in_memory(n_bytes, limit):
-        raise MemoryError(f"{what} would take {n_bytes / _MEGABYTE:,.0f} MB.")
+        raise Interruption(Inform.NO_MEMORY)
 
 
 def _machine_bytes() -> float:

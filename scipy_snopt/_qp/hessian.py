@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, reals, to_numpy
 from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
 
 
@@ -68,8 +70,10 @@ class SparseHessian(Hessian):
     def as_sparse(self) -> SparseHessian:
         return self
 
-    def curvature_along(self, x: cython.double[::1]) -> float:
-        return self.curvature(x, reals(self.n))
+    def times(self, x: cython.double[::1]) -> Any:
+        product = reals(self.n)
+        self.multiply(x, product)
+        return to_numpy(product)
 
     def set_low_rank(self, vectors: cython.double[:, ::1], weights: cython.double[::1]) -> None:
         self.vectors, self.weights, self.rank = vectors, weights, weights.shape[0]

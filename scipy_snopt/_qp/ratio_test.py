@@ -27,10 +27,13 @@ class RatioTest:
         size = basis.n + basis.m
         self.low, self.high, self.slope = reals(size), reals(size), reals(size)
         self._pivot_tolerance = settings.pivot_tolerance
-        self._expand_frequency = min(settings.expand_frequency, 1 << 30)
+        self._expand_frequency = min(settings.expand_frequency, 1 << 29)
+        self.tolerance, self._limit = 0.0, INFINITY
 
     @cython.cfunc
     def restart(self) -> cython.void:
+        if self.is_exhausted():  # a cycle that is shorter than the QP needs would repeat for ever
+            self._expand_frequency = min(2 * self._expand_frequency, 1 << 29)
         # A tolerance below the rounding error of x would make phantom infeasibilities.
         rounding = 1e-14 * max_norm(self.basis.x, self.basis.n + self.basis.m)
         self._limit = max(self.basis.program.feasibility_tolerance, min(rounding, 1e-6))

@@ -28,7 +28,9 @@ class QPSolver:
     """
 
     def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
-        self._settings, self._monitor, self._active_set, self._kkt = settings, monitor, None, None
+        self._settings, self._monitor = settings, monitor
+        self._active_set: ActiveSet = None
+        self._kkt: KKTSolver = None
         self.n_nonlinear_rows, self.optimality_iterations, self.stops_early, self.used_kkt = (
             0,
             1 << 62,

@@ -12,6 +12,7 @@ _DETAILS = {
     "pattern": "The detected Jacobian pattern lacked an entry",
     "tightened": "Solving the QP with tighter tolerances",
     "reset": "Resetting the Hessian and the penalty parameters",
+    "bfgs": "Going over to a BFGS Hessian",
     "kkt": "Solving QPs by sparse factors of the KKT matrix",
     "active set": "Going over to the active-set method",
     "primal": "Going over to the primal simplex method",

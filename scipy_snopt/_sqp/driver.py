@@ -133,16 +133,14 @@ class SQP:
             if not evaluator.confirm(self.point):
                 self.monitor.observer.event("pattern")
                 return _AGAIN
-            if not self.convergence.holds_despite(self._gradient_error(), self.point):
+            if not self.convergence.holds_despite(self._gradient_errors()):
                 return Inform.CANNOT_IMPROVE
         return OPTIMAL if evaluator.sense else Inform.FEASIBLE
 
     @cython.cfunc
-    def _gradient_error(self) -> cython.double:
+    def _gradient_errors(self) -> cython.double[::1]:
         differences, multipliers = self.evaluator.differences, self.qp.multipliers[: self.qp.n_nonlinear_rows]
-        return (
-            0.0 if differences is None else differences.error(np.asarray(self.evaluator.noise), multipliers)
-        )
+        return reals(0) if differences is None else differences.errors(self.evaluator.noise, multipliers)
 
     @cython.cfunc
     def _refine(self) -> cython.int:
@@ -184,7 +182,12 @@ class SQP:
         self.journal.begin_major(step, self.search.flags)
         self.curvature.update(old, new, qp.multipliers, step)
         self.journal.flags += self.curvature.flags
-        return self._refine() if step < 1e-3 and not gained and self.evaluator.is_rough() else _GO_ON
+        if self.curvature.is_discredited:
+            self._fall_back_on_bfgs()
+        if step < 1e-3 and self.evaluator.differences is not None:  # the estimates may be at fault
+            self.evaluator.confirm(new)
+            return self._refine() if not gained and self.evaluator.is_rough() else _GO_ON
+        return _GO_ON
 
     @cython.cfunc
     def _meet_stall(self) -> cython.int:
@@ -198,14 +201,15 @@ class SQP:
             return _AGAIN
         if self._refined_at != self.journal.major and not self.search.met_undefined:
             return self._refine()
-        if convergence.feasible and convergence.is_optimal_at_stall(self._gradient_error()):
+        if convergence.feasible and convergence.is_optimal_at_stall(self._gradient_errors()):
             return self._confirm()
         if not self.evaluator.confirm(self.point) or self._reset():
             return _AGAIN
         if self.search.met_undefined:
             return Inform.UNDEFINED_REGION
-        if not convergence.feasible:
-            return _AGAIN if self.elastic.tighten() else self._meet_infeasibility()
+        if not convergence.feasible and convergence.violation > 10.0 * max_norm(self.evaluator.noise[1:], self.qp.n_nonlinear_rows):
+            may_help = not self.qp.elastic_weight or "i" in self.elastic.flags
+            return _AGAIN if may_help and self.elastic.tighten() else self._meet_infeasibility()
         if self.search.met_violation_limit:
             return Inform.VIOLATION_LIMIT
         return Inform.INACCURATE if convergence.is_nearly_optimal() else Inform.CANNOT_IMPROVE
@@ -240,13 +244,18 @@ class SQP:
         if not self.curvature.reset(self.point, self._first_diagonal()):
             if self.curvature.is_quasi_newton:
                 return False
-            self.curvature = quasi_newton(self.evaluator.problem, self.settings)
-            self.curvature.start(self.point, self._first_diagonal())
+            self._fall_back_on_bfgs()
         self._resets, self._objective_at_reset, self.search.reach = self._resets + 1, objective, INFINITY
         self.merit.restart(self.settings.penalty_parameter)
         self.journal.flags += "R"
         self.monitor.observer.event("reset")
         return True
+
+    @cython.cfunc
+    def _fall_back_on_bfgs(self) -> cython.void:
+        self.curvature = quasi_newton(self.evaluator.problem, self.settings)
+        self.curvature.start(self.point, self._first_diagonal())
+        self.monitor.observer.event("bfgs")
 
     @cython.cfunc
     def _meet_infeasibility(self) -> cython.int:
@@ -294,8 +303,8 @@ class SQP:
     def save(self) -> Restart:
         qp = self.qp
         memory = {} if self.curvature is None else self.curvature.save()
-        memory["penalties"], memory["row_floor"] = to_numpy(self.merit.penalties), to_numpy(qp.row_floor)
-        memory["gradient_floor"] = np.array([self.convergence.gradient_floor, self.point.objective])
+        memory["penalties"] = to_numpy(self.merit.penalties)
+        memory["floors"] = np.array([self.convergence.floors[0], self.convergence.floors[1], self.point.objective])
         state = np.array(qp.solution.state)
         return Restart(to_numpy(self.point.x), state, to_numpy(qp.multipliers), qp.n_nonlinear_rows, memory)
 
@@ -312,6 +321,6 @@ class SQP:
         if np.shape(memory.get("penalties", ())) == (k,):
             np.asarray(self.merit.penalties)[:] = np.abs(memory["penalties"])
         # The scales of the tests are those of the saved problem, so they hold only if this is that problem.
-        floor = memory.get("gradient_floor", np.empty(0))
-        if np.shape(floor) == (2,) and floor[1] == self.point.objective:
-            self.convergence.gradient_floor = min(floor[0], 1.0)
+        floors = memory.get("floors", np.empty(0))
+        if floors.shape == (3,) and floors[2] == self.point.objective:
+            self.convergence.floors = np.minimum(floors[:2], 1.0)

@@ -6,7 +6,7 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 cdef class Elastic:
     cdef readonly str flags
     cdef Subproblem _qp
-    cdef object _observer
+    cdef object _observer, _tightened_at
     cdef int _mode
     cdef double _first_weight, _last_weight, _scale
 

@@ -20,6 +20,7 @@ class Elastic:
 
     def __init__(self, qp: Subproblem, settings: Any, observer: Observer) -> None:
         self._qp, self._observer, self.flags = qp, observer, ""
+        self._tightened_at: Any = None
         self._mode = settings.elastic_mode if qp.n_nonlinear_rows else _NEVER
         self._first_weight, self._last_weight = settings.elastic_weight, settings.elastic_weightmax
 
@@ -37,7 +38,8 @@ class Elastic:
                 self.flags = "i" if status == INFEASIBLE else ""
             self.tighten()
         status = qp.solve(hessian, True)
-        if status == OPTIMAL and self._mode != _ALWAYS and qp.largest_multiplier() < 0.1 * qp.elastic_weight:
+        may_leave = self._mode != _ALWAYS and qp.point is not self._tightened_at
+        if status == OPTIMAL and may_leave and qp.largest_multiplier() < 0.1 * qp.elastic_weight:
             qp.set_elastic(0.0)
             self._observer.event("inelastic")
         elif qp.largest_multiplier() >= 0.999 * qp.elastic_weight:
@@ -52,6 +54,7 @@ class Elastic:
             return False
         weight = min(10.0 * weight, self._last_weight * self._scale) or self._first_weight * self._scale
         self._qp.set_elastic(weight)
+        self._tightened_at = self._qp.point
         self._observer.event("elastic", weight)
         return True
 

@@ -12,6 +12,7 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import LDL
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import INDEFINITE, NO_MEMORY, SINGULAR_BASIS, TIME_LIMIT
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
@@ -29,6 +30,9 @@ class KKTSystem:
     def __init__(self, memory_limit: cython.double, monitor: Monitor) -> None:
         self._memory_limit, self._monitor, self.last_shift = memory_limit, monitor, 0.0
         self.factors: LDL = None
+        self._matrix: SparseMatrix = None
+        self._hessian: SparseMatrix = None
+        self._rank = 0
 
     @cython.cfunc
     def load(self, qp: Equilibrated) -> cython.int:

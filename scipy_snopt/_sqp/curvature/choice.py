@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scipy_snopt._model.memory import require_memory
+from scipy_snopt._model.memory import fits_in_memory, require_memory
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.solver import is_free_to_choose
@@ -17,8 +17,9 @@ _FULL_MEMORY_UP_TO = 250  # nonlinear variables
 def quasi_newton(problem: SparseNP, settings: Settings) -> BFGS:
     n, nonlinear = problem.n, problem._nonlinear
     is_small = len(nonlinear) <= _FULL_MEMORY_UP_TO and settings.hessian != "limited memory"
-    if is_small or settings.hessian == "full memory":
-        require_memory(8.0 * len(nonlinear) ** 2, settings.memory_limit, "A full-memory Hessian")
+    n_bytes = 8.0 * len(nonlinear) ** 2
+    if (is_small and fits_in_memory(n_bytes, settings.memory_limit)) or settings.hessian == "full memory":
+        require_memory(n_bytes, settings.memory_limit)
         return BFGS(FullMemory(n, nonlinear), settings.hessian_frequency, False, settings)
     return BFGS(LimitedMemory(n, nonlinear), settings.hessian_updates, True, settings)
 

@@ -53,7 +53,7 @@ class Damped(Curvature):
             move = np.subtract(new.x, old.x)
             weight = float(self._diagonal @ move[self._nonlinear] ** 2)
             slope = abs(float(np.dot(old.gradient, move))) * step
-            wanted = max(abs(self.hessian.curvature_along(move)), slope) / weight if weight else 0.0
+            wanted = max(abs(move @ self.hessian.times(move)), slope) / weight if weight else 0.0
             self.damping = min(max(3.0 * self.damping, 0.3 * wanted), 1e3)
 
     def reset(self, point: Any, diagonal: Any) -> bool:

@@ -11,7 +11,6 @@ from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
-from scipy_snopt._model.records import Vector
 
 _LONGEST = cython.declare(cython.int, 32)
 
@@ -109,11 +108,3 @@ class Elements:
                         entries.add(
                             pattern.index[first + a], pattern.index[first + b], -multipliers[i] * value
                         )
-
-
-def long_rows_change(old: Point, new: Point, weights: cython.double[::1]) -> Vector:
-    """The change in Σ weights_i ∇c_i."""
-    change = reals(old.x.shape[0])
-    new.row_gradients.add_product(1.0, weights, change)
-    old.row_gradients.add_product(-1.0, weights, change)
-    return np.asarray(change)

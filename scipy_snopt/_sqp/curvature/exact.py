@@ -9,10 +9,12 @@ from scipy.sparse.linalg import LinearOperator
 from scipy_snopt._model.memory import require_memory
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.curvature.damped import Damped
+from scipy_snopt._sqp.curvature.model import rows_change
 from scipy_snopt._sqp.curvature.probing import recover
 from scipy_snopt._sqp.functions.returns import as_matrix, as_vector
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
 
+_MISSES = 20
 _DETECT_FROM = 100  # variables
 
 
@@ -28,11 +30,12 @@ class Exact(Damped):
 
     def __init__(self, evaluator: Any) -> None:
         super().__init__(evaluator)
+        self._misses = 0
         self._patterns: dict[int, Pattern | None] = {}
 
     def _add_model(self, point: Any, multipliers: Vector) -> None:
         evaluator, calls = self._evaluator, self._evaluator.calls
-        first_row = 0
+        first_row, self._weights = 0, multipliers.copy()
         for index in evaluator.differentiated():
             function, x = calls.functions[index], np.array(point.x)
             args = function.args
@@ -41,6 +44,17 @@ class Exact(Damped):
                 first_row += calls.sizes[index]
             self._assembly.add(self._matrix(index, x, args), 0, -1.0 if index else evaluator.sense)
         self._assembly.symmetrize()
+
+    def update(self, old: Any, new: Any, multipliers: Any, step: float) -> None:
+        """A Hessian that keeps mispredicting the change in the gradient is probably wrong."""
+        move = np.subtract(new.x, old.x)
+        change = np.subtract(new.gradient, old.gradient) - rows_change(old, new, self._weights)
+        miss = self.hessian.times(move) - change
+        miss[self._nonlinear] -= self.damping * self._diagonal * move[self._nonlinear]
+        noise = 1e-8 * np.linalg.norm(new.gradient)
+        self._misses = self._misses + 1 if np.linalg.norm(miss) > 0.25 * np.linalg.norm(change) + noise else 0
+        self.is_discredited = self._misses >= _MISSES
+        super().update(old, new, multipliers, step)
 
     def _matrix(self, index: int, x: Vector, args: tuple[Any, ...]) -> Any:
         calls, n = self._evaluator.calls, len(x)
@@ -81,5 +95,5 @@ class Exact(Damped):
             matrix, check = recover(product, pattern, np.ones(n)), product(weights.copy())
             if is_fresh or np.linalg.norm(matrix @ weights - check) <= 1e-6 * np.linalg.norm(check):
                 return matrix
-        require_memory(50.0 * n * n, self._evaluator.settings.memory_limit, "A dense Hessian")
+        require_memory(50.0 * n * n, self._evaluator.settings.memory_limit)
         return np.array([product(column) for column in np.eye(n)])

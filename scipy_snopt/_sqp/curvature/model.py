@@ -3,6 +3,7 @@
 from typing import Any
 
 import cython
+from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
 from scipy_snopt._model.records import Vector
@@ -14,7 +15,7 @@ class Curvature:
 
     def __init__(self) -> None:
         self.hessian: Any = None
-        self.flags, self.is_quasi_newton = "", False
+        self.flags, self.is_quasi_newton, self.is_discredited = "", False, False
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:
@@ -59,3 +60,11 @@ def gradient_change(
         if multipliers[i] != 0.0:
             for k in range(after.start[i], after.start[i + 1]):
                 change[after.index[k]] -= multipliers[i] * (after.value[k] - before.value[k])
+
+
+def rows_change(old: Point, new: Point, weights: cython.double[::1]) -> Vector:
+    """The change in Σ weights_i ∇c_i."""
+    change = reals(old.x.shape[0])
+    new.row_gradients.add_product(1.0, weights, change)
+    old.row_gradients.add_product(-1.0, weights, change)
+    return to_numpy(change)

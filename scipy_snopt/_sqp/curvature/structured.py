@@ -12,7 +12,8 @@ from scipy import sparse
 
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.curvature.damped import Damped
-from scipy_snopt._sqp.curvature.elements import Elements, long_rows_change
+from scipy_snopt._sqp.curvature.elements import Elements
+from scipy_snopt._sqp.curvature.model import rows_change
 from scipy_snopt._sqp.curvature.probing import recover
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
 
@@ -72,7 +73,7 @@ class Structured(Damped):
         if self._follow_objective(new, move, rest):
             rest[:] = 0.0
         if self._elements.is_long.any():
-            rest -= long_rows_change(
+            rest -= rows_change(
                 old, new, np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long
             )
         if rest @ move > 1e-8 * np.linalg.norm(rest) * np.linalg.norm(move):

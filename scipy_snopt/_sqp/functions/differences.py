@@ -206,10 +206,10 @@ class Differences:
                 return
             self._intervals = np.maximum(intervals / np.minimum(np.sqrt(worst), 100), 1e-12)
 
-    def error(self, noise: Vector, multipliers: Vector) -> float:
-        """The error that noise leaves in the gradient of the Lagrangian, at the last estimate."""
+    def errors(self, noise: Vector, multipliers: Vector) -> Vector:
+        """What noise leaves uncertain in each entry of the Lagrangian's gradient, at the last estimate."""
         found, weighted = self._last, noise * np.abs(np.concatenate([[1.0], multipliers]))
-        if self._default.scheme == "complex":
-            return 0.0
-        flat = weighted[0] / self._intervals.max() if 0 in self._default.indices else 0.0
-        return float(np.bincount(found.columns, weighted[found.rows] / found.steps).max(initial=flat))
+        errors = np.bincount(found.columns, weighted[found.rows] / found.steps, self._n).astype(float)
+        if 0 in self._default.indices and self._default.scheme != "complex":  # it may be rounded flat
+            errors = np.maximum(errors, weighted[0] / self._steps(self._default, self._x, "central"))
+        return errors * (self._sampler.lower < self._sampler.upper)

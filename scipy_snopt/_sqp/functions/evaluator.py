@@ -13,6 +13,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill,
 from cython.cimports.scipy_snopt._sqp.functions.calls import Calls
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
+from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.validation import limit_vector
 from scipy_snopt._sqp.functions.differences import Differences
@@ -122,6 +123,9 @@ class Evaluator:
                 given = calls.derivative(index, to_numpy(point.x))
                 if not self._level & (2 if index else 1):
                     given = _without_gaps(given, index, gaps)
+                if index and self.evaluations == 1 and given.size > 10**5:
+                    entries = np.count_nonzero(given) if isinstance(given, np.ndarray) else given.nnz
+                    require_memory(BYTES_AN_ENTRY * entries, self.settings.memory_limit)
                 if index:
                     self._assembly.add(given, first_row, 1.0)
                 else:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._sqp.functions.sampler import Sampler
 from scipy_snopt._sqp.functions.sparsity import Pattern
@@ -46,16 +47,16 @@ def offsets(x: Vector, steps: Vector, down: Vector, up: Vector, scheme: str) -> 
     return [np.where(usable, move, 0.0) for move in moves]
 
 
-def formula(moves: list[Any], changes: list[Any]) -> tuple[Vector, Vector]:
-    """The first and second derivative of the polynomial through the points."""
+def formula(moves: list[Any], changes: list[Any]) -> tuple[Vector, Vector, Vector]:
+    """The first and second derivative of the polynomial through the points, and the step."""
     with np.errstate(all="ignore"):
         if moves[0].dtype.kind == "c":
-            return changes[0].imag / moves[0].imag, np.zeros(len(moves[0]))
+            return changes[0].imag / moves[0].imag, np.zeros(len(moves[0])), np.full(len(moves[0]), np.inf)
         slope = changes[0] / moves[0]
         if len(moves) == 1:
-            return slope, np.zeros(len(slope))
+            return slope, np.zeros(len(slope)), np.abs(moves[0])
         half_second = (changes[1] / moves[1] - slope) / (moves[1] - moves[0])
-        return slope - half_second * moves[0], 2 * half_second
+        return slope - half_second * moves[0], 2 * half_second, np.abs(moves[0])
 
 
 def difference(
@@ -113,9 +114,10 @@ def _by_columns(
         with np.errstate(all="ignore"):
             changes = sampled.reshape(len(moves), len(columns), -1) - base
         place, rows = np.nonzero((changes != 0).any(axis=0))
+        require_memory(BYTES_AN_ENTRY * len(rows) * len(movable) / batch, sampler.memory_limit)
         own = [move[columns[place]] for move in moves]
         slopes = formula(own, list(changes[:, place, rows]))
-        parts.append(Quotients(rows.astype(np.intc), columns[place], *slopes, np.abs(own[0])))
+        parts.append(Quotients(rows.astype(np.intc), columns[place], *slopes))
     return join(parts)
 
 
@@ -133,5 +135,5 @@ def _by_groups(
         rows, columns = pattern.rows[kept], pattern.columns[kept]
         own = [move[columns] for move in moves]
         slopes = formula(own, list(changes[:, np.searchsorted(chosen, pattern.colour[columns]), rows]))
-        parts.append(Quotients(rows, columns, *slopes, np.abs(own[0])))
+        parts.append(Quotients(rows, columns, *slopes))
     return join(parts)

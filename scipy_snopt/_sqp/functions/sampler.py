@@ -47,7 +47,7 @@ class Sampler:
 
     def __init__(self, calls: Any, problem: SparseNP, settings: Settings) -> None:
         self.calls, self.lower, self.upper = calls, problem.lower, problem.upper
-        self._workers = settings.workers
+        self._workers, self.memory_limit = settings.workers, settings.memory_limit
         self._pool: ProcessPoolExecutor | None = None
         self._serial: set[int] = set()  # functions that cannot be sent to another process
         self._memo: dict[tuple[int, bytes], Any] = {}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from scipy_snopt._model.records import DerivativeEntry, Vector
+from scipy_snopt._sqp.functions.noise import measure_noise
 from scipy_snopt._sqp.functions.quotients import difference
 
 _CHEAP_TOLERANCE = 1e-2
@@ -79,6 +80,7 @@ def check_entries(evaluator: Any, point: Any, of_objective: bool) -> list[Deriva
     )
     values, jacobian = evaluator.stacked(point), _given(evaluator, point)
     checked = np.isin(np.arange(len(values)), sampler.rows_of(indices))
+    noise = 5 * measure_noise(sampler, indices, x, values) + settings.function_precision * np.abs(values)
     best: dict[tuple[int, int], DerivativeEntry] = {}
     # An entry passes if any interval confirms it, since no one interval suits every scale and noise.
     for factor in (1.0, 1e-2, 30.0, 1e-4, 500.0):
@@ -92,7 +94,7 @@ def check_entries(evaluator: Any, point: Any, of_objective: bool) -> list[Deriva
             break
         given, estimate = jacobian[rows, columns], estimated[rows, columns]
         row_size = np.minimum(abs(jacobian).max(axis=1).toarray().ravel(), 1.0)[rows]
-        rounding = settings.function_precision * np.abs(values[rows]) / steps[columns] * (factor >= 1)
+        rounding = noise[rows] / steps[columns] * (factor >= 1)
         error = np.abs(given - estimate) / (row_size + np.maximum(np.abs(given), np.abs(estimate)))
         ok = ~(error > _TOLERANCE) | (np.abs(given - estimate) <= rounding)
         for k, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):

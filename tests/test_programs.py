@@ -1,0 +1,139 @@
+"""Linear and quadratic programs through `solve` and `linprog`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from random_programs import random_problem
+from scipy import optimize, sparse
+
+from scipy_snopt import Inform, SparseNP, linprog, solve
+
+
+def assert_optimal(problem, result, best):
+    assert result.success
+    assert result.fun == pytest.approx(best, abs=1e-6)
+    assert_allclose(problem.matrix.T @ result.constraint_multipliers + result.bound_multipliers, result.grad, atol=1e-6)
+    values, reduced = np.r_[result.x, problem.matrix @ result.x], np.r_[result.bound_multipliers, result.constraint_multipliers]
+    above, below = values - np.r_[problem.lower, problem.linear_lower], np.r_[problem.upper, problem.linear_upper] - values
+    assert min(above.min(), below.min()) > -1e-6
+    assert np.abs(reduced * np.minimum(np.where(reduced > 0, above, below), 1)).max() < 1e-5
+
+
+@pytest.mark.parametrize("degenerate", [False, True])
+@pytest.mark.parametrize(("n", "m", "rank"), [(1, 0, 0), (3, 4, 0), (12, 20, 0), (40, 25, 0), (30, 15, 5), (300, 100, 40)])
+def test_known_optima(n, m, rank, degenerate):
+    for seed in range(40 if n < 100 else 4):
+        problem, best = random_problem(seed, n, m, rank, degenerate)
+        assert_optimal(problem, solve(problem), best)
+
+
+def test_presolve_carries_back_an_optimal_basis():
+    """Very sparse programs, which presolve mostly removes."""
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        matrix = sparse.random_array((20, 25), density=0.08, rng=rng).toarray() * rng.choice([-1, 1], (20, 25))
+        x = rng.integers(0, 2, 25)
+        slack = rng.choice([0, 0, 1, np.inf], (2, 20))
+        problem = SparseNP(
+            cost=rng.integers(-2, 3, 25), matrix=matrix, lower=0, upper=1, linear_lower=matrix @ x - slack[0], linear_upper=matrix @ x + slack[1]
+        )
+        whole, presolved = solve(problem, options={"presolve": False}), solve(problem)
+        assert_optimal(problem, presolved, whole.fun)
+        assert presolved.nit <= whole.nit + 2
+
+
+@pytest.mark.parametrize("quadratic", [None, np.eye(2)])
+def test_an_infeasible_program_returns_its_least_violation(quadratic):
+    problem = SparseNP(cost=[1, 1], quadratic=quadratic, matrix=[[3, 0], [1, 0], [0, 1]], linear_lower=[6, None, 5], linear_upper=[None, 1, 5], upper=4)
+    result = solve(problem)
+    assert result.inform == Inform.INFEASIBLE_LINEAR_CONSTRAINTS
+    assert_allclose(result.x, [2, 4])
+
+
+@pytest.mark.parametrize("n", [3, 400])
+@pytest.mark.parametrize("curvature", [0, 1])
+def test_an_unbounded_program_returns_its_ray(n, curvature):
+    quadratic = sparse.diags_array(curvature * (np.arange(n) > 1.0) * 1.0)
+    problem = SparseNP(cost=-np.eye(n)[0], quadratic=quadratic, matrix=[np.eye(n)[0] - 2 * np.eye(n)[1]], linear_upper=1, lower=0)
+    result = solve(problem)
+    assert result.inform == Inform.UNBOUNDED
+    assert problem.cost @ result.ray < 0 <= result.ray.min()
+    assert_allclose(np.r_[problem.matrix @ result.ray, quadratic @ result.ray].max(), 0, atol=1e-12)
+
+
+def test_a_nonconvex_program_gets_a_local_solution():
+    result = solve(SparseNP(quadratic=[[1, 0], [0, -1]], cost=[-1, -0.1], lower=-1, upper=2))
+    assert result.success
+    assert_allclose(result.x, [1, 2], atol=1e-6)
+
+
+@pytest.mark.parametrize("rank", [0, 20])
+def test_a_tiny_objective_is_still_minimized(rank):
+    problem, best = random_problem(0, 30, 15, rank)
+    tiny = replace(problem, cost=1e-10 * problem.cost, quadratic=1e-10 * problem.quadratic if rank else None)
+    assert solve(tiny).fun * 1e10 == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("parts", "text"),
+    [
+        ({"cost": [1, np.nan]}, r"cost\[1\]"),
+        ({"cost": [1, 1], "matrix": [[1, 1, 1]]}, "matrix has shape"),
+        ({"lower": [0, 2], "upper": 1}, r"x\[1\]"),
+        ({"n": 2, "gradient": abs}, "without objective"),
+        ({"n": 2, "column_names": ["a"]}, "column_names"),
+        ({}, "number of variables"),
+    ],
+)
+def test_a_bad_problem_is_refused(parts, text):
+    with pytest.raises(ValueError, match=text):
+        SparseNP(**parts)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.coo_array])
+def test_linprog_agrees_with_scipys(form):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        below, equal, x = rng.normal(size=(6, 8)), rng.normal(size=(2, 8)), rng.random(8)
+        arguments = rng.normal(size=8), form(below), below @ x + 0.1, form(equal), equal @ x, [(-1, 2)] * 7 + [(0, None)]
+        ours, theirs = linprog(*arguments), optimize.linprog(*arguments)
+        assert ours.status == theirs.status == 0
+        for field in ("x", "fun", "slack", "con"):
+            assert_allclose(ours[field], theirs[field], atol=1e-8)
+        for field in ("ineqlin", "eqlin", "lower", "upper"):
+            assert_allclose(ours[field].marginals, theirs[field].marginals, atol=1e-8)
+            assert_allclose(ours[field].residual, theirs[field].residual, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("status", "arguments"),
+    [
+        (1, {"A_ub": [[1, 2], [2, 1]], "b_ub": [3, 3], "options": {"maxiter": 1}}),
+        (2, {"A_eq": [[1, 1]], "b_eq": -1, "bounds": None}),
+        (2, {"bounds": (1, 0)}),
+        (3, {"bounds": []}),
+    ],
+)
+def test_linprogs_statuses(status, arguments):
+    result = linprog([-1, -1], **arguments)
+    assert (result.status, result.success, result.x, result.ineqlin.marginals) == (status, False, None, None)
+
+
+@pytest.mark.parametrize(
+    ("error", "arguments"),
+    [
+        (ValueError, {"A_ub": [[1, 1]], "b_ub": [np.inf]}),
+        (ValueError, {"A_eq": [[1, 1, 1]], "b_eq": [1]}),
+        (ValueError, {"A_ub": [[1, 1]]}),
+        (ValueError, {"integrality": [0, 1]}),
+        (ValueError, {"bounds": [(0, 1)] * 3}),
+        (TypeError, {"A_ub": [["a", 1]], "b_ub": [1]}),
+        (TypeError, {"bounds": optimize.Bounds(0, 1)}),
+        (NotImplementedError, {"callback": print}),
+    ],
+)
+def test_linprog_refuses_bad_input(error, arguments):
+    with pytest.raises(error):
+        linprog([1, 1], **arguments)
