@@ -108,3 +108,21 @@ def test_beales_example_does_not_cycle():
     status, solution, _ = solve(case.program())
     assert status == OPTIMAL
     np.testing.assert_allclose(np.asarray(solution.x)[:4], case.x, atol=1e-9)
+
+
+@pytest.mark.parametrize(("check_frequency", "noticed_at"), [(3, [6]), (1000, [])])
+def test_the_periodic_check_notices_rows_that_have_drifted(check_frequency, noticed_at):
+    program, solution, demands = random_case(0, 40, 30, 0).program(), Solution(40, 30), []
+
+    class Spoiler(Observer):
+        wants_minors = wants_factorizations = True
+
+        def minor_is_due(self, iteration):
+            solution.x[40] += 1e-3 * (iteration == 4)
+
+        def factorization(self, record):
+            demands.append(record)
+
+    settings = Settings({"check_frequency": check_frequency})
+    ActiveSet(40, 30, settings, Monitor(Spoiler(), 8)).solve(program, solution)
+    assert [record.iteration for record in demands if record.demand == 10] == noticed_at

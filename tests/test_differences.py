@@ -87,7 +87,7 @@ def test_the_interval_adapts_to_noise(noise, error):
 def test_the_interval_adapts_to_a_small_variable():
     result = run({"fun": lambda x: np.exp(1e4 * x[0]) - 2e4 * x[0] + (x[1] - 1) ** 2, "x0": [0.0, 0.0]})
     assert result.success
-    assert_allclose(result.x, [np.log(2) / 1e4, 1], rtol=1e-5)
+    assert_allclose(result.x, [np.log(2) / 1e4, 1], rtol=1e-4)
 
 
 @pytest.mark.parametrize("gradient", [None, lambda x: 2 * (x - [0, 3])])

@@ -78,7 +78,8 @@ def test_tolerances_decide_when_to_stop():
     assert not solve(nearly).success
     assert solve(nearly, options={"minor_feasibility_tolerance": 1e-3}).success
     slight = SparseNP(cost=[1, -1e-4], lower=0, upper=1)
-    assert [solve(slight, options={"minor_optimality_tolerance": t}).x[1] for t in (1e-2, 1e-6)] == [0, 1]
+    for tolerance, moved in ((1e-2, 0), (1e-6, 1)):
+        assert solve(slight, options={"minor_optimality_tolerance": tolerance, "lp_method": "primal"}).x[1] == moved
 
 
 def test_limits_on_unboundedness():
@@ -205,17 +206,14 @@ PRIMAL = {"lp_method": "primal"}
         (0, {}, "presolve", [True, False]),
         (0, {}, "scale_option", [0, 2]),
         (30, {}, "scale_option", [0, 1, 2]),
-        (0, {}, "scale_tolerance", [0.1, 1.0]),
         (0, PRIMAL, "crash_option", [0, 1, 2, 3]),
         (0, PRIMAL, "crash_tolerance", [0.0, 0.9]),
         (0, PRIMAL, "partial_price", [1, 10]),
         (0, PRIMAL, "pivot_tolerance", [1e-11, 1e-2]),
         (0, PRIMAL, "expand_frequency", [3, 10000]),
-        (0, PRIMAL | {"factorization_frequency": 999, "lu_factor_tolerance": 1e9}, "check_frequency", [1, 999]),
         (0, {}, "factorization_frequency", [5, 100]),
         (0, {}, "lu_factor_tolerance", [1.1, 100]),
         (0, {}, "lu_update_tolerance", [2, 1e9]),
-        (0, {"factorization_frequency": 5}, "lu_singularity_tolerance", [1e-11, 1e-2]),
         (0, {"factorization_frequency": 5}, "lu_density_tolerance", [0.1, 1]),
         (0, {"factorization_frequency": 5}, "lu_pivoting", ["partial", "rook", "complete"]),
         (150, {}, "qpsolver", ["cholesky", "cg", "qn", "kkt"]),
@@ -226,6 +224,24 @@ PRIMAL = {"lp_method": "primal"}
 )
 def test_an_option_changes_the_course_but_not_the_optimum(rank, context, option, values):
     assert len({course(rank, context | {option: value}) for value in values}) == len(values)
+
+
+def report_of(problem, **options):
+    report = io.StringIO()
+    solve(problem, options={"print_file": report, "major_print_level": 11, **options})
+    return report.getvalue()
+
+
+def test_scale_tolerance():
+    band = np.eye(30) + np.diag(10.0 ** np.linspace(1, 3, 29), 1)
+    problem = SparseNP(cost=np.ones(30), matrix=band, linear_lower=1, lower=0)
+    assert report_of(problem, scale_tolerance=0.1).count("After") < report_of(problem, scale_tolerance=1).count("After")
+
+
+def test_lu_singularity_tolerance():
+    problem = SparseNP(cost=[1, 1], matrix=[[1, 1], [1, 1.001]], linear_lower=[2, 2.001], linear_upper=[2, 2.001])
+    assert "BR factorize" in report_of(problem, lu_singularity_tolerance=1e-2)
+    assert "BR factorize" not in report_of(problem)
 
 
 def test_the_reduced_hessian_options_keep_a_large_problem_on_that_method():

@@ -29,7 +29,7 @@ def test_basinhopping():
 
 
 def test_dual_annealing():
-    result = optimize.dual_annealing(wells, BOUNDS, maxiter=20, minimizer_kwargs={"method": snopt, "bounds": BOUNDS}, rng=0)
+    result = optimize.dual_annealing(wells, BOUNDS, maxiter=200, minimizer_kwargs={"method": snopt, "bounds": BOUNDS}, rng=0)
     assert np.all(result.x < 0)
     assert_stationary(result.x)
 

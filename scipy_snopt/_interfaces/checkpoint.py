@@ -86,7 +86,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Restart:
         for key, values in arrays.items()
         if key.startswith(_MEMORY_PREFIX)
     }
-    return Restart(x, state.astype(np.intc), multipliers, int(arrays["n_nonlinear_rows"]), memory)
+    return Restart(x, state.astype(np.intc), multipliers, int(arrays["n_nonlinear_rows"]), memory, f"The checkpoint {name}")
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
@@ -106,28 +106,15 @@ def find_restart(source: Any, problem: SparseNP) -> Restart | None:
     """The state that the option `warm_start` names, if it fits the problem."""
     if source is None:
         return None
-    if isinstance(source, dict):
-        restart, name = getattr(source, "_restart", None), "The result given as warm_start"
-        if not isinstance(restart, Restart):
-            raise ValueError("warm_start must be a result of scipy_snopt. Pass another solver's x as x0.")
-    else:
-        restart, name = read_checkpoint(source), f"The checkpoint {os.fsdecode(source)}"
-    k = restart.n_nonlinear_rows
-    sizes = [
-        ("variables", len(restart.x), problem.n),
-        ("linear rows", len(restart.multipliers) - k, problem.matrix.shape[0]),
-    ]
-    block_sizes = [block.size for block in problem._blocks if block.size is not None]
-    # A solve that ended before its first evaluation knows no nonlinear rows.
-    if k and len(block_sizes) == len(problem._blocks):
-        sizes.append(("nonlinear rows", k, sum(block_sizes)))
-    for what, saved, wanted in sizes:
-        if saved != wanted:
-            raise ValueError(
-                f"{name} is from a problem of another shape: it has {saved} {what}, not {wanted}."
-            )
+    restart = getattr(source, "_restart", None) if isinstance(source, dict) else read_checkpoint(source)
+    if not isinstance(restart, Restart):
+        raise ValueError("warm_start must be a result of scipy_snopt. Pass another solver's x as x0.")
+    restart.check_size("variables", len(restart.x), problem.n)
+    restart.check_size("linear rows", len(restart.multipliers) - restart.n_nonlinear_rows, problem.matrix.shape[0])
+    if not problem._blocks:
+        restart.check_size("nonlinear rows", restart.n_nonlinear_rows, 0)
     if not np.isfinite(restart.x).all():
-        raise ValueError(f"{name} holds a point that is not finite.")
+        raise ValueError(f"{restart.source} holds a point that is not finite.")
     return restart
 
 

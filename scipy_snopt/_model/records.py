@@ -158,6 +158,11 @@ class Restart:
     multipliers: Vector
     n_nonlinear_rows: int
     memory: dict[str, Vector] = field(default_factory=dict)
+    source: str = "The result given as warm_start"
+
+    def check_size(self, what: str, saved: int, wanted: int) -> None:
+        if saved != wanted:
+            raise ValueError(f"{self.source} is from a problem of another shape: it has {saved} {what}, not {wanted}.")
 
 
 @dataclass(slots=True)

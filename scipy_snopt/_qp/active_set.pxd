@@ -19,7 +19,7 @@ cdef class ActiveSet:
     cdef double[::1] reduced, weights
     cdef public bint stops_early
     cdef long long optimality_iterations
-    cdef long long _minor_limit, _new_superbasics_limit, _superbasics_limit
+    cdef long long _last_iteration, _minor_limit, _new_superbasics_limit, _superbasics_limit
     cdef double _work, _unbounded_step, _pivot
 
     cpdef int solve(self, Program program, Solution solution)

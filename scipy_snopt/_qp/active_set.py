@@ -66,6 +66,9 @@ class ActiveSet:
         self.program, self.solution = program, solution
         solution.flags, solution.shift, solution.added_curvature = "", 0.0, 0.0
         self.pricing.restart()
+        # Rounding error can keep a QP going in circles, and the SQP method has better remedies than waiting.
+        patience = 1000 + 20 * cython.cast(cython.longlong, basis.n + basis.m) if self.stops_early else _NO_LIMIT
+        self._last_iteration = self.monitor.iterations + patience
         status = basis.load(program, solution)
         if status == 0:
             self._work = 5.0 * (basis.n + basis.m + basis.lu.size + program.matrix.start[basis.n])
@@ -191,7 +194,9 @@ class ActiveSet:
         first_iteration, first_count = self.monitor.iterations, basis.n_superbasic
         # Steps on the present subspace that no bound cut short, and how many are worth taking.
         full_steps = 0
-        while True:
+        while self.monitor.iterations - first_iteration < self.optimality_iterations:
+            if hessian.exact and self.monitor.iterations > self._last_iteration:
+                return STALLED
             count = basis.n_superbasic
             basis.reduce(pricing.gradient, pricing.multipliers, self.reduced)
             norm = max_norm(self.reduced, count)
@@ -251,6 +256,7 @@ class ActiveSet:
             status = status or self._maintain(0)
             if status:
                 return status
+        return OPTIMAL
 
     @cython.cfunc
     def _price(
@@ -258,8 +264,6 @@ class ActiveSet:
     ) -> cython.int:
         """Add a superbasic and return 0, or say why not."""
         basis, pricing = self.basis, self.pricing
-        if iterations >= self.optimality_iterations:
-            return OPTIMAL
         if self.stops_early and not pricing.frozen:
             if iterations > self._minor_limit:
                 pricing.frozen, self.solution.flags = True, "t"

@@ -64,7 +64,7 @@ class _Run:
 
     def begin_at(self, x: Vector, restart: Restart | None) -> None:
         self.solution.x = np.concatenate([x, self.matrix @ x]) / self.scales
-        if restart is not None and not restart.n_nonlinear_rows:
+        if restart is not None:
             self.solution.state, self.solution.warm = restart.state.copy(), True
 
     def solve(self) -> int:
@@ -80,7 +80,7 @@ class _Run:
             if status != Inform.OPTIMAL:
                 return status
             self.scaled.measure(self.solution)
-            violation, gap = self.scaled.violation, self.scaled.gap
+            violation, gap = max(self.scaled.violation, 0.1 * self.scaled.owed), self.scaled.gap
             if (
                 violation <= settings.minor_feasibility_tolerance
                 and gap <= settings.minor_optimality_tolerance

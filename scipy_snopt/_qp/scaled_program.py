@@ -26,7 +26,8 @@ class ScaledProgram:
     """`measure` takes a solution of `program` back to the user's units, and judges it there.
 
     `values` and `reduced` then cover the variables and the rows. `violation` is the largest beside its row's
-    size, and `gap` the largest complementarity gap beside its column's.
+    size, and `gap` the largest complementarity gap beside its column's. `owed` is the part of the
+    objective that, to first order, is due to the violations.
     """
 
     program = cython.declare(Program, visibility="readonly")
@@ -36,6 +37,7 @@ class ScaledProgram:
     gradient = cython.declare(cython.double[::1], visibility="readonly")
     violation = cython.declare(cython.double, visibility="readonly")
     gap = cython.declare(cython.double, visibility="readonly")
+    owed = cython.declare(cython.double, visibility="readonly")
     _given: Program
     _factor: cython.double
 
@@ -107,14 +109,14 @@ class ScaledProgram:
                 max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own)),
                 max(widest, 1e-3 * own),
             )
-        owed = 0.0  # to first order, what the violations take off the objective
+        owed = 0.0
         for i in range(given.m):
             size, value = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i], self.values[n + i]
             violation = max(given.lower[n + i] - value, value - given.upper[n + i], 0.0)
             self.violation = max(self.violation, violation / size)
             owed += fabs(self.reduced[n + i]) * max(violation - 1e-14 * terms[i], 0.0)
             self.gap = max(self.gap, self._gap_of(n + i, max(size, norms[i])) * norms[i] / widest)
-        self.gap = max(self.gap, 0.1 * owed / (scale + fabs(dot(self.gradient, self.values, n))))
+        self.owed = owed / (scale + fabs(dot(self.gradient, self.values, n)))
         if not isfinite(max_norm(self.reduced, n + given.m) + max_norm(self.values, n + given.m)):
             self.gap = INFINITY
 

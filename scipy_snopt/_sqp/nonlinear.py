@@ -77,6 +77,8 @@ class _Run:
         if inform := project(self.x):
             return inform
         self.point, moved = evaluator.at(self.x), self.x.tobytes() != given.tobytes()
+        if restart is not None and restart.n_nonlinear_rows:  # one that ended before any call knows none
+            restart.check_size("nonlinear rows", restart.n_nonlinear_rows, evaluator.n_rows)
         if evaluator.n_rows:
             lower, upper = self._limits()
             settings.fit(problem.n, len(problem._nonlinear), evaluator.n_rows + self.linear.n_rows, False)

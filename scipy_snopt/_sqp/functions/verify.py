@@ -94,9 +94,11 @@ def check_entries(evaluator: Any, point: Any, of_objective: bool) -> list[Deriva
             break
         given, estimate = jacobian[rows, columns], estimated[rows, columns]
         row_size = np.minimum(abs(jacobian).max(axis=1).toarray().ravel(), 1.0)[rows]
-        rounding = noise[rows] / steps[columns] * (factor >= 1)
+        allowed = noise[rows] / steps[columns] * (factor >= 1)
+        bends = sparse.csr_array((np.abs(found.second), (found.rows, found.columns)), shape=jacobian.shape)
+        allowed += 1e-2 * bends[rows, columns] * steps[columns] * (factor <= 1)
         error = np.abs(given - estimate) / (row_size + np.maximum(np.abs(given), np.abs(estimate)))
-        ok = ~(error > _TOLERANCE) | (np.abs(given - estimate) <= rounding)
+        ok = ~(error > _TOLERANCE) | (np.abs(given - estimate) <= allowed)
         for k, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
             entry = DerivativeEntry(i - 1, j, x[j], steps[j], given[k], estimate[k], error[k], bool(ok[k]))
             if (i, j) not in best if factor == 1 else ok[k] and (i, j) in best and not best[i, j].ok:
