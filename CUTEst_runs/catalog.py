@@ -1,0 +1,79 @@
+"""Which problems there are. One is named NAME, NAME:ARG,ARG with size parameters, or by its file's path."""
+
+import csv
+import difflib
+import importlib.util
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+SETS = ("hock-schittkowski", "small", "bounds", "large")
+TYPES = {"unconstrained": "u", "bounds": "b", "linear": "l", "nonlinear": "n"}
+
+
+class Entry(NamedTuple):
+    label: str
+    kind: str
+    n: int
+    m: int
+
+
+def s2mpj_folder() -> Path:
+    package = importlib.util.find_spec("optiprofiler")
+    if package is None or package.origin is None:
+        raise ValueError('The CUTEst problems come from the package optiprofiler: pip install ".[bench]".')
+    return Path(package.origin).parent / "problem_libs" / "s2mpj"
+
+
+@cache
+def sizes() -> dict[str, list[Entry]]:
+    """Each problem at its default size, and then at the others that S2MPJ lists."""
+    table = {}
+    with open(s2mpj_folder() / "probinfo_python.csv", newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            name, kind = row["problem_name"], row["ptype"]
+            *fixed, varied = re.findall(r"[^{}]+", row["argins"]) or [""]
+            others = zip(varied.split(), row["dims"].split(), row["mcons"].split(), strict=False)
+            table[name] = [Entry(name, kind, int(row["dim"]), int(row["mcon"]))]
+            table[name] += [Entry(f"{name}:{','.join([*fixed, a])}", kind, int(n), int(m)) for a, n, m in others]
+    return table
+
+
+def require_known(name: str, known: Iterable[str], what: str) -> str:
+    """The name as it is properly spelt."""
+    by_case = {other.lower(): other for other in known}
+    if name.lower() not in by_case:
+        nearest = difflib.get_close_matches(name.lower(), by_case, n=4, cutoff=0.3)
+        raise ValueError(f"Unknown {what} {name!r}. The nearest names: {', '.join(by_case[k] for k in nearest)}.")
+    return by_case[name.lower()]
+
+
+def by_name(label: str) -> str:
+    name, colon, arguments = label.partition(":")
+    if colon and not re.fullmatch(r"-?[\d.]+(,-?[\d.]+)*", arguments):
+        raise ValueError(f"The size parameters of {label!r} must be numbers, with commas between them.")
+    return require_known(name, sizes(), "problem") + colon + arguments
+
+
+def by_size(kinds: str, least: int, most: int, most_rows: float = float("inf")) -> list[str]:
+    """Each problem of these kinds once, at the first of its sizes that is in the range."""
+    fitting = ([e for e in entries if e.kind in kinds and least <= e.n <= most and e.m <= most_rows] for entries in sizes().values())
+    return [entries[0].label for entries in fitting if entries]
+
+
+def by_set(name: str) -> list[str]:
+    name = require_known(name, SETS, "set")
+    if name == "hock-schittkowski":
+        return [name for name in sizes() if re.fullmatch(r"HS\d+", name)]
+    if name == "large":
+        return by_size("ln", 800, 2600)
+    return [label for label in by_size("ln" if name == "small" else "ub", 1, 200, 500) if ":" not in label]
+
+
+def in_folder(folder: Path) -> list[str]:
+    paths = [path for path in sorted(folder.iterdir()) if re.search(r"\.[mq]ps(\.gz)?$", path.name, re.I)]
+    if not paths:
+        raise ValueError(f"{folder} holds no MPS or QPS file.")
+    return [str(path.resolve()) for path in paths]

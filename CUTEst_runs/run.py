@@ -1,0 +1,100 @@
+"""Run solvers on CUTEst problems or MPS files, judge the points they return, and write a report."""
+
+import os
+
+# Before NumPy loads its BLAS.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import contextlib
+import importlib.util
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import catalog
+from execution import Job, run_locally, run_on_cluster
+from solvers import SOLVERS, is_installed
+from store import Store
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--problems", nargs="+", default=[], metavar="NAME[:ARG,...]", help="by name, with any size parameters")
+    add("--sets", "--set", nargs="+", default=[], metavar="SET", help=", ".join(catalog.SETS))
+    add("--variables", nargs=2, type=int, metavar=("MIN", "MAX"), help="all problems with a size in this range")
+    add("--types", nargs="+", choices=catalog.TYPES, help="all problems with constraints of these types")
+    add("--folder", type=Path, help="the MPS and QPS files in this folder")
+    add("--solvers", nargs="+", metavar="SOLVER", help=f"of {', '.join(SOLVERS)} (default: all that are installed)")
+    add("--option", action="append", default=[], metavar="SOLVER:NAME=VALUE", help="may be repeated")
+    add("--time-limit", type=float, default=30.0, metavar="SECONDS", help="for one solve (default: 30)")
+    add("--no-trace", action="store_true", help="evaluate by S2MPJ itself, even if CasADi is installed")
+    add("--workers", type=int, default=1, metavar="N", help="solves at a time on this machine")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--out", type=Path, required=True, metavar="DIR", help="where results go; a second call resumes")
+    return parser
+
+
+def _problems(arguments: argparse.Namespace) -> list[str]:
+    labels = [catalog.by_name(label) for label in arguments.problems]
+    labels += [label for name in arguments.sets for label in catalog.by_set(name)]
+    if arguments.variables or arguments.types:
+        kinds = "".join(catalog.TYPES[name] for name in arguments.types or catalog.TYPES)
+        labels += catalog.by_size(kinds, *(arguments.variables or (1, sys.maxsize)))
+    if arguments.folder:
+        labels += catalog.in_folder(arguments.folder)
+    if not labels:
+        raise ValueError("No problem is chosen. Give --problems, --sets, --variables, --types or --folder.")
+    return list(dict.fromkeys(labels))
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    """Those of each chosen solver."""
+    names = arguments.solvers or filter(is_installed, SOLVERS)
+    options: dict[str, dict[str, Any]] = {catalog.require_known(name, SOLVERS, "solver"): {} for name in names}
+    if not all(map(is_installed, options)):
+        raise ValueError("IPOPT needs the package cyipopt.")
+    for text in arguments.option:
+        solver, _, setting = text.partition(":")
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ValueError(f"--option {text} must have the form SOLVER:NAME=VALUE.")
+        with contextlib.suppress(ValueError):
+            value = json.loads(value)
+        options[catalog.require_known(solver, options, "solver")][name] = value
+    return options
+
+
+def main() -> int:
+    from report import write_report
+    from tqdm import tqdm
+
+    parser = _parser()
+    arguments = parser.parse_args()
+    if not (0 < arguments.time_limit < 1e6 and arguments.workers > 0):
+        parser.error("--time-limit and --workers must be positive and finite.")
+    traces = not arguments.no_trace and importlib.util.find_spec("casadi") is not None
+    try:
+        problems, options = _problems(arguments), _options(arguments)
+        store = Store(arguments.out, {"time_limit": arguments.time_limit, "traced": traces}, options)
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    if cache := arguments.out.resolve() / "traced" if traces else None:
+        cache.mkdir(exist_ok=True)
+    done = {(row["problem"], row["solver"]) for row in store.rows}
+    jobs = [Job(p, s, options[s], arguments.time_limit, cache) for s in options for p in problems if (p, s) not in done]
+    rows = run_on_cluster(jobs, arguments.scheduler) if arguments.scheduler else run_locally(jobs, arguments.workers)
+    try:
+        for row in tqdm(rows, total=len(jobs), unit="solve"):
+            store.add(row)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        return 130
+    print(write_report(arguments.out, store.rows, store.record))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
