@@ -37,7 +37,9 @@ def sizes() -> dict[str, list[Entry]]:
             *fixed, varied = re.findall(r"[^{}]+", row["argins"]) or [""]
             others = zip(varied.split(), row["dims"].split(), row["mcons"].split(), strict=False)
             table[name] = [Entry(name, kind, int(row["dim"]), int(row["mcon"]))]
-            table[name] += [Entry(f"{name}:{','.join([*fixed, a])}", kind, int(n), int(m)) for a, n, m in others]
+            table[name] += [
+                Entry(f"{name}:{','.join([*fixed, a])}", kind, int(n), int(m)) for a, n, m in others
+            ]
     return table
 
 
@@ -46,7 +48,9 @@ def require_known(name: str, known: Iterable[str], what: str) -> str:
     by_case = {other.lower(): other for other in known}
     if name.lower() not in by_case:
         nearest = difflib.get_close_matches(name.lower(), by_case, n=4, cutoff=0.3)
-        raise ValueError(f"Unknown {what} {name!r}. The nearest names: {', '.join(by_case[k] for k in nearest)}.")
+        raise ValueError(
+            f"Unknown {what} {name!r}. The nearest names: {', '.join(by_case[k] for k in nearest)}."
+        )
     return by_case[name.lower()]
 
 
@@ -59,7 +63,10 @@ def by_name(label: str) -> str:
 
 def by_size(kinds: str, least: int, most: int, most_rows: float = float("inf")) -> list[str]:
     """Each problem of these kinds once, at the first of its sizes that is in the range."""
-    fitting = ([e for e in entries if e.kind in kinds and least <= e.n <= most and e.m <= most_rows] for entries in sizes().values())
+    fitting = (
+        [e for e in entries if e.kind in kinds and least <= e.n <= most and e.m <= most_rows]
+        for entries in sizes().values()
+    )
     return [entries[0].label for entries in fitting if entries]
 
 

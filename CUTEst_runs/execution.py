@@ -65,7 +65,9 @@ def run_job(job: Job) -> dict[str, Any]:
     row, allowed = {"problem": job.problem, "solver": job.solver} | _NO_RESULT, _PREPARATION_LIMIT
     try:
         while allowed is not None:
-            figures, allowed = receiver.recv() if receiver.poll(allowed) else ({"message": "time limit"}, None)
+            figures, allowed = (
+                receiver.recv() if receiver.poll(allowed) else ({"message": "time limit"}, None)
+            )
             row |= figures
     except EOFError:
         row["message"] = "crashed"

@@ -26,7 +26,9 @@ def measure(model: Model, x: Any) -> dict[str, float]:
     below = (np.concatenate([model.upper, model.row_upper]) - values) / sizes
     figures.update(objective=float(objective), violation=max(0.0, -float(min(above.min(), below.min()))))
     if is_smooth and figures["violation"] <= PLAINLY_WRONG * VIOLATION:
-        figures["stationarity"] = _least_error(gradient, sparse.vstack([normals, -normals], format="csr"), np.r_[above, below])
+        figures["stationarity"] = _least_error(
+            gradient, sparse.vstack([normals, -normals], format="csr"), np.r_[above, below]
+        )
     return figures
 
 
@@ -37,7 +39,9 @@ def _least_error(gradient: Any, normals: Any, gaps: Any) -> float:
     rows = sparse.vstack([combine, -combine, sparse.diags_array(gaps, shape=(len(gaps),) * 2)])
     matrix, cost = sparse.hstack([rows, -np.ones((rows.shape[0], 1))]), np.r_[np.zeros(len(gaps)), 1.0]
     for method in ("highs-ds", "highs-ipm"):
-        best = linprog(cost, matrix, np.r_[gradient, -gradient, 0 * gaps], method=method, options={"time_limit": 10})
+        best = linprog(
+            cost, matrix, np.r_[gradient, -gradient, 0 * gaps], method=method, options={"time_limit": 10}
+        )
         if best.success:
             return max(float(best.fun), 0.0)
     return math.inf
@@ -53,7 +57,11 @@ def add_verdicts(rows: list[dict[str, Any]]) -> None:
     def passes(row: dict[str, Any], slack: float) -> bool:
         lowest = best.get(row["problem"], math.nan)
         is_low = row["objective"] <= lowest + slack * OBJECTIVE * max(1.0, abs(lowest))
-        return row["violation"] <= slack * VIOLATION and (is_low or row["stationarity"] <= slack * STATIONARITY)
+        return row["violation"] <= slack * VIOLATION and (
+            is_low or row["stationarity"] <= slack * STATIONARITY
+        )
 
     for row in rows:
-        row.update(solved=passes(row, 1), false_success=bool(row["claimed"]) and not passes(row, PLAINLY_WRONG))
+        row.update(
+            solved=passes(row, 1), false_success=bool(row["claimed"]) and not passes(row, PLAINLY_WRONG)
+        )

@@ -62,7 +62,10 @@ def load(label: str, cache: Path | None) -> Model:
 
 def _from_file(path: str) -> Model:
     p = read_mps(path)
-    sign, quadratic = -1 if p.maximize else 1, sparse.csr_array((p.n, p.n) if p.quadratic is None else p.quadratic)
+    sign, quadratic = (
+        -1 if p.maximize else 1,
+        sparse.csr_array((p.n, p.n) if p.quadratic is None else p.quadratic),
+    )
     return Model(
         *(np.clip(0.0, p.lower, p.upper), p.lower, p.upper, p.linear_lower, p.linear_upper, p.matrix),
         objective=lambda x: sign * (p.constant + x @ (p.cost + 0.5 * (quadratic @ x))),
@@ -99,7 +102,9 @@ def _from_cutest(label: str, cache: Path | None) -> Model:
     ]
     if cache is not None:
         with contextlib.suppress(Exception):  # any failure leaves S2MPJ's own evaluator in place
-            functions = _traced(p, Path(str(module.__file__)), cache / label.replace(":", "-"), functions, lower, upper)
+            functions = _traced(
+                p, Path(str(module.__file__)), cache / label.replace(":", "-"), functions, lower, upper
+            )
     objective, gradient, rows, jacobian = functions
     inside = np.clip(x0, lower, upper)
     matrix, offsets = jacobian(inside)[linear], np.zeros(m)
@@ -129,4 +134,9 @@ def _traced(problem: Any, source: Path, saved: Path, native: list[Any], lower: A
     x = casadi.SX.sym("x", problem.n)
     objective, rows = graph(x)
     value, jacobian = tracing.compiled(x, objective), tracing.compiled(x, casadi.jacobian(rows, x), True)
-    return [lambda at: value(at)[0], tracing.compiled(x, casadi.gradient(objective, x)), tracing.compiled(x, rows), jacobian]
+    return [
+        lambda at: value(at)[0],
+        tracing.compiled(x, casadi.gradient(objective, x)),
+        tracing.compiled(x, rows),
+        jacobian,
+    ]

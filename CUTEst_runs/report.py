@@ -53,7 +53,10 @@ def _table(title: str, runs: Runs) -> Iterator[str]:
     yield "|---" + "|--:" * 7 + "|"
     for solver, own in runs.items():
         counts = [sum(row[key] for row in own.values()) for key in ("solved", "false_success")]
-        counts += [sum(row["message"].startswith(words) for row in own.values()) for words in ("time limit", ("crashed", "raised"))]
+        counts += [
+            sum(row["message"].startswith(words) for row in own.values())
+            for words in ("time limit", ("crashed", "raised"))
+        ]
         ratios = [_ratio(own, runs[first], measure) for measure in _MEASURES]
         yield "| " + " | ".join(map(str, [solver, len(own), *counts, *ratios])) + " |"
     yield ""
@@ -61,7 +64,9 @@ def _table(title: str, runs: Runs) -> Iterator[str]:
 
 def _method(record: dict[str, Any]) -> Iterator[str]:
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
-    options = "; ".join(f"{solver} {own}" for solver, own in record["options"].items() if own) or "the defaults"
+    options = (
+        "; ".join(f"{solver} {own}" for solver, own in record["options"].items() if own) or "the defaults"
+    )
     yield f"""## Method
 
 - Each solver got first derivatives, one thread and {record["time_limit"]:g} s, the model's time included.
@@ -89,12 +94,21 @@ def _misses(groups: dict[str, Runs]) -> Iterator[str]:
 
 def _draw(groups: dict[str, Runs], measure: str) -> Figure:
     figure = Figure(figsize=(5.5 * len(groups), 3.8), layout="constrained")
-    for axes, (title, runs) in zip(figure.subplots(1, len(groups), squeeze=False)[0], groups.items(), strict=True):
+    for axes, (title, runs) in zip(
+        figure.subplots(1, len(groups), squeeze=False)[0], groups.items(), strict=True
+    ):
         problems = sorted({name for own in runs.values() for name in own})
-        costs = np.array([[_cost(own[name], measure) if name in own else math.inf for name in problems] for own in runs.values()])
+        costs = np.array(
+            [
+                [_cost(own[name], measure) if name in own else math.inf for name in problems]
+                for own in runs.values()
+            ]
+        )
         factors, least = np.geomspace(1, 1000, 400), np.minimum(costs.min(axis=0), 1e300)
         for solver, own, style in zip(runs, costs, ("-", "--", "-.", ":"), strict=False):
-            axes.semilogx(factors, (own / least <= factors[:, None]).mean(axis=1), style, label=solver, linewidth=2)
+            axes.semilogx(
+                factors, (own / least <= factors[:, None]).mean(axis=1), style, label=solver, linewidth=2
+            )
         axes.set(title=f"{title} ({len(problems)} problems)", xlim=(1, 1000), ylim=(0, 1.02))
         axes.set(xlabel=f"within this factor of the least {measure}", ylabel="share of problems solved")
         axes.grid(alpha=0.3)

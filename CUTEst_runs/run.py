@@ -22,12 +22,29 @@ from store import Store
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--problems", nargs="+", default=[], metavar="NAME[:ARG,...]", help="by name, with any size parameters")
+    add(
+        "--problems",
+        nargs="+",
+        default=[],
+        metavar="NAME[:ARG,...]",
+        help="by name, with any size parameters",
+    )
     add("--sets", "--set", nargs="+", default=[], metavar="SET", help=", ".join(catalog.SETS))
-    add("--variables", nargs=2, type=int, metavar=("MIN", "MAX"), help="all problems with a size in this range")
+    add(
+        "--variables",
+        nargs=2,
+        type=int,
+        metavar=("MIN", "MAX"),
+        help="all problems with a size in this range",
+    )
     add("--types", nargs="+", choices=catalog.TYPES, help="all problems with constraints of these types")
     add("--folder", type=Path, help="the MPS and QPS files in this folder")
-    add("--solvers", nargs="+", metavar="SOLVER", help=f"of {', '.join(SOLVERS)} (default: all that are installed)")
+    add(
+        "--solvers",
+        nargs="+",
+        metavar="SOLVER",
+        help=f"of {', '.join(SOLVERS)} (default: all that are installed)",
+    )
     add("--option", action="append", default=[], metavar="SOLVER:NAME=VALUE", help="may be repeated")
     add("--time-limit", type=float, default=30.0, metavar="SECONDS", help="for one solve (default: 30)")
     add("--no-trace", action="store_true", help="evaluate by S2MPJ itself, even if CasADi is installed")
@@ -53,7 +70,9 @@ def _problems(arguments: argparse.Namespace) -> list[str]:
 def _options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     """Those of each chosen solver."""
     names = arguments.solvers or filter(is_installed, SOLVERS)
-    options: dict[str, dict[str, Any]] = {catalog.require_known(name, SOLVERS, "solver"): {} for name in names}
+    options: dict[str, dict[str, Any]] = {
+        catalog.require_known(name, SOLVERS, "solver"): {} for name in names
+    }
     if not all(map(is_installed, options)):
         raise ValueError("IPOPT needs the package cyipopt.")
     for text in arguments.option:
@@ -84,8 +103,17 @@ def main() -> int:
     if cache := arguments.out.resolve() / "traced" if traces else None:
         cache.mkdir(exist_ok=True)
     done = {(row["problem"], row["solver"]) for row in store.rows}
-    jobs = [Job(p, s, options[s], arguments.time_limit, cache) for s in options for p in problems if (p, s) not in done]
-    rows = run_on_cluster(jobs, arguments.scheduler) if arguments.scheduler else run_locally(jobs, arguments.workers)
+    jobs = [
+        Job(p, s, options[s], arguments.time_limit, cache)
+        for s in options
+        for p in problems
+        if (p, s) not in done
+    ]
+    rows = (
+        run_on_cluster(jobs, arguments.scheduler)
+        if arguments.scheduler
+        else run_locally(jobs, arguments.workers)
+    )
     try:
         for row in tqdm(rows, total=len(jobs), unit="solve"):
             store.add(row)

@@ -22,7 +22,9 @@ def _through_minimize(method: Any, model: Model, meter: Meter, options: dict[str
     constraints = []
     if k:
         jacobian = meter.watch((lambda x: model.jacobian(x).toarray()) if is_dense else model.jacobian)
-        constraints.append(NonlinearConstraint(meter.watch(model.rows), model.row_lower[:k], model.row_upper[:k], jacobian))
+        constraints.append(
+            NonlinearConstraint(meter.watch(model.rows), model.row_lower[:k], model.row_upper[:k], jacobian)
+        )
     if model.matrix.shape[0]:
         matrix = model.matrix.toarray() if is_dense else model.matrix
         constraints.append(LinearConstraint(matrix, model.row_lower[k:], model.row_upper[k:]))
@@ -34,7 +36,9 @@ def _through_minimize(method: Any, model: Model, meter: Meter, options: dict[str
             result = solve(model.program, options=options)
         else:
             limit = {"maxiter": 1000} if method == "SLSQP" else {}  # as the others have
-            result = minimize(meter.watch(model.objective), model.x0, method=method, options=limit | options, **arguments)
+            result = minimize(
+                meter.watch(model.objective), model.x0, method=method, options=limit | options, **arguments
+            )
         return result.x, result.success, result.message
 
     return call
@@ -55,8 +59,13 @@ def _ipopt(model: Model, meter: Meter, options: dict[str, Any]) -> Solve:
         objective=meter.watch(model.objective),
         gradient=meter.watch(model.gradient),
         constraints=meter.watch(lambda x: np.concatenate([model.rows(x), model.matrix @ x])),
-        jacobian=meter.watch(lambda x: np.concatenate([model.jacobian(x)[rows, columns] if len(rows) else [], linear.data])),
-        jacobianstructure=lambda: (np.concatenate([rows, k + linear.row]), np.concatenate([columns, linear.col])),
+        jacobian=meter.watch(
+            lambda x: np.concatenate([model.jacobian(x)[rows, columns] if len(rows) else [], linear.data])
+        ),
+        jacobianstructure=lambda: (
+            np.concatenate([rows, k + linear.row]),
+            np.concatenate([columns, linear.col]),
+        ),
     )
 
     def call() -> tuple[Any, bool, str]:

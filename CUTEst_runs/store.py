@@ -12,7 +12,17 @@ from typing import Any
 
 FORMAT_VERSION = 1
 _TEXT = ("problem", "solver", "message")
-_NUMBERS = ("n", "m", "claimed", "objective", "violation", "stationarity", "points", "solver_seconds", "model_seconds")
+_NUMBERS = (
+    "n",
+    "m",
+    "claimed",
+    "objective",
+    "violation",
+    "stationarity",
+    "points",
+    "solver_seconds",
+    "model_seconds",
+)
 _FIELDS = (*_TEXT[:2], *_NUMBERS, "message")
 _PACKAGES = ("scipy_snopt", "numpy", "scipy", "optiprofiler", "casadi", "cyipopt", "cyipopt-wheels")
 
@@ -52,17 +62,25 @@ class Store:
         pairs += [(f"options of {name}", saved_options.get(name, own), own) for name, own in options.items()]
         for key, before, now in pairs:
             if before != now:
-                raise ValueError(f"{self.folder} was run with {key} {before}, not {now}. Choose another --out.")
+                raise ValueError(
+                    f"{self.folder} was run with {key} {before}, not {now}. Choose another --out."
+                )
         return saved_options | options
 
     def _read(self) -> list[dict[str, Any]]:
         if not self._table.exists():
             return []
         text = self._table.read_text(encoding="utf-8-sig")
-        reader, rows = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])), []  # a kill can cut a line short
+        reader, rows = (
+            csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1])),
+            [],
+        )  # a kill can cut a line short
         for row in reader:
             try:
-                rows.append({key: row[key].removeprefix("'") for key in _TEXT} | {key: float(row[key]) for key in _NUMBERS})
+                rows.append(
+                    {key: row[key].removeprefix("'") for key in _TEXT}
+                    | {key: float(row[key]) for key in _NUMBERS}
+                )
             except (KeyError, AttributeError, TypeError, ValueError) as error:
                 raise ValueError(f"{self._table}, line {reader.line_num}, is damaged: {error!r}") from None
         return rows

@@ -42,7 +42,7 @@ def _method(function: Callable[..., Any], order: int = 1) -> Callable[..., Any]:
 for _name in ("add", "sub", "mul", "truediv", "pow", "neg", "pos"):
     setattr(_Symbol, f"__{_name}__", _method(getattr(operator, _name)))
     setattr(_Symbol, f"__r{_name}__", _method(getattr(operator, _name), -1))
-for _name in "sin cos tan exp log log10 sqrt sinh cosh tanh arcsin arccos arctan arctan2".split():
+for _name in ["sin", "cos", "tan", "exp", "log", "log10", "sqrt", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "arctan2"]:
     setattr(_Symbol, _name, _method(getattr(casadi, _name.replace("arc", "a"))))
 _Symbol.__abs__ = _method(casadi.fabs)  # type: ignore[attr-defined]
 
@@ -104,6 +104,8 @@ def compiled(x: Any, expression: Any, is_sparse: bool = False) -> Callable[[Any]
     def evaluate(at: Any, _alive: Any = (function, buffer)) -> Any:
         point[:] = at
         run()
-        return sparse.csr_array((values, *pattern), expression.shape, copy=True) if is_sparse else values.copy()
+        return (
+            sparse.csr_array((values, *pattern), expression.shape, copy=True) if is_sparse else values.copy()
+        )
 
     return evaluate

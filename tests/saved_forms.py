@@ -17,10 +17,26 @@ FORMS = {
 
 def damaged(text, count):
     rng = np.random.default_rng(0)
-    words = [*text.encode().split(), b"nan", b"inf", b"-1e999", b"\n", b" ", b"\x00", b"\xff", b"'MARKER'", b"1,5", b"="]
+    words = [
+        *text.encode().split(),
+        b"nan",
+        b"inf",
+        b"-1e999",
+        b"\n",
+        b" ",
+        b"\x00",
+        b"\xff",
+        b"'MARKER'",
+        b"1,5",
+        b"=",
+    ]
     for _ in range(count):
         data = text.encode()
         for _ in range(rng.integers(1, 5)):
             start = rng.integers(len(data) + 1)
-            data = data[:start] + words[rng.integers(len(words))] * rng.integers(2) + data[start + rng.integers(12) :]
+            data = (
+                data[:start]
+                + words[rng.integers(len(words))] * rng.integers(2)
+                + data[start + rng.integers(12) :]
+            )
         yield data

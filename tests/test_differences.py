@@ -60,7 +60,11 @@ def test_an_entry_that_detection_misses_does_not_cause_a_false_success():
         return x[:-1] + np.maximum(x[-1] - 1, 0) ** 2 * (np.arange(n - 1) == 0)
 
     target = np.r_[np.ones(n - 1), 3.0]
-    problem = {"fun": lambda x: np.sum((x - target) ** 2), "jac": lambda x: 2 * (x - target), "x0": np.zeros(n)}
+    problem = {
+        "fun": lambda x: np.sum((x - target) ** 2),
+        "jac": lambda x: 2 * (x - target),
+        "x0": np.zeros(n),
+    }
     result = run(problem | {"constraints": NonlinearConstraint(rows, 0, 0)})
     t = result.x[-1] - 1
     assert result.success
@@ -80,7 +84,9 @@ def test_the_interval_adapts_to_single_precision(offset):
 def test_the_interval_adapts_to_noise(noise, error):
     for seed in range(5):
         rng = np.random.default_rng(seed)
-        result = run({"fun": lambda x, rng=rng: np.sum(np.cosh(x - 1)) + noise * rng.normal(), "x0": np.zeros(3)})
+        result = run(
+            {"fun": lambda x, rng=rng: np.sum(np.cosh(x - 1)) + noise * rng.normal(), "x0": np.zeros(3)}
+        )
         assert_allclose(result.x, 1, atol=1e-3 if result.success else error)
 
 
@@ -94,7 +100,9 @@ def test_the_interval_adapts_to_a_small_variable():
 def test_keep_feasible_rows_hold_at_difference_points(gradient):
     objective, matrix = Recorder(lambda x: np.sum((x - [0, 3]) ** 2)), np.array([[1, 1], [-1, 1]])
     corner = LinearConstraint(matrix, ub=1, keep_feasible=True)
-    assert_allclose(run({"fun": objective, "jac": gradient, "x0": [0.2, 0], "constraints": corner}).x, [0, 1], atol=1e-6)
+    assert_allclose(
+        run({"fun": objective, "jac": gradient, "x0": [0.2, 0], "constraints": corner}).x, [0, 1], atol=1e-6
+    )
     assert (np.array(objective.points) @ matrix.T).max() <= 1 + 1e-15
 
 
@@ -125,7 +133,9 @@ def test_workers_get_the_difference_points():
 
 def test_workers_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
-    with distributed.Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    with distributed.Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
         assert_as_serial(client.map)
 
 
@@ -143,7 +153,9 @@ def test_nan_marks_an_entry_to_estimate():
 
 WRONG_GRADIENT = hs71(jac=lambda x: hs71_gradient(x) * [1, 1, 3, 1])
 WRONG_JACOBIAN = hs71(
-    constraints=NonlinearConstraint(hs71_rows, [25, 40], [np.inf, 40], lambda x: hs71_jacobian(x) * [[1] * 4, [1, 0, 1, 1]])
+    constraints=NonlinearConstraint(
+        hs71_rows, [25, 40], [np.inf, 40], lambda x: hs71_jacobian(x) * [[1] * 4, [1, 0, 1, 1]]
+    )
 )
 
 
@@ -193,7 +205,10 @@ def test_checks_pass_correct_derivatives_of_awkward_functions(level):
         rosenbrock(x0=[1.0, 1.0]),
         rosenbrock(fun=lambda x: 1e12 + rosen(x)),
         rosenbrock(fun=lambda x: rosen(1e5 * x), jac=lambda x: 1e5 * rosen_der(1e5 * x), x0=[2e-5, 1e-5]),
-        *[rosenbrock(fun=lambda x, s=s: rosen(x) + s * rng.normal()) for s in np.repeat([1e-8, 1e-6, 1e-4], 10)],
+        *[
+            rosenbrock(fun=lambda x, s=s: rosen(x) + s * rng.normal())
+            for s in np.repeat([1e-8, 1e-6, 1e-4], 10)
+        ],
     ]
     for problem in awkward:
         assert run(problem, verify_level=level, maxiter=0).inform.exit != 50

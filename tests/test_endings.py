@@ -29,13 +29,21 @@ def linear(**changes):
     return {"fun": lambda x: -x[0] - x[1], "jac": lambda x: [-1.0, -1.0], "x0": [0.5, 0.5]} | changes
 
 
-
 @pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning")
 @pytest.mark.parametrize(
     ("inform", "problem", "options"),
     [
         (2, hs71(), {"Feasible point": True}),
-        (3, {"fun": lambda x: 1e-5 * abs(x[0]) + x[1], "jac": lambda x: [1e-5, 1], "x0": [0, 0], "bounds": [(-1, 1), (0, 1)]}, {}),
+        (
+            3,
+            {
+                "fun": lambda x: 1e-5 * abs(x[0]) + x[1],
+                "jac": lambda x: [1e-5, 1],
+                "x0": [0, 0],
+                "bounds": [(-1, 1), (0, 1)],
+            },
+            {},
+        ),
         (11, linear(constraints=LinearConstraint([1, 1], 3, 4), bounds=[(0, 1)]), {}),
         (11, linear(constraints=LinearConstraint([1, 1], 4, 3)), {}),
         (12, linear(constraints=LinearConstraint([[1, 1], [2, 2]], 3, 3)), {}),
@@ -61,7 +69,11 @@ def linear(**changes):
         (73, hs71(fun=raising_at(0, hs71_objective)), {}),
         (74, hs71(callback=lambda x, state: True), {}),
         (84, rosenbrock(2000), {"hessian": "full memory", "memory_limit": 1}),
-        (121, linear(constraints=NonlinearConstraint(lambda x: x if np.ptp(x) == 0 else x * np.nan, 0, 1)), {"detect_sparsity": "yes"}),
+        (
+            121,
+            linear(constraints=NonlinearConstraint(lambda x: x if np.ptp(x) == 0 else x * np.nan, 0, 1)),
+            {"detect_sparsity": "yes"},
+        ),
     ],
 )
 def test_inform(inform, problem, options):
@@ -93,7 +105,9 @@ def test_a_ray_in_the_linear_variables_is_returned():
 
 
 def test_an_objective_that_flattens_without_a_minimum_is_no_success():
-    assert not run({"fun": lambda x: -np.log(x[0]), "jac": lambda x: -1 / x, "x0": [1.0], "bounds": [(1, None)]}).success
+    assert not run(
+        {"fun": lambda x: -np.log(x[0]), "jac": lambda x: -1 / x, "x0": [1.0], "bounds": [(1, None)]}
+    ).success
 
 
 def test_a_stop_returns_what_the_iteration_limit_would():

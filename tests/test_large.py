@@ -63,7 +63,12 @@ def test_forms_of_the_hessian(n):
 
 @pytest.mark.parametrize(
     "hessian",
-    [lambda x: -rosen_hess(x), lambda x: np.triu(rosen_hess(x)), lambda x: 1e12 * np.eye(2), lambda x: np.full((2, 2), np.nan)],
+    [
+        lambda x: -rosen_hess(x),
+        lambda x: np.triu(rosen_hess(x)),
+        lambda x: 1e12 * np.eye(2),
+        lambda x: np.full((2, 2), np.nan),
+    ],
 )
 def test_a_wrong_hessian_costs_only_iterations(hessian):
     result = run(rosenbrock(hess=hessian))
@@ -89,7 +94,14 @@ def test_a_dense_objective_and_a_dense_row():
     n = 500
     target = np.linspace(1, 2, n)
     sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
-    result = run({"fun": lambda x: -((target @ x) ** 2), "jac": lambda x: -2 * (target @ x) * target, "x0": np.ones(n), "constraints": sphere})
+    result = run(
+        {
+            "fun": lambda x: -((target @ x) ** 2),
+            "jac": lambda x: -2 * (target @ x) * target,
+            "x0": np.ones(n),
+            "constraints": sphere,
+        }
+    )
     assert_allclose(result.x, target / np.linalg.norm(target), atol=1e-6)
 
 

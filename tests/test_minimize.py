@@ -8,7 +8,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import HS71_F, HS71_MULTIPLIERS, HS71_X, Recorder, hs71, hs71_jacobian, hs71_rows, rosenbrock, run, toy1
+from problems import (
+    HS71_F,
+    HS71_MULTIPLIERS,
+    HS71_X,
+    Recorder,
+    hs71,
+    hs71_jacobian,
+    hs71_rows,
+    rosenbrock,
+    run,
+    toy1,
+)
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning, minimize
 
@@ -59,7 +70,9 @@ def test_forms_of_bounds(bounds):
         {"type": "eq", "fun": lambda x: x.sum() - 1, "jac": "3-point"},
         [{"type": "eq", "fun": lambda x: np.empty(0)}, LinearConstraint([1, 1], ub=1)],
         (LinearConstraint(sparse.coo_matrix([[1, 1]], dtype=np.int8), -1, 1) for _ in range(2)),
-        NonlinearConstraint(lambda x: [x.sum(), x[0]], -np.inf, [1, np.inf], lambda x: sparse.lil_array([[1, 1], [1, 0]])),
+        NonlinearConstraint(
+            lambda x: [x.sum(), x[0]], -np.inf, [1, np.inf], lambda x: sparse.lil_array([[1, 1], [1, 0]])
+        ),
         NonlinearConstraint(np.sum, 1, 1, "cs"),
         Bounds(-np.inf, [1, 0]),
     ],
@@ -84,7 +97,11 @@ def test_forms_of_constraints(constraints):
         ({"constraints": [3]}, TypeError, r"constraints\[0\]"),
         ({"constraints": LinearConstraint([[1, np.inf]], 0, 1)}, ValueError, r"constraints\[0\].A\[0, 1\]"),
         ({"constraints": LinearConstraint([[1, 1, 1]], 0, 1)}, ValueError, r"shape \(1, 3\)"),
-        ({"constraints": NonlinearConstraint(sum, [0, 0], 1)}, ValueError, r"lower limit of constraints\[0\]"),
+        (
+            {"constraints": NonlinearConstraint(sum, [0, 0], 1)},
+            ValueError,
+            r"lower limit of constraints\[0\]",
+        ),
         (
             {"constraints": NonlinearConstraint(lambda x: x, 0, 1, lambda x: np.ones((3, 2)))},
             ValueError,
@@ -170,7 +187,9 @@ def test_functions_may_overwrite_their_argument_and_reuse_their_output():
         x[:] = np.nan
         return out
 
-    assert_allclose(run(hs71(constraints=NonlinearConstraint(rows, [25, 40], [np.inf, 40]))).x, HS71_X, atol=1e-6)
+    assert_allclose(
+        run(hs71(constraints=NonlinearConstraint(rows, [25, 40], [np.inf, 40]))).x, HS71_X, atol=1e-6
+    )
 
 
 def test_linear_rows_hold_at_every_iterate():
@@ -252,7 +271,9 @@ def test_an_unknown_option_warns_with_the_nearest_name():
 
 def test_solves_nest_and_run_in_threads():
     def outer(p):
-        return minimize(lambda y: np.sum((y - p) ** 2) + distance(p), [0, 0], method=snopt, bounds=[(0, 1)]).fun
+        return minimize(
+            lambda y: np.sum((y - p) ** 2) + distance(p), [0, 0], method=snopt, bounds=[(0, 1)]
+        ).fun
 
     assert_allclose(minimize(outer, [0, 0], method=snopt).x, [1.5, 1], atol=1e-4)
     problems = [rosenbrock(n) for n in range(2, 42)]

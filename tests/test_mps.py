@@ -83,10 +83,17 @@ def read_text(path, text, **keywords):
 
 @pytest.mark.parametrize("form", [*FORMS, "gzip", "not indented"])
 def test_every_form_reads_alike(form, path):
-    others = {"gzip": lambda t: gzip.compress(t.encode()), "not indented": lambda t: t.replace("\n  ", "\n").encode()}
+    others = {
+        "gzip": lambda t: gzip.compress(t.encode()),
+        "not indented": lambda t: t.replace("\n  ", "\n").encode(),
+    }
     path.write_bytes((FORMS | others)[form](TEXT))
     problem = read_mps(path)
-    assert (problem.name, problem.constant, problem.column_names) == ("small example", 7, ("x", "=y", "z", "w"))
+    assert (problem.name, problem.constant, problem.column_names) == (
+        "small example",
+        7,
+        ("x", "=y", "z", "w"),
+    )
     assert_array_equal(problem.cost, [1, -2, 0, 1])
     assert_array_equal(problem.matrix.toarray(), [[1, 0, 1, 0], [0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0]])
     assert_array_equal([problem.linear_lower, problem.linear_upper], [[1, 1, 2, -1], [4, 3, 3, 0]])
@@ -196,7 +203,9 @@ def test_the_command_writes_reports_and_solutions(path, tmp_path, capsys):
 
 def test_the_commands_exit_status(path, tmp_path, capsys):
     (tmp_path / "specs").write_text("Begin\n Iterations 0\nEnd\n")
-    assert main([str(path), "-o", "Iterations limit=0"]) == main([str(path), "-s", str(tmp_path / "specs")]) == 1
+    assert (
+        main([str(path), "-o", "Iterations limit=0"]) == main([str(path), "-s", str(tmp_path / "specs")]) == 1
+    )
     for arguments in (["-o", "crash_option=9"], ["--max-bytes", "9"], ["--solution", str(path)]):
         assert main([str(path), *arguments]) == 2
     assert main([str(tmp_path / "absent.mps")]) == 2
@@ -205,5 +214,7 @@ def test_the_commands_exit_status(path, tmp_path, capsys):
 
 
 def test_the_package_runs_as_a_module(tmp_path):
-    output = subprocess.check_output([sys.executable, "-m", "scipy_snopt", "--version"], cwd=tmp_path, text=True)
+    output = subprocess.check_output(
+        [sys.executable, "-m", "scipy_snopt", "--version"], cwd=tmp_path, text=True
+    )
     assert output.split() == ["scipy_snopt", scipy_snopt.__version__]

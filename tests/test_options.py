@@ -17,7 +17,13 @@ from scipy_snopt._model.option_table import DECLARATIONS
 
 
 def test_spellings_of_an_option():
-    for key in ("Major iterations limit", "major_iterations_limit", "maxiter", "MAJOR ITER ", "Major iterations"):
+    for key in (
+        "Major iterations limit",
+        "major_iterations_limit",
+        "maxiter",
+        "MAJOR ITER ",
+        "Major iterations",
+    ):
         assert dict(Options({key: 7.0})) == {"major_iterations_limit": 7}
 
 
@@ -43,7 +49,13 @@ def test_scale_option_3_warns_and_acts_as_2():
 @pytest.mark.filterwarnings("error")
 def test_a_pyoptsparse_dictionary_and_all_options_without_effect_are_accepted():
     idle = {declared.phrase: 1 for declared in DECLARATIONS.values() if not declared.has_effect}
-    usual = {"iPrint": 18, "Print file": 0, "Problem Type": "Minimize", "Hessian full memory": None, "Start": "Cold"}
+    usual = {
+        "iPrint": 18,
+        "Print file": 0,
+        "Problem Type": "Minimize",
+        "Hessian full memory": None,
+        "Start": "Cold",
+    }
     assert_allclose(run(hs71(), **idle | usual).x, HS71_X, atol=1e-6)
 
 
@@ -79,7 +91,10 @@ def test_tolerances_decide_when_to_stop():
     assert solve(nearly, options={"minor_feasibility_tolerance": 1e-3}).success
     slight = SparseNP(cost=[1, -1e-4], lower=0, upper=1)
     for tolerance, moved in ((1e-2, 0), (1e-6, 1)):
-        assert solve(slight, options={"minor_optimality_tolerance": tolerance, "lp_method": "primal"}).x[1] == moved
+        assert (
+            solve(slight, options={"minor_optimality_tolerance": tolerance, "lp_method": "primal"}).x[1]
+            == moved
+        )
 
 
 def test_limits_on_unboundedness():
@@ -110,7 +125,11 @@ def test_backoff_factor():
 
 
 def test_violation_limit():
-    problem = {"fun": lambda x: -x[1], "x0": [1.0, 0.0], "constraints": NonlinearConstraint(lambda x: 50 * x @ x, 50, 50)}
+    problem = {
+        "fun": lambda x: -x[1],
+        "x0": [1.0, 0.0],
+        "constraints": NonlinearConstraint(lambda x: 50 * x @ x, 50, 50),
+    }
     free, limited = run(problem), run(problem, violation_limit=1.0)
     assert max(r.violation for r in limited.history) <= 1 < max(r.violation for r in free.history)
     assert "d" in limited.history[1].flags
@@ -148,7 +167,9 @@ def test_elastic_options():
     assert weights(hs71()) == []
     assert weights(hs71(), elastic_mode="yes") == [1.3e5]
     assert weights(hs71(), elastic_weight=1e-3)[0] == 1.3e-2
-    impossible = rosenbrock(x0=[0, 0], fun=lambda x: 0, jac=None, constraints={"type": "eq", "fun": lambda x: x @ x + 1})
+    impossible = rosenbrock(
+        x0=[0, 0], fun=lambda x: 0, jac=None, constraints={"type": "eq", "fun": lambda x: x @ x + 1}
+    )
     assert max(weights(impossible, elastic_weightmax=1e6)) == 1e6
 
 
@@ -172,7 +193,9 @@ def test_the_hessian_is_reset_on_schedule(options):
     assert not any("R" in text for text in flags(rosenbrock()))
 
 
-@pytest.mark.parametrize(("option", "letter"), [("minor_iterations_limit", "t"), ("new_superbasics_limit", "T")])
+@pytest.mark.parametrize(
+    ("option", "letter"), [("minor_iterations_limit", "t"), ("new_superbasics_limit", "T")]
+)
 def test_a_qp_ends_early(option, letter):
     problem = {"fun": lambda x: np.sum((x - 1) ** 2), "x0": np.zeros(20), "bounds": [(0, None)]}
     assert letter in flags(problem, **{option: 3})[0]
@@ -183,7 +206,9 @@ def program(rank):
     case, scales = random_case(1, 120, 80, rank), 10 ** np.random.default_rng(0).uniform(-2, 2, 80)
     lower, upper = case.lower[120:] * scales, case.upper[120:] * scales
     matrix = scales[:, None] * case.A
-    parts = dict(cost=case.cost, quadratic=case.H, lower=case.lower[:120], upper=case.upper[:120], matrix=matrix)
+    parts = dict(
+        cost=case.cost, quadratic=case.H, lower=case.lower[:120], upper=case.upper[:120], matrix=matrix
+    )
     return SparseNP(**parts, linear_lower=lower, linear_upper=upper), case.objective(case.x)
 
 
@@ -191,7 +216,9 @@ def course(rank, options):
     """The iterations and factorizations of a solve, which must reach the optimum."""
     (problem, best), report = program(rank), io.StringIO()
     printing = {"print_file": report, "print_frequency": 1, "minor_print_level": 10, "major_print_level": 11}
-    result = solve(problem, options=options | printing | {"timing_level": 0, "suppress_options_listing": True})
+    result = solve(
+        problem, options=options | printing | {"timing_level": 0, "suppress_options_listing": True}
+    )
     assert result.fun == pytest.approx(best, rel=1e-6)
     return report.getvalue()
 
@@ -235,11 +262,15 @@ def report_of(problem, **options):
 def test_scale_tolerance():
     band = np.eye(30) + np.diag(10.0 ** np.linspace(1, 3, 29), 1)
     problem = SparseNP(cost=np.ones(30), matrix=band, linear_lower=1, lower=0)
-    assert report_of(problem, scale_tolerance=0.1).count("After") < report_of(problem, scale_tolerance=1).count("After")
+    assert report_of(problem, scale_tolerance=0.1).count("After") < report_of(
+        problem, scale_tolerance=1
+    ).count("After")
 
 
 def test_lu_singularity_tolerance():
-    problem = SparseNP(cost=[1, 1], matrix=[[1, 1], [1, 1.001]], linear_lower=[2, 2.001], linear_upper=[2, 2.001])
+    problem = SparseNP(
+        cost=[1, 1], matrix=[[1, 1], [1, 1.001]], linear_lower=[2, 2.001], linear_upper=[2, 2.001]
+    )
     assert "BR factorize" in report_of(problem, lu_singularity_tolerance=1e-2)
     assert "BR factorize" not in report_of(problem)
 

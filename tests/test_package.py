@@ -17,7 +17,9 @@ def test_imports_point_down_the_layers():
     for rank, layer in enumerate(LAYERS):
         for path in (SOURCE / layer).rglob("*.p[xy]*"):
             if path.suffix != ".pyc":
-                imported = re.findall(r"^\s*(?:from|import) \S*scipy_snopt\.(\w+)", path.read_text("utf-8"), re.M)
+                imported = re.findall(
+                    r"^\s*(?:from|import) \S*scipy_snopt\.(\w+)", path.read_text("utf-8"), re.M
+                )
                 assert set(imported) <= set(LAYERS[: rank + 1]), path
 
 
@@ -38,5 +40,10 @@ def test_only_the_documented_names_are_public():
 def test_the_uncompiled_source_says_what_to_do(tmp_path):
     (tmp_path / "scipy_snopt").mkdir()
     shutil.copy(SOURCE / "__init__.py", tmp_path / "scipy_snopt")
-    run = subprocess.run([sys.executable, "-S", "-E", "-c", "import scipy_snopt"], cwd=tmp_path, capture_output=True, check=False)
+    run = subprocess.run(
+        [sys.executable, "-S", "-E", "-c", "import scipy_snopt"],
+        cwd=tmp_path,
+        capture_output=True,
+        check=False,
+    )
     assert b"pip install ." in run.stderr.splitlines()[-1]

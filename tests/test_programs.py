@@ -14,15 +14,25 @@ from scipy_snopt import Inform, SparseNP, linprog, solve
 def assert_optimal(problem, result, best):
     assert result.success
     assert result.fun == pytest.approx(best, abs=1e-6)
-    assert_allclose(problem.matrix.T @ result.constraint_multipliers + result.bound_multipliers, result.grad, atol=1e-6)
-    values, reduced = np.r_[result.x, problem.matrix @ result.x], np.r_[result.bound_multipliers, result.constraint_multipliers]
-    above, below = values - np.r_[problem.lower, problem.linear_lower], np.r_[problem.upper, problem.linear_upper] - values
+    assert_allclose(
+        problem.matrix.T @ result.constraint_multipliers + result.bound_multipliers, result.grad, atol=1e-6
+    )
+    values, reduced = (
+        np.r_[result.x, problem.matrix @ result.x],
+        np.r_[result.bound_multipliers, result.constraint_multipliers],
+    )
+    above, below = (
+        values - np.r_[problem.lower, problem.linear_lower],
+        np.r_[problem.upper, problem.linear_upper] - values,
+    )
     assert min(above.min(), below.min()) > -1e-6
     assert np.abs(reduced * np.minimum(np.where(reduced > 0, above, below), 1)).max() < 1e-5
 
 
 @pytest.mark.parametrize("degenerate", [False, True])
-@pytest.mark.parametrize(("n", "m", "rank"), [(1, 0, 0), (3, 4, 0), (12, 20, 0), (40, 25, 0), (30, 15, 5), (300, 100, 40)])
+@pytest.mark.parametrize(
+    ("n", "m", "rank"), [(1, 0, 0), (3, 4, 0), (12, 20, 0), (40, 25, 0), (30, 15, 5), (300, 100, 40)]
+)
 def test_known_optima(n, m, rank, degenerate):
     for seed in range(40 if n < 100 else 4):
         problem, best = random_problem(seed, n, m, rank, degenerate)
@@ -33,11 +43,18 @@ def test_presolve_carries_back_an_optimal_basis():
     """Very sparse programs, which presolve mostly removes."""
     for seed in range(150):
         rng = np.random.default_rng(seed)
-        matrix = sparse.random_array((20, 25), density=0.08, rng=rng).toarray() * rng.choice([-1, 1], (20, 25))
+        matrix = sparse.random_array((20, 25), density=0.08, rng=rng).toarray() * rng.choice(
+            [-1, 1], (20, 25)
+        )
         x = rng.integers(0, 2, 25)
         slack = rng.choice([0, 0, 1, np.inf], (2, 20))
         problem = SparseNP(
-            cost=rng.integers(-2, 3, 25), matrix=matrix, lower=0, upper=1, linear_lower=matrix @ x - slack[0], linear_upper=matrix @ x + slack[1]
+            cost=rng.integers(-2, 3, 25),
+            matrix=matrix,
+            lower=0,
+            upper=1,
+            linear_lower=matrix @ x - slack[0],
+            linear_upper=matrix @ x + slack[1],
         )
         whole, presolved = solve(problem, options={"presolve": False}), solve(problem)
         assert_optimal(problem, presolved, whole.fun)
@@ -46,7 +63,14 @@ def test_presolve_carries_back_an_optimal_basis():
 
 @pytest.mark.parametrize("quadratic", [None, np.eye(2)])
 def test_an_infeasible_program_returns_its_least_violation(quadratic):
-    problem = SparseNP(cost=[1, 1], quadratic=quadratic, matrix=[[3, 0], [1, 0], [0, 1]], linear_lower=[6, None, 5], linear_upper=[None, 1, 5], upper=4)
+    problem = SparseNP(
+        cost=[1, 1],
+        quadratic=quadratic,
+        matrix=[[3, 0], [1, 0], [0, 1]],
+        linear_lower=[6, None, 5],
+        linear_upper=[None, 1, 5],
+        upper=4,
+    )
     result = solve(problem)
     assert result.inform == Inform.INFEASIBLE_LINEAR_CONSTRAINTS
     assert_allclose(result.x, [2, 4])
@@ -56,7 +80,13 @@ def test_an_infeasible_program_returns_its_least_violation(quadratic):
 @pytest.mark.parametrize("curvature", [0, 1])
 def test_an_unbounded_program_returns_its_ray(n, curvature):
     quadratic = sparse.diags_array(curvature * (np.arange(n) > 1.0) * 1.0)
-    problem = SparseNP(cost=-np.eye(n)[0], quadratic=quadratic, matrix=[np.eye(n)[0] - 2 * np.eye(n)[1]], linear_upper=1, lower=0)
+    problem = SparseNP(
+        cost=-np.eye(n)[0],
+        quadratic=quadratic,
+        matrix=[np.eye(n)[0] - 2 * np.eye(n)[1]],
+        linear_upper=1,
+        lower=0,
+    )
     result = solve(problem)
     assert result.inform == Inform.UNBOUNDED
     assert problem.cost @ result.ray < 0 <= result.ray.min()
@@ -97,7 +127,14 @@ def test_linprog_agrees_with_scipys(form):
     for seed in range(20):
         rng = np.random.default_rng(seed)
         below, equal, x = rng.normal(size=(6, 8)), rng.normal(size=(2, 8)), rng.random(8)
-        arguments = rng.normal(size=8), form(below), below @ x + 0.1, form(equal), equal @ x, [(-1, 2)] * 7 + [(0, None)]
+        arguments = (
+            rng.normal(size=8),
+            form(below),
+            below @ x + 0.1,
+            form(equal),
+            equal @ x,
+            [(-1, 2)] * 7 + [(0, None)],
+        )
         ours, theirs = linprog(*arguments), optimize.linprog(*arguments)
         assert ours.status == theirs.status == 0
         for field in ("x", "fun", "slack", "con"):

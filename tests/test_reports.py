@@ -92,7 +92,9 @@ def test_summary_frequency():
 
 
 def test_lines_keep_their_width_whatever_the_names():
-    problem = replace(toy1(), name="n" * 300, row_names=["first\nrow", "r" * 200], column_names=["\x1b[1m", "é"])
+    problem = replace(
+        toy1(), name="n" * 300, row_names=["first\nrow", "r" * 200], column_names=["\x1b[1m", "é"]
+    )
     options = {"major_print_level": 111111, "print_frequency": 1, "summary_frequency": 1, "verify_level": 3}
     text = printed(problem, **options)
     assert max(map(len, text.splitlines())) < 131
@@ -101,14 +103,18 @@ def test_lines_keep_their_width_whatever_the_names():
 
 
 def test_the_solution_sections_give_states():
-    text = printed(SparseNP(cost=[-1, -2], matrix=[[1, 1]], linear_upper=4, lower=0, upper=3, column_names="ab"))
+    text = printed(
+        SparseNP(cost=[-1, -2], matrix=[[1, 1]], linear_upper=4, lower=0, upper=3, column_names="ab")
+    )
     assert re.search(r"linear\[0\] +UL +4\.0", text)
     assert re.search(r" a +BS +1\.0.*\n.* b +UL +3\.0", text)
 
 
 def test_reports_are_flushed_as_the_solve_goes(tmp_path):
     paths, sizes = {"print_file": tmp_path / "full", "summary_file": tmp_path / "brief"}, []
-    run(rosenbrock(callback=lambda x: sizes.append([path.stat().st_size for path in paths.values()])), **paths)
+    run(
+        rosenbrock(callback=lambda x: sizes.append([path.stat().st_size for path in paths.values()])), **paths
+    )
     assert all(len(set(column)) == len(sizes) for column in zip(*sizes, strict=True))
 
 

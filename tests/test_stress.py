@@ -18,7 +18,11 @@ class Convex:
     def __init__(self, seed, decades=0.0, copies=1):
         rng = self.rng = np.random.default_rng(seed)
         n, k = rng.integers(2, 9), rng.integers(1, 4)
-        self.best, self.centres, self.normal = rng.normal(size=n), 2 * rng.normal(size=(k, n)), rng.normal(size=n)
+        self.best, self.centres, self.normal = (
+            rng.normal(size=n),
+            2 * rng.normal(size=(k, n)),
+            rng.normal(size=n),
+        )
         is_active = rng.random(k) < 0.6
         self.centres[:, 0] = self.best[0] + 1 + rng.random(k)  # so that the balls share an interior
         self.radii = np.sum((self.best - self.centres) ** 2, axis=1) + ~is_active
@@ -26,7 +30,9 @@ class Convex:
         self.tilt = -2 * (rng.random(k) * is_active) @ (self.best - self.centres) + self.normal + on_bound
         self.lower = np.where(on_bound, self.best, -10.0)
         self.order, self.rows = rng.permutation(n), rng.permutation(np.tile(np.arange(k), copies))
-        self.units, self.row_units, self.price = (10 ** rng.uniform(-decades, decades, size) for size in (n, k * copies, ()))
+        self.units, self.row_units, self.price = (
+            10 ** rng.uniform(-decades, decades, size) for size in (n, k * copies, ())
+        )
 
     def natural(self, z):
         return (z / self.units)[np.argsort(self.order)]
@@ -46,7 +52,9 @@ class Convex:
         return self.price * self.slopes(gap / np.sqrt(1 + gap**2) + gap + self.tilt)
 
     def balls(self, z):
-        return self.row_units * (np.sum((self.natural(z) - self.centres) ** 2, axis=1) - self.radii)[self.rows]
+        return (
+            self.row_units * (np.sum((self.natural(z) - self.centres) ** 2, axis=1) - self.radii)[self.rows]
+        )
 
     def jacobian(self, z):
         return self.row_units[:, None] * self.slopes(2 * (self.natural(z) - self.centres))[self.rows]
@@ -58,10 +66,17 @@ class Convex:
             assert np.all(z.real >= bounds.lb)
             return spoil(self.objective(z))
 
-        balls = NonlinearConstraint(lambda z: spoil(self.balls(z)), -np.inf, 0, self.jacobian if derivatives else "2-point")
+        balls = NonlinearConstraint(
+            lambda z: spoil(self.balls(z)), -np.inf, 0, self.jacobian if derivatives else "2-point"
+        )
         constraints = [balls, LinearConstraint(self.slopes(self.normal), level, level)]
-        start, gradient = self.posed(3 * self.rng.normal(size=len(self.best))), self.gradient if derivatives else None
-        result = minimize(objective, start, (), snopt, gradient, bounds=bounds, constraints=constraints, options=options)
+        start, gradient = (
+            self.posed(3 * self.rng.normal(size=len(self.best))),
+            self.gradient if derivatives else None,
+        )
+        result = minimize(
+            objective, start, (), snopt, gradient, bounds=bounds, constraints=constraints, options=options
+        )
         return result.success, np.abs(self.natural(result.x) - self.best).max()
 
 
@@ -114,9 +129,26 @@ def odd_value(kind, rng):
 
 def test_odd_option_values():
     # These change the problem, or what counts as its solution.
-    excluded = ("problem_type", "infinite_bound_size", "major_optimality_tolerance", "major_feasibility_tolerance")
-    excluded += ("minor_feasibility_tolerance", "optimality_tolerance", "tol", "gtol", "disp", "verbose", "hessian")
-    drawn = [d for d in DECLARATIONS.values() if isinstance(d.kind, Choice | Integer | Real) and d.name not in excluded]
+    excluded = (
+        "problem_type",
+        "infinite_bound_size",
+        "major_optimality_tolerance",
+        "major_feasibility_tolerance",
+    )
+    excluded += (
+        "minor_feasibility_tolerance",
+        "optimality_tolerance",
+        "tol",
+        "gtol",
+        "disp",
+        "verbose",
+        "hessian",
+    )
+    drawn = [
+        d
+        for d in DECLARATIONS.values()
+        if isinstance(d.kind, Choice | Integer | Real) and d.name not in excluded
+    ]
     outcomes = []
     for seed in range(10 * SEEDS):
         rng = np.random.default_rng(seed)

@@ -29,7 +29,9 @@ def test_basinhopping():
 
 
 def test_dual_annealing():
-    result = optimize.dual_annealing(wells, BOUNDS, maxiter=200, minimizer_kwargs={"method": snopt, "bounds": BOUNDS}, rng=0)
+    result = optimize.dual_annealing(
+        wells, BOUNDS, maxiter=200, minimizer_kwargs={"method": snopt, "bounds": BOUNDS}, rng=0
+    )
     assert np.all(result.x < 0)
     assert_stationary(result.x)
 
@@ -39,9 +41,18 @@ def test_shgo_keeps_its_constraints():
     assert_allclose(result.x, 0.5, atol=1e-6)
 
 
-@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="polish takes a callable from 1.17")
+def test_a_caller_that_matches_names_by_prefix_gets_an_error():
+    with pytest.raises(TypeError, match="names of methods"):
+        snopt.lower().startswith("nelder")
+
+
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="polish takes a callable from 1.17"
+)
 @pytest.mark.parametrize("constraints", [ABOVE, optimize.Bounds(0.5, 2)])
 def test_differential_evolutions_polish(constraints):
     polish = partial(optimize.minimize, method=snopt)
-    result = optimize.differential_evolution(lambda x: x @ x, BOUNDS, maxiter=3, constraints=constraints, polish=polish, rng=0)
+    result = optimize.differential_evolution(
+        lambda x: x @ x, BOUNDS, maxiter=3, constraints=constraints, polish=polish, rng=0
+    )
     assert_allclose(result.x, 0.5, atol=1e-6)

@@ -86,7 +86,14 @@ def read_checkpoint(path: str | os.PathLike[str]) -> Restart:
         for key, values in arrays.items()
         if key.startswith(_MEMORY_PREFIX)
     }
-    return Restart(x, state.astype(np.intc), multipliers, int(arrays["n_nonlinear_rows"]), memory, f"The checkpoint {name}")
+    return Restart(
+        x,
+        state.astype(np.intc),
+        multipliers,
+        int(arrays["n_nonlinear_rows"]),
+        memory,
+        f"The checkpoint {name}",
+    )
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
@@ -110,7 +117,9 @@ def find_restart(source: Any, problem: SparseNP) -> Restart | None:
     if not isinstance(restart, Restart):
         raise ValueError("warm_start must be a result of scipy_snopt. Pass another solver's x as x0.")
     restart.check_size("variables", len(restart.x), problem.n)
-    restart.check_size("linear rows", len(restart.multipliers) - restart.n_nonlinear_rows, problem.matrix.shape[0])
+    restart.check_size(
+        "linear rows", len(restart.multipliers) - restart.n_nonlinear_rows, problem.matrix.shape[0]
+    )
     if not problem._blocks:
         restart.check_size("nonlinear rows", restart.n_nonlinear_rows, 0)
     if not np.isfinite(restart.x).all():

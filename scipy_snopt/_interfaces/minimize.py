@@ -100,8 +100,15 @@ def snopt(
     return result
 
 
-# shgo looks a method up by its lower-case name, and knows a user's own by this one.
-snopt.lower = lambda: "_custom"  # type: ignore[attr-defined]
+class _Name(str):
+    """What `snopt.lower()` gives. shgo looks a method up by that, and knows a user's own as "_custom"."""
+
+    def startswith(self, *args: Any) -> bool:
+        # lmfit.minimize matches names by prefix, and would silently run its default method instead.
+        raise TypeError("snopt is a function, and this caller takes only the names of methods.")
+
+
+snopt.lower = lambda: _Name("_custom")  # type: ignore[attr-defined]
 
 
 def minimize(

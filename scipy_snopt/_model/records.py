@@ -162,7 +162,9 @@ class Restart:
 
     def check_size(self, what: str, saved: int, wanted: int) -> None:
         if saved != wanted:
-            raise ValueError(f"{self.source} is from a problem of another shape: it has {saved} {what}, not {wanted}.")
+            raise ValueError(
+                f"{self.source} is from a problem of another shape: it has {saved} {what}, not {wanted}."
+            )
 
 
 @dataclass(slots=True)

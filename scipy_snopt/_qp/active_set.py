@@ -67,7 +67,9 @@ class ActiveSet:
         solution.flags, solution.shift, solution.added_curvature = "", 0.0, 0.0
         self.pricing.restart()
         # Rounding error can keep a QP going in circles, and the SQP method has better remedies than waiting.
-        patience = 1000 + 20 * cython.cast(cython.longlong, basis.n + basis.m) if self.stops_early else _NO_LIMIT
+        patience = (
+            1000 + 20 * cython.cast(cython.longlong, basis.n + basis.m) if self.stops_early else _NO_LIMIT
+        )
         self._last_iteration = self.monitor.iterations + patience
         status = basis.load(program, solution)
         if status == 0:

@@ -54,12 +54,18 @@ class Convergence:
             size = self._size(j, new.x[j])
             change, distance = max(change, turn), max(distance, move / (1.0 + size))
             if move > 0.0:
-                sized_change, sized_distance = max(sized_change, turn * size), max(sized_distance, move / size)
+                sized_change, sized_distance = (
+                    max(sized_change, turn * size),
+                    max(sized_distance, move / size),
+                )
         self._raise_floors(change / distance, sized_change / sized_distance)
 
     @cython.cfunc
     def _raise_floors(self, slope: cython.double, value: cython.double) -> cython.void:
-        self.floors[0], self.floors[1] = min(1.0, max(self.floors[0], slope)), min(1.0, max(self.floors[1], value))
+        self.floors[0], self.floors[1] = (
+            min(1.0, max(self.floors[0], slope)),
+            min(1.0, max(self.floors[1], value)),
+        )
 
     @cython.cfunc
     def measure_point(self, point: Point) -> cython.void:
@@ -102,7 +108,9 @@ class Convergence:
     def set_tolerances(self, tightening: cython.double) -> cython.void:
         feasibility = min(self.feasibility_target, self._linear_tolerance)
         scale = min(self._slope_scale, 1.0, _LEEWAY * self._value_scale / self._largest_size)
-        self._qp.set_tolerances(1e-3 * tightening * feasibility, 1e-3 * tightening * self.optimality_target * scale)
+        self._qp.set_tolerances(
+            1e-3 * tightening * feasibility, 1e-3 * tightening * self.optimality_target * scale
+        )
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -123,7 +131,9 @@ class Convergence:
     def _sized_gap(self, j: cython.int) -> cython.double:
         """To first order, what the objective would gain by a move of the variable's or row's own size."""
         qp = self._qp
-        size = self._size(j, qp.value[j]) or 1.0 if j < qp.n else qp.row_terms[j - qp.n] or qp.row_norm[j - qp.n]
+        size = (
+            self._size(j, qp.value[j]) or 1.0 if j < qp.n else qp.row_terms[j - qp.n] or qp.row_norm[j - qp.n]
+        )
         return fabs(qp.reduced[j]) * min(self._room(j), size)
 
     @cython.cfunc
@@ -142,7 +152,9 @@ class Convergence:
         # Elastic mode's objective is mostly the price of violation, as long as there is any.
         price = 0.0 if self.feasible else qp.elastic_weight
         self._plain_error = plain / max(self._slope_scale, price)
-        self.dual_error = max(self.optimality, self._plain_error, sized / max(self._value_scale, price) / _LEEWAY)
+        self.dual_error = max(
+            self.optimality, self._plain_error, sized / max(self._value_scale, price) / _LEEWAY
+        )
         if isnan(max_norm(qp.reduced, n + qp.m)):
             self.dual_error = self._plain_error = INFINITY
         self.optimal = self.dual_error <= self._optimality_tolerance
@@ -156,7 +168,9 @@ class Convergence:
         )
 
     @cython.cfunc
-    def _is_negligible(self, plain: cython.double, sized: cython.double, leeway: cython.double) -> cython.bint:
+    def _is_negligible(
+        self, plain: cython.double, sized: cython.double, leeway: cython.double
+    ) -> cython.bint:
         """The tests of success with some leeway. A gain that is tiny in units of size passes in any case."""
         tolerance, objective = leeway * self._optimality_tolerance, fabs(self._qp.point.objective)
         if sized <= 1e-3 * tolerance * max(objective, self._value_scale):

@@ -110,7 +110,7 @@ class SQP:
         if self.evaluator.is_rough() and convergence.is_nearly_optimal():
             return self._refine()
         if self.point.objective < self._lowest:
-            return UNBOUNDED if convergence.feasible else Inform.VIOLATION_LIMIT
+            return UNBOUNDED if convergence.feasible else self._restart() or Inform.VIOLATION_LIMIT
         if not convergence.feasible and self.elastic.is_too_cheap() and convergence.optimal:
             return _AGAIN if self.elastic.tighten() else self._meet_infeasibility()
         return _GO_ON
@@ -207,7 +207,9 @@ class SQP:
             return _AGAIN
         if self.search.met_undefined:
             return Inform.UNDEFINED_REGION
-        if not convergence.feasible and convergence.violation > 10.0 * max_norm(self.evaluator.noise[1:], self.qp.n_nonlinear_rows):
+        if not convergence.feasible and convergence.violation > 10.0 * max_norm(
+            self.evaluator.noise[1:], self.qp.n_nonlinear_rows
+        ):
             may_help = not self.qp.elastic_weight or "i" in self.elastic.flags
             return _AGAIN if may_help and self.elastic.tighten() else self._meet_infeasibility()
         if self.search.met_violation_limit:
@@ -224,6 +226,8 @@ class SQP:
             return Inform.INFEASIBILITIES_MINIMIZED  # elastic mode is forbidden
         if self._reset():
             self.qp.solution.warm = False
+            return _AGAIN
+        if not self.convergence.feasible and status != NO_MEMORY and self._restart():
             return _AGAIN
         return status if status // 10 == 4 or status == NO_MEMORY else Inform.CANNOT_IMPROVE
 
@@ -259,13 +263,19 @@ class SQP:
 
     @cython.cfunc
     def _meet_infeasibility(self) -> cython.int:
-        """The violation is stationary, which a saddle point or a vanishing gradient also brings about.
+        """The violation is stationary, which a saddle point or a vanishing gradient also brings about."""
+        if self._restart():
+            return _AGAIN
+        if self.journal.has_been_feasible() or not self.qp.elastic_weight:
+            return Inform.CANNOT_IMPROVE
+        return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED
 
-        So start again from points ever farther away, before calling the problem infeasible.
-        """
+    @cython.cfunc
+    def _restart(self) -> cython.int:
+        """Away from the rows and at a loss: begin anew, each time farther from the best point so far."""
         while self._restarts < _RESTARTS and self.journal.major < self._major_limit:
             self._restarts += 1
-            x = to_numpy(self.point.x)
+            x = to_numpy(self.journal.incumbent.x)
             shake = np.random.default_rng(self._restarts).uniform(-1.0, 1.0, len(x))
             x += 0.2 * 3.0 ** (self._restarts - 1) * (1.0 + np.abs(x)) * shake
             point = self.point if self.project(x) else self.evaluator.at(x)
@@ -278,9 +288,7 @@ class SQP:
                 self.journal.begin_major(0.0, "R")
                 self.monitor.observer.event("restart")
                 return _AGAIN
-        if self.journal.has_been_feasible() or not self.qp.elastic_weight:
-            return Inform.CANNOT_IMPROVE
-        return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED
+        return _GO_ON
 
     @cython.cfunc
     def _first_diagonal(self) -> cython.double[::1]:
@@ -304,7 +312,9 @@ class SQP:
         qp = self.qp
         memory = {} if self.curvature is None else self.curvature.save()
         memory["penalties"] = to_numpy(self.merit.penalties)
-        memory["floors"] = np.array([self.convergence.floors[0], self.convergence.floors[1], self.point.objective])
+        memory["floors"] = np.array(
+            [self.convergence.floors[0], self.convergence.floors[1], self.point.objective]
+        )
         state = np.array(qp.solution.state)
         return Restart(to_numpy(self.point.x), state, to_numpy(qp.multipliers), qp.n_nonlinear_rows, memory)
 

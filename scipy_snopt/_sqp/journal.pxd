@@ -16,7 +16,7 @@ cdef class Journal:
     cdef Subproblem _qp
     cdef Convergence _convergence
     cdef Monitor _monitor
-    cdef Point _incumbent
+    cdef Point incumbent
     cdef double[::1] _incumbent_multipliers
     cdef double _incumbent_error
     cdef long long _minors_before

@@ -27,7 +27,7 @@ class Journal:
         self._evaluator, self._qp, self._convergence, self._monitor = evaluator, qp, convergence, monitor
         self.history: list[Any] = []
         self.major, self.step, self.flags, self._minors_before = 0, 0.0, "", 0
-        self._incumbent: Point = None
+        self.incumbent: Point = None
         self._incumbent_multipliers, self._incumbent_error = reals(qp.m), INFINITY
 
     @cython.cfunc
@@ -78,10 +78,10 @@ class Journal:
     def _consider(self, point: Point) -> cython.void:
         error = 0.0 if self._convergence.feasible else self._total_violation(point)
         is_lower = (
-            error == 0.0 and self._incumbent_error == 0.0 and point.objective <= self._incumbent.objective
+            error == 0.0 and self._incumbent_error == 0.0 and point.objective <= self.incumbent.objective
         )
-        if error < self._incumbent_error or is_lower or self._incumbent is None:
-            self._incumbent, self._incumbent_error = point, error
+        if error < self._incumbent_error or is_lower or self.incumbent is None:
+            self.incumbent, self._incumbent_error = point, error
             assign(self._qp.multipliers, self._incumbent_multipliers, self._qp.m)
 
     @cython.cfunc
@@ -98,7 +98,7 @@ class Journal:
     @cython.cfunc
     def best(self, last: Point, by_violation: cython.bint) -> Point:
         """The incumbent or the last iterate, by an exact penalty function. The QP is moved there."""
-        qp, incumbent = self._qp, self._incumbent
+        qp, incumbent = self._qp, self.incumbent
         if incumbent is not None and incumbent is not last:
             excess = self._total_violation(last) - self._total_violation(incumbent)
             price = 2.0 * max(max_norm(qp.multipliers, qp.m), max_norm(self._incumbent_multipliers, qp.m))

@@ -11,7 +11,6 @@ from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
-
 _LONGEST = cython.declare(cython.int, 32)
 
 

@@ -23,7 +23,9 @@ class Quotients(NamedTuple):
     steps: Vector
 
     def where(self, kept: Any) -> "Quotients":
-        return Quotients(self.rows[kept], self.columns[kept], self.first[kept], self.second[kept], self.steps[kept])
+        return Quotients(
+            self.rows[kept], self.columns[kept], self.first[kept], self.second[kept], self.steps[kept]
+        )
 
 
 def join(parts: Sequence[Quotients]) -> Quotients:
