@@ -16,7 +16,8 @@ import models
 import numpy as np
 from solvers import SOLVERS
 
-_PREPARATION_LIMIT = 120.0  # seconds, for loading a problem and again for judging
+NOT_LOADED = "too slow to load"
+_JUDGING_LIMIT = 120.0  # seconds
 _REPEAT_BELOW = 0.02  # seconds; the first call in a process mostly measures the loading of code
 _NO_RESULT = {"n": 0, "m": 0, "claimed": 0, "points": 0} | dict.fromkeys(
     ("objective", "violation", "stationarity", "solver_seconds", "model_seconds"), math.inf
@@ -28,6 +29,7 @@ class Job(NamedTuple):
     solver: str
     options: dict[str, Any]
     time_limit: float
+    load_limit: float
     cache: Path | None
 
 
@@ -36,7 +38,7 @@ def _attempt(job: Job, pipe: Any) -> None:
     warnings.simplefilter("ignore")
     try:
         model = models.load(job.problem, job.cache)
-        pipe.send(({"n": len(model.x0), "m": len(model.row_lower)}, _PREPARATION_LIMIT))
+        pipe.send(({"n": len(model.x0), "m": len(model.row_lower), "message": "time limit"}, job.load_limit))
         for _ in range(2):
             meter = models.Meter()
             call = SOLVERS[job.solver](model, meter, job.options)
@@ -45,7 +47,7 @@ def _attempt(job: Job, pipe: Any) -> None:
             x, claimed, message = call()
             if (seconds := time.perf_counter() - started) > _REPEAT_BELOW:
                 break
-        pipe.send(({}, _PREPARATION_LIMIT))
+        pipe.send(({}, _JUDGING_LIMIT))
         figures = {"claimed": int(claimed), "points": meter.points, "message": str(message)[:120]}
         figures |= {"solver_seconds": seconds - meter.seconds, "model_seconds": meter.seconds}
         pipe.send((figures | judge.measure(model, np.asarray(x, dtype=float)), None))
@@ -56,18 +58,17 @@ def _attempt(job: Job, pipe: Any) -> None:
 def run_job(job: Job) -> dict[str, Any]:
     if multiprocessing.current_process().daemon:  # a Dask worker, which could otherwise have no children
         multiprocessing.current_process().daemon = False
-    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+    context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
     context.set_forkserver_preload(["__main__", "scipy_snopt", "casadi", "cyipopt"])
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_attempt, args=(job, sender), daemon=True)
     child.start()
     sender.close()
-    row, allowed = {"problem": job.problem, "solver": job.solver} | _NO_RESULT, _PREPARATION_LIMIT
+    row: dict[str, Any] = {"problem": job.problem, "solver": job.solver, "message": NOT_LOADED} | _NO_RESULT
+    allowed = job.load_limit
     try:
-        while allowed is not None:
-            figures, allowed = (
-                receiver.recv() if receiver.poll(allowed) else ({"message": "time limit"}, None)
-            )
+        while allowed and receiver.poll(allowed):
+            figures, allowed = receiver.recv()
             row |= figures
     except EOFError:
         row["message"] = "crashed"

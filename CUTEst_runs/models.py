@@ -94,7 +94,7 @@ def _from_cutest(label: str, cache: Path | None) -> Model:
     x0, lower, upper = _flat(p.x0), _limits(p, "xlower"), _limits(p, "xupper")
     linear = np.asarray(getattr(p, "lincons", ()), dtype=int)
     curved = np.setdiff1d(np.arange(m), linear)
-    functions = [
+    functions: list[Any] = [
         lambda x: _flat(p.fx(x))[0] if has_objective else 0.0,
         lambda x: _flat(p.fgx(x)[1]) if has_objective else np.zeros(p.n),
         lambda x: _flat(p.cx(x)) if m else np.empty(0),
@@ -110,9 +110,9 @@ def _from_cutest(label: str, cache: Path | None) -> Model:
     matrix, offsets = jacobian(inside)[linear], np.zeros(m)
     offsets[linear] = rows(inside)[linear] - matrix @ inside
     order = np.concatenate([curved, linear])
-    row_limits = ((_limits(p, side) - offsets)[order] for side in ("clower", "cupper"))
-    own_rows = (lambda x: rows(x)[curved], lambda x: jacobian(x)[curved]) if len(linear) else (rows, jacobian)
-    return Model(x0, lower, upper, *row_limits, matrix, objective, gradient, *own_rows)
+    row_lower, row_upper = ((_limits(p, side) - offsets)[order] for side in ("clower", "cupper"))
+    own = (lambda x: rows(x)[curved], lambda x: jacobian(x)[curved]) if len(linear) else (rows, jacobian)
+    return Model(x0, lower, upper, row_lower, row_upper, matrix, objective, gradient, *own)
 
 
 def _traced(problem: Any, source: Path, saved: Path, native: list[Any], lower: Any, upper: Any) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import judge
 import numpy as np
+from execution import NOT_LOADED
 from matplotlib.figure import Figure
 
 _MEASURES = {"evaluations": ("points", 1.0), "time": ("solver_seconds", 1e-5)}  # the field, and its floor
@@ -16,6 +17,10 @@ Runs = dict[str, dict[str, dict[str, Any]]]  # by solver, then by problem
 
 def write_report(folder: Path, rows: list[dict[str, Any]], record: dict[str, Any]) -> str:
     """Returns the tables."""
+    unloaded = sorted({row["problem"] for row in rows if row["message"] == NOT_LOADED})
+    rows = [row for row in rows if row["problem"] not in unloaded]
+    if not rows:
+        return "No problem was loaded in time."
     judge.add_verdicts(rows)
     sizes: dict[str, float] = {}
     for row in rows:
@@ -31,6 +36,8 @@ def write_report(folder: Path, rows: list[dict[str, Any]], record: dict[str, Any
     tables = "\n".join(line for title, runs in groups.items() for line in _table(title, runs))
     pictures = [f"![Performance profile of {measure}](profile-{measure}.png)\n" for measure in _MEASURES]
     text = ["# Results\n", tables, *pictures, *_method(record), *_misses(groups)]
+    if unloaded:
+        text.append(f"\nLeft out, as taking over {record['load_limit']:g} s to build: {', '.join(unloaded)}.")
     (folder / "report.md").write_text("\n".join(text) + "\n", encoding="utf-8")
     return tables
 
@@ -49,7 +56,8 @@ def _ratio(own: dict[str, Any], first: dict[str, Any], measure: str) -> str:
 def _table(title: str, runs: Runs) -> Iterator[str]:
     first = next(iter(runs))
     yield f"## {title}\n"
-    yield f"| Solver | Problems | Solved | False successes | Out of time | Broke | Evaluations / {first}'s | Solver time / {first}'s |"
+    heads = ["Solver", "Problems", "Solved", "False successes", "Out of time", "Broke"]
+    yield "| " + " | ".join([*heads, f"Evaluations / {first}'s", f"Solver time / {first}'s"]) + " |"
     yield "|---" + "|--:" * 7 + "|"
     for solver, own in runs.items():
         counts = [sum(row[key] for row in own.values()) for key in ("solved", "false_success")]
@@ -71,10 +79,10 @@ def _method(record: dict[str, Any]) -> Iterator[str]:
 
 - Each solver got first derivatives, one thread and {record["time_limit"]:g} s, the model's time included.
   Options: {options}; SLSQP may take 1000 iterations.
-- A problem is solved if the returned point has a scaled violation of at most {judge.VIOLATION:g}, and either a
-  first-order error of at most {judge.STATIONARITY:g} under the best multipliers, or an objective within
-  {judge.OBJECTIVE:g} of the lowest such point that any solver found. A success is false if it misses those
-  tolerances {judge.PLAINLY_WRONG} times over.
+- A problem is solved if the returned point has a scaled violation of at most {judge.VIOLATION:g}, and
+  either a first-order error of at most {judge.STATIONARITY:g} under the best multipliers, or an objective
+  within {judge.OBJECTIVE:g} of the lowest such point that any solver found. A success is false if it misses
+  those tolerances {judge.PLAINLY_WRONG} times over.
 - Evaluations count the points at which anything was evaluated. Solver time leaves out the model's.
   Ratios are geometric means over the problems that both solvers solved.
 - {record["machine"]}; {versions}.

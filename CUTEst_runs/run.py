@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import catalog
-from execution import Job, run_locally, run_on_cluster
+from execution import NOT_LOADED, Job, run_locally, run_on_cluster
 from solvers import SOLVERS, is_installed
 from store import Store
 
@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--option", action="append", default=[], metavar="SOLVER:NAME=VALUE", help="may be repeated")
     add("--time-limit", type=float, default=30.0, metavar="SECONDS", help="for one solve (default: 30)")
+    add("--load-limit", type=float, default=120.0, metavar="SECONDS", help="for building one (default: 120)")
     add("--no-trace", action="store_true", help="evaluate by S2MPJ itself, even if CasADi is installed")
     add("--workers", type=int, default=1, metavar="N", help="solves at a time on this machine")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -86,37 +87,47 @@ def _options(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     return options
 
 
-def main() -> int:
-    from report import write_report
+def _run_solver(
+    solver: str, problems: list[str], store: Store, cache: Path | None, arguments: argparse.Namespace
+) -> None:
     from tqdm import tqdm
 
-    parser = _parser()
-    arguments = parser.parse_args()
-    if not (0 < arguments.time_limit < 1e6 and arguments.workers > 0):
-        parser.error("--time-limit and --workers must be positive and finite.")
-    traces = not arguments.no_trace and importlib.util.find_spec("casadi") is not None
-    try:
-        problems, options = _problems(arguments), _options(arguments)
-        store = Store(arguments.out, {"time_limit": arguments.time_limit, "traced": traces}, options)
-    except (OSError, ValueError) as error:
-        parser.error(str(error))
-    if cache := arguments.out.resolve() / "traced" if traces else None:
-        cache.mkdir(exist_ok=True)
-    done = {(row["problem"], row["solver"]) for row in store.rows}
-    jobs = [
-        Job(p, s, options[s], arguments.time_limit, cache)
-        for s in options
-        for p in problems
-        if (p, s) not in done
-    ]
+    settled = {
+        row["problem"] for row in store.rows if row["solver"] == solver or row["message"] == NOT_LOADED
+    }
+    terms = store.record["options"][solver], arguments.time_limit, arguments.load_limit, cache
+    jobs = [Job(problem, solver, *terms) for problem in problems if problem not in settled]
     rows = (
         run_on_cluster(jobs, arguments.scheduler)
         if arguments.scheduler
         else run_locally(jobs, arguments.workers)
     )
+    for row in tqdm(rows, solver, total=len(jobs), unit="solve"):
+        store.add(row)
+
+
+def main() -> int:
+    from report import write_report
+
+    parser = _parser()
+    arguments = parser.parse_args()
+    if not (0 < arguments.time_limit < 1e6 and 0 < arguments.load_limit < 1e6 and arguments.workers > 0):
+        parser.error("--time-limit, --load-limit and --workers must be positive and finite.")
+    traces = not arguments.no_trace and importlib.util.find_spec("casadi") is not None
     try:
-        for row in tqdm(rows, total=len(jobs), unit="solve"):
-            store.add(row)
+        problems, options = _problems(arguments), _options(arguments)
+        store = Store(
+            arguments.out,
+            {"time_limit": arguments.time_limit, "load_limit": arguments.load_limit, "traced": traces},
+            options,
+        )
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    if cache := arguments.out.resolve() / "traced" if traces else None:
+        cache.mkdir(exist_ok=True)
+    try:
+        for solver in options:
+            _run_solver(solver, problems, store, cache, arguments)
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         return 130

@@ -42,7 +42,8 @@ def _method(function: Callable[..., Any], order: int = 1) -> Callable[..., Any]:
 for _name in ("add", "sub", "mul", "truediv", "pow", "neg", "pos"):
     setattr(_Symbol, f"__{_name}__", _method(getattr(operator, _name)))
     setattr(_Symbol, f"__r{_name}__", _method(getattr(operator, _name), -1))
-for _name in ["sin", "cos", "tan", "exp", "log", "log10", "sqrt", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "arctan2"]:
+_CIRCULAR = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2")
+for _name in (*_CIRCULAR, "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt"):
     setattr(_Symbol, _name, _method(getattr(casadi, _name.replace("arc", "a"))))
 _Symbol.__abs__ = _method(casadi.fabs)  # type: ignore[attr-defined]
 
@@ -94,7 +95,7 @@ def trace(problem: Any, source: str) -> Any:
 def compiled(x: Any, expression: Any, is_sparse: bool = False) -> Callable[[Any], Any]:
     """A fast function of x that gives a vector, or a CSR matrix with a fixed pattern."""
     by_rows = expression.T if is_sparse else casadi.densify(expression)
-    function = casadi.Function("callback", [x], [by_rows])
+    function: Any = casadi.Function("callback", [x], [by_rows])
     buffer, run = function.buffer()
     point, values = np.zeros(x.numel()), np.zeros(by_rows.nnz())
     buffer.set_arg(0, memoryview(point))

@@ -36,14 +36,17 @@ def hs71(derivatives=True, **changes):
     """Hock and Schittkowski's problem 71."""
     rows = NonlinearConstraint(hs71_rows, [25, 40], [np.inf, 40], hs71_jacobian if derivatives else "2-point")
     gradient = hs71_gradient if derivatives else None
-    return (
-        dict(fun=hs71_objective, x0=[1, 5, 5, 1], jac=gradient, bounds=Bounds(1, 5), constraints=rows)
-        | changes
-    )
+    return {
+        "fun": hs71_objective,
+        "x0": [1, 5, 5, 1],
+        "jac": gradient,
+        "bounds": Bounds(1, 5),
+        "constraints": rows,
+    } | changes
 
 
 def rosenbrock(n=2, **changes):
-    return dict(fun=rosen, x0=np.resize([-1.2, 1.0], n), jac=rosen_der) | changes
+    return {"fun": rosen, "x0": np.resize([-1.2, 1.0], n), "jac": rosen_der} | changes
 
 
 def toy1():

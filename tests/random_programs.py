@@ -65,7 +65,10 @@ def assert_kkt(case, solution, tolerance=1e-7, n_elastic=0, weight=0.0):
 def random_problem(seed, n, m, rank, degenerate=False):
     """A case as a `SparseNP`, and its optimal value."""
     case = random_case(seed, n, m, rank, degenerate)
-    limits = dict(
-        lower=case.lower[:n], upper=case.upper[:n], linear_lower=case.lower[n:], linear_upper=case.upper[n:]
-    )
+    limits = {
+        "lower": case.lower[:n],
+        "upper": case.upper[:n],
+        "linear_lower": case.lower[n:],
+        "linear_upper": case.upper[n:],
+    }
     return SparseNP(cost=case.cost, quadratic=case.H, matrix=case.A, **limits), case.objective(case.x)

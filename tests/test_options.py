@@ -206,9 +206,13 @@ def program(rank):
     case, scales = random_case(1, 120, 80, rank), 10 ** np.random.default_rng(0).uniform(-2, 2, 80)
     lower, upper = case.lower[120:] * scales, case.upper[120:] * scales
     matrix = scales[:, None] * case.A
-    parts = dict(
-        cost=case.cost, quadratic=case.H, lower=case.lower[:120], upper=case.upper[:120], matrix=matrix
-    )
+    parts = {
+        "cost": case.cost,
+        "quadratic": case.H,
+        "lower": case.lower[:120],
+        "upper": case.upper[:120],
+        "matrix": matrix,
+    }
     return SparseNP(**parts, linear_lower=lower, linear_upper=upper), case.objective(case.x)
 
 

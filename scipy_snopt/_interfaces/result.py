@@ -103,8 +103,6 @@ def make_result(outcome: Outcome, transcript: Transcript) -> Result:
         execution_time=outcome.seconds,
     )
     # The log is made later, so it must not see what the caller does to the result's arrays.
-    outcome.last = Snapshot._make(
-        part.copy() if type(part) is np.ndarray else part for part in outcome.last
-    )
+    outcome.last = Snapshot._make(part.copy() if type(part) is np.ndarray else part for part in outcome.last)
     result.__dict__.update(_restart=outcome.restart, _transcript=transcript)
     return result

@@ -197,8 +197,6 @@ class ActiveSet:
         # Steps on the present subspace that no bound cut short, and how many are worth taking.
         full_steps = 0
         while self.monitor.iterations - first_iteration < self.optimality_iterations:
-            if hessian.exact and self.monitor.iterations > self._last_iteration:
-                return STALLED
             count = basis.n_superbasic
             basis.reduce(pricing.gradient, pricing.multipliers, self.reduced)
             norm = max_norm(self.reduced, count)
@@ -331,6 +329,10 @@ class ActiveSet:
     @cython.cfunc
     def _maintain(self, demand: cython.int) -> cython.int:
         """After an iteration: refactorize if that is due, and see that the phase can go on."""
+        if self.monitor.iterations > self._last_iteration and (
+            self.reduced_hessian is None or self.reduced_hessian.exact
+        ):
+            return STALLED
         demand = demand or self.basis.check()
         if demand:
             status = self.basis.refactorize(demand)

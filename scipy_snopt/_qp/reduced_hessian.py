@@ -34,7 +34,7 @@ class ReducedHessian:
         self.product, self._spread, self._multipliers = reals(n + m), reals(n), reals(m)
         self._column, self._other = reals(n + 1), reals(n + 1)
         self._residual, self._search = reals(n + 1), reals(n + 1)
-        self._typical_diagonal = 1.0
+        self._typical_diagonal, self.exact = 1.0, True
 
     @cython.cfunc
     def curvature(self) -> cython.double:

@@ -43,6 +43,7 @@ cdef class SQP:
     cdef bint _reset(self)
     cdef void _fall_back_on_bfgs(self)
     cdef int _meet_infeasibility(self)
+    cdef int _restart(self)
     cdef double[::1] _first_diagonal(self)
     cdef object save(self)
     cdef void _load(self, object restart)

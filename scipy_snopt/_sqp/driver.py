@@ -222,8 +222,8 @@ class SQP:
             return self._confirm()
         if status // 10 == 3 or (status == UNBOUNDED and self._ray_is_linear()):
             return status
-        if status == INFEASIBLE and not self.qp.elastic_weight and self.qp.n_nonlinear_rows:
-            return Inform.INFEASIBILITIES_MINIMIZED  # elastic mode is forbidden
+        if status == INFEASIBLE and self.qp.n_nonlinear_rows and self.settings.elastic_mode == 0:
+            return Inform.INFEASIBILITIES_MINIMIZED
         if self._reset():
             self.qp.solution.warm = False
             return _AGAIN

@@ -125,7 +125,7 @@ class Evaluator:
                     given = _without_gaps(given, index, gaps)
                 if index and self.evaluations == 1 and given.size > 10**5:
                     entries = np.count_nonzero(given) if isinstance(given, np.ndarray) else given.nnz
-                    require_memory(BYTES_AN_ENTRY * entries, self.settings.memory_limit)
+                    require_memory(BYTES_AN_ENTRY * int(entries), self.settings.memory_limit)
                 if index:
                     self._assembly.add(given, first_row, 1.0)
                 else:
