@@ -137,6 +137,14 @@ def test_a_slope_that_is_infinite_on_a_bound_does_not_end_the_solve():
         assert_allclose(run(problem | {"bounds": [(0, 9)]}).x, 0.25, atol=1e-6)
 
 
+def test_a_jacobian_that_cannot_fit_is_refused_after_a_few_calls():
+    dense = NonlinearConstraint(lambda x: x * x.sum(), 0, 1)
+    problem = {"fun": lambda x: x @ x, "jac": lambda x: 2 * x, "x0": np.ones(20_000), "constraints": dense}
+    result = run(problem, memory_limit=1000)
+    assert result.inform == Inform.NO_MEMORY
+    assert result.constr_nfev[0] < 1000
+
+
 def test_an_exception_reaches_the_caller():
     with pytest.raises(ZeroDivisionError) as caught:
         run(hs71(fun=raising_at(4, hs71_objective, ZeroDivisionError)))

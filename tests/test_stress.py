@@ -8,7 +8,7 @@ from scipy_snopt import snopt
 from scipy_snopt._model.option_kinds import Choice, Integer, Real
 from scipy_snopt._model.option_table import DECLARATIONS
 
-pytestmark = pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning", "ignore::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::scipy.optimize.OptimizeWarning", "error::RuntimeWarning")
 SEEDS = 60
 
 
@@ -127,6 +127,7 @@ def odd_value(kind, rng):
     return rng.choice(inside)
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_odd_option_values():
     # These change the problem, or what counts as its solution.
     excluded = (

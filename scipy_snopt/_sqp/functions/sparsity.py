@@ -11,6 +11,7 @@ from scipy_snopt._linalg.sparse import from_scipy
 from scipy_snopt._model.records import Vector
 
 _BRANCHES = 4
+_LONGEST_ROW = 200
 
 
 class Pattern:
@@ -30,7 +31,8 @@ def detect_pattern(
     """Find which values depend on which variables, between x + move / 2 and x + move.
 
     Runs of columns are split until they are single. Runs that share no row are tested in one call, so a
-    banded pattern costs a multiple of log n. Returns None after `budget` calls, or at an undefined value.
+    banded pattern costs a multiple of log n. Returns None after `budget` calls, at a long row or
+    at an undefined value.
     """
     n, base = len(x), x + 0.5 * move  # away from x, where products of variables often vanish
     reference = sample([base])[0]
@@ -55,6 +57,8 @@ def detect_pattern(
         places = pattern.rows[entry], pattern.columns[entry] * _BRANCHES + found
         runs = -(-n // width)
         real = places[1] < runs
+        if np.bincount(places[0]).max(initial=0) > _LONGEST_ROW:
+            return None
         entries = np.ones(np.count_nonzero(real)), (places[0][real], places[1][real])
         pattern = Pattern(sparse.coo_array(entries, shape=(len(reference), runs)))
     return pattern
