@@ -48,16 +48,28 @@ folders = [
   '_sqp/curvature',
   '_interfaces',
 ]
+# Cython's own list of dependencies misses some indirect ones, so each module depends on every .pxd.
+declarations = ['scipy_snopt/_qp/codes.pxd']
+modules = {}
 foreach folder : folders
   subdir('scipy_snopt' / folder)
+  modules += {folder: compiled}
   foreach name : compiled
+    if import('fs').exists('scipy_snopt' / folder / name + '.pxd')
+      declarations += 'scipy_snopt' / folder / name + '.pxd'
+    endif
+  endforeach
+endforeach
+
+foreach folder, names : modules
+  foreach name : names
     module = 'scipy_snopt' / folder / name
     source = custom_target(
       input: module + '.py',
       output: module.underscorify() + '.c',
-      depfile: module.underscorify() + '.c.dep',
+      depend_files: declarations,
       command: [
-        cython, '-3', '--depfile', '--shared=scipy_snopt._cyutility', '-X', ','.join(directives),
+        cython, '-3', '--shared=scipy_snopt._cyutility', '-X', ','.join(directives),
         '-I', meson.project_source_root(), '@INPUT@', '-o', '@OUTPUT@',
       ],
     )

@@ -180,6 +180,10 @@ class SQP:
         merit.advance(min(step, 1.0))
         convergence.note_move(old, new)
         self.journal.begin_major(step, self.search.flags)
+        self.curvature.was_shifted, self.curvature.was_elastic = (
+            qp.solution.shift > 0.0,
+            qp.elastic_weight > 0.0,
+        )
         self.curvature.update(old, new, qp.multipliers, step)
         self.journal.flags += self.curvature.flags
         if self.curvature.is_discredited:

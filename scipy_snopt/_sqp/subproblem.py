@@ -141,7 +141,8 @@ class Subproblem:
             if j >= n + self.n_nonlinear_rows:
                 # Rounding error in a linear row is left alone: dependent rows would disagree about it.
                 drift = self._drift * self.row_floor[j - n] + 1e-14 * self.row_terms[j - n]
-                lower, upper = 0.0 if fabs(lower) <= drift else lower, 0.0 if fabs(upper) <= drift else upper
+                if 0.0 < max(lower, -upper) <= drift:
+                    lower, upper = (0.0, 0.0) if lower == upper else (min(lower, 0.0), max(upper, 0.0))
             program.lower[j], program.upper[j] = lower / scales[j], upper / scales[j]
 
     @cython.cfunc

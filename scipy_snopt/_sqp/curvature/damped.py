@@ -24,6 +24,7 @@ class Damped(Curvature):
         self._prepared_at: Any = None
 
     def start(self, point: Any, diagonal: Any) -> None:
+        self._row_weight, self._timid_steps = 1.0, 0
         self._diagonal: Vector = np.asarray(diagonal)[self._nonlinear]
         self.damping, self._prepared_at, self._was_reset = self.first_damping, None, False
 
@@ -36,7 +37,7 @@ class Damped(Curvature):
             return
         evaluator, assembly = self._evaluator, self._assembly
         assembly.discard()
-        self._add_model(point, np.asarray(multipliers)[: evaluator.n_rows])
+        self._add_model(point, self._row_weight * np.asarray(multipliers)[: evaluator.n_rows])
         if evaluator.problem.quadratic is not None:
             assembly.add(evaluator.problem.quadratic, 0, evaluator.sense)
         assembly.add_entries(self._nonlinear, self._nonlinear, self.damping * self._diagonal)
@@ -47,6 +48,7 @@ class Damped(Curvature):
     def update(self, old: Any, new: Any, multipliers: Any, step: float) -> None:
         """A full step earns less damping. A short one shows the curvature along it to be too low."""
         self._was_reset = False
+        self._weigh_rows(step)
         if step >= 1.0:
             self.damping = max(0.1 * self.damping, _LEAST_DAMPING)
         elif step < 0.3:
@@ -55,6 +57,17 @@ class Damped(Curvature):
             slope = abs(float(np.dot(old.gradient, move))) * step
             wanted = max(abs(move @ self.hessian.times(move)), slope) / weight if weight else 0.0
             self.damping = min(max(3.0 * self.damping, 0.3 * wanted), 1e3)
+
+    def _weigh_rows(self, step: float) -> None:
+        """Convexifying overrates the curvature, so that full steps can still be far too short.
+
+        The rows' part then counts for less, and at once if their multipliers are only the elastic weight.
+        """
+        self._timid_steps = self._timid_steps + 1 if step >= 1.0 and self.was_shifted else 0
+        if self._timid_steps >= (1 if self.was_elastic else 8):
+            self._row_weight = max(0.3 * self._row_weight, 1e-8)
+        elif not self._timid_steps:
+            self._row_weight = min(1.0, self._row_weight * max(3.0, 1 / step))
 
     def reset(self, point: Any, diagonal: Any) -> bool:
         if self._was_reset:

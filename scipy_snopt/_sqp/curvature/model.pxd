@@ -4,7 +4,7 @@ from scipy_snopt._sqp.functions.point cimport Point
 cdef class Curvature:
     cdef public Hessian hessian
     cdef public str flags
-    cdef public bint is_quasi_newton, is_discredited
+    cdef public bint is_quasi_newton, is_discredited, was_shifted, was_elastic
 
     cpdef start(self, Point point, double[::1] diagonal)
     cpdef prepare(self, Point point, double[::1] multipliers)

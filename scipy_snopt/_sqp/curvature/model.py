@@ -11,10 +11,14 @@ from scipy_snopt._model.records import Vector
 
 @cython.cclass
 class Curvature:
-    """`hessian` is what the next QP gets, and `flags` the log's letters for how it came about."""
+    """`hessian` is what the next QP gets, and `flags` the log's letters for how it came about.
+
+    `was_shifted` and `was_elastic` describe the last QP. A model that `is_discredited` asks to be replaced.
+    """
 
     def __init__(self) -> None:
         self.hessian: Any = None
+        self.was_shifted = self.was_elastic = False
         self.flags, self.is_quasi_newton, self.is_discredited = "", False, False
 
     @cython.ccall
