@@ -127,7 +127,7 @@ def odd_value(kind, rng):
     return rng.choice(inside)
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@np.errstate(all="ignore")  # absurd intervals overflow the problem's own functions
 def test_odd_option_values():
     # These change the problem, or what counts as its solution.
     excluded = (
