@@ -36,8 +36,8 @@ def main() -> None:
     x, success, _ = call()
     seconds = time.perf_counter() - started - meter.seconds
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"{len(x)} variables, success {success}, objective {model.objective(x):.6f}, {meter.points} points,")
-    print(f"{seconds:.2f} s in the solver, {megabytes:.0f} MB in the whole process")
+    print(f"{len(x)} variables, success {success}, objective {model.objective(x):.6f},")
+    print(f"{meter.points} points, {seconds:.2f} s in the solver, {megabytes:.0f} MB in the whole process")
 
 
 if __name__ == "__main__":
