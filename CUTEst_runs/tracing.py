@@ -98,8 +98,8 @@ def compiled(x: Any, expression: Any, is_sparse: bool = False) -> Callable[[Any]
     function: Any = casadi.Function("callback", [x], [by_rows])
     buffer, run = function.buffer()
     point, values = np.zeros(x.numel()), np.zeros(by_rows.nnz())
-    buffer.set_arg(0, memoryview(point))
-    buffer.set_res(0, memoryview(values))
+    buffer.set_arg(0, point.data)
+    buffer.set_res(0, values.data)
     pattern = np.array(by_rows.sparsity().row(), np.intc), np.array(by_rows.sparsity().colind(), np.intc)
 
     def evaluate(at: Any, _alive: Any = (function, buffer)) -> Any:
