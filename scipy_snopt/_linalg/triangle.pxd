@@ -17,6 +17,5 @@ cdef class Triangle:
     cpdef delete(self, int column)
     cpdef add_outer(self, double[::1] u, double[::1] v)
     cpdef update_bfgs(self, double[::1] step, double[::1] change, double[::1] work)
-    cdef void scale(self, double factor)
     cdef void squared_column_norms(self, double[::1] norms)
     cdef double condition(self)

@@ -172,14 +172,6 @@ class Triangle:
         self.add_outer(step, work)
 
     @cython.cfunc
-    def scale(self, factor: cython.double) -> cython.void:
-        """Multiply RᵀR by a positive factor."""
-        root = sqrt(factor)
-        for i in range(self.size):
-            for j in range(i, self.size):
-                self.entries[i, j] *= root
-
-    @cython.cfunc
     def squared_column_norms(self, norms: cython.double[::1]) -> cython.void:
         """The diagonal of RᵀR."""
         for i in range(self.size):

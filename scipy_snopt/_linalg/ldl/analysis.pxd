@@ -6,7 +6,6 @@ from scipy_snopt._linalg.sparse cimport SparseMatrix
 cdef class Analysis:
     cdef readonly int n, n_supernodes, tallest, widest
     cdef readonly long long size
-    cdef readonly double operations
     cdef int[::1] order, first_column, supernode_of, first_row, rows
     cdef Py_ssize_t[::1] first_value, place
     cdef int[::1] _rank, _parent, _count

@@ -84,7 +84,7 @@ class Analysis:
     def _find_supernodes(self) -> cython.void:
         n, count = self.n, self._count
         self.first_column, self.supernode_of = integers(n + 1), integers(n)
-        self.size, self.operations, self.tallest = 0, 0.0, 0
+        self.size, self.tallest = 0, 0
         s: cython.int = -1
         for j in range(n):
             continues = j > 0 and self._parent[j - 1] == j and count[j - 1] == count[j] + 1
@@ -93,7 +93,6 @@ class Analysis:
                 self.first_column[s] = j
             self.supernode_of[j], self.tallest = s, max(self.tallest, count[j])
             self.size += count[self.first_column[s]]
-            self.operations += 1.0 * count[j] * count[j]
         self.n_supernodes, self.first_column[s + 1] = s + 1, n
 
     @cython.cfunc
