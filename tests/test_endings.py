@@ -1,6 +1,7 @@
 """Each way in which a solve can end, and what it then returns."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -156,8 +157,13 @@ def test_time_limit_and_interrupt_reach_into_a_long_qp(options):
     problem = chain(200_000)[0]
     result = run(problem, time_limit=0.2, **options)
     assert (result.inform, result.nit) == (Inform.TIME_LIMIT, 0)
+    # A process that was started in the background ignores SIGINT.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.3, _thread.interrupt_main)
     timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        run(problem, **options)
-    timer.join()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run(problem, time_limit=20, **options)
+    finally:
+        timer.join()
+        signal.signal(signal.SIGINT, handler)
