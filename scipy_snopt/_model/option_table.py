@@ -207,7 +207,7 @@ class _Derivatives(Group, title="Derivatives"):
         Choice(("auto", "yes", "no"), _YES_NO_WORDS),
         "Find the pattern of a differenced Jacobian, so that one call serves many columns.",
     )
-    workers: Any = option(None, Workers(), "Evaluate the differences of the objective in parallel.")
+    workers: Any = option(None, Workers(), "Evaluate the differences in parallel.")
 
 
 class _Scaling(Group, title="Scaling"):
