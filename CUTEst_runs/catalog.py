@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from scipy_snopt._interfaces.compression import SUFFIXES
+
 SETS = ("hock-schittkowski", "small", "bounds", "large")
 TYPES = {"unconstrained": "u", "bounds": "b", "linear": "l", "nonlinear": "n"}
 
@@ -80,7 +82,8 @@ def by_set(name: str) -> list[str]:
 
 
 def in_folder(folder: Path) -> list[str]:
-    paths = [path for path in sorted(folder.iterdir()) if re.search(r"\.[mq]ps(\.gz)?$", path.name, re.I)]
+    pattern = rf"\.[mq]ps{SUFFIXES}$"
+    paths = [path for path in sorted(folder.iterdir()) if re.search(pattern, path.name, re.I)]
     if not paths:
         raise ValueError(f"{folder} holds no MPS or QPS file.")
     return [str(path.resolve()) for path in paths]

@@ -15,10 +15,11 @@ FORMS = {
 }
 
 
-def damaged(text, count):
+def damaged(original, count):
+    original = original.encode() if isinstance(original, str) else original
     rng = np.random.default_rng(0)
     words = [
-        *text.encode().split(),
+        *original.split(),
         b"nan",
         b"inf",
         b"-1e999",
@@ -31,7 +32,7 @@ def damaged(text, count):
         b"=",
     ]
     for _ in range(count):
-        data = text.encode()
+        data = original
         for _ in range(rng.integers(1, 5)):
             start = rng.integers(len(data) + 1)
             data = (
