@@ -15,6 +15,7 @@ from catalog import s2mpj_folder
 from scipy import sparse
 
 from scipy_snopt import SparseNP, read_mps
+from scipy_snopt._model.output_files import replacing
 
 
 @dataclass
@@ -127,10 +128,8 @@ def _traced(problem: Any, source: Path, saved: Path, native: list[Any], lower: A
             x = np.clip(_flat(problem.x0) + move, lower, upper)
             for traced, function in zip(graph(x), native[::2], strict=True):
                 np.testing.assert_allclose(_flat(traced), function(x), rtol=1e-7, atol=1e-7)
-        with contextlib.suppress(OSError):
-            draft = saved.with_name(f"{saved.name}.{os.getpid()}")
-            draft.write_text(graph.serialize())
-            draft.replace(saved)
+        with contextlib.suppress(OSError), replacing(saved, "the traced problem") as file:
+            file.write(graph.serialize().encode())
     x = casadi.SX.sym("x", problem.n)
     objective, rows = graph(x)
     value, jacobian = tracing.compiled(x, objective), tracing.compiled(x, casadi.jacobian(rows, x), True)

@@ -10,6 +10,8 @@ import numpy as np
 from execution import NOT_LOADED
 from matplotlib.figure import Figure
 
+from scipy_snopt._model.output_files import replacing
+
 _MEASURES = {"evaluations": ("points", 1.0), "time": ("solver_seconds", 1e-5)}  # the field, and its floor
 _LARGE_FROM = 300  # variables
 Runs = dict[str, dict[str, dict[str, Any]]]  # by solver, then by problem
@@ -32,13 +34,15 @@ def write_report(folder: Path, rows: list[dict[str, Any]], record: dict[str, Any
                 if row["solver"] == solver and (sizes[row["problem"]] >= _LARGE_FROM) == is_large:
                     groups.setdefault(title, {}).setdefault(solver, {})[row["problem"]] = row
     for measure in _MEASURES:
-        _draw(groups, measure).savefig(folder / f"profile-{measure}.png", dpi=100)
+        with replacing(folder / f"profile-{measure}.png", "the profile") as file:
+            _draw(groups, measure).savefig(file, format="png", dpi=100)
     tables = "\n".join(line for title, runs in groups.items() for line in _table(title, runs))
     pictures = [f"![Performance profile of {measure}](profile-{measure}.png)\n" for measure in _MEASURES]
     text = ["# Results\n", tables, *pictures, *_method(record), *_misses(groups)]
     if unloaded:
         text.append(f"\nLeft out, as taking over {record['load_limit']:g} s to build: {', '.join(unloaded)}.")
-    (folder / "report.md").write_text("\n".join(text) + "\n", encoding="utf-8")
+    with replacing(folder / "report.md", "the report") as file:
+        file.write(("\n".join(text) + "\n").encode())
     return tables
 
 

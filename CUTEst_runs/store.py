@@ -10,6 +10,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from scipy_snopt._interfaces.solution_files import as_spreadsheet_text
+from scipy_snopt._model.output_files import replacing
+
 FORMAT_VERSION = 1
 _TEXT = ("problem", "solver", "message")
 _NUMBERS = (
@@ -92,8 +95,7 @@ class Store:
 
 
 def _line(row: dict[str, Any]) -> str:
-    """An apostrophe keeps a spreadsheet from taking text for a formula, a number or a date."""
-    cells = {key: row[key] if row[key][:1].isalpha() else "'" + row[key] for key in _TEXT}
+    cells = {key: as_spreadsheet_text(row[key]) for key in _TEXT}
     cells["message"] = " ".join(cells["message"].split())
     cells |= {key: format(row[key], ".12g" if key == "objective" else ".7g") for key in _NUMBERS}
     line = io.StringIO()
@@ -102,6 +104,5 @@ def _line(row: dict[str, Any]) -> str:
 
 
 def _replace(path: Path, text: str) -> None:
-    draft = path.with_name(path.name + ".draft")
-    draft.write_text(text, encoding="utf-8", newline="")
-    draft.replace(path)
+    with replacing(path, "the record of the run") as file:
+        file.write(text.encode())

@@ -1,24 +1,20 @@
 """The command `scipy-snopt`, which solves an MPS or QPS file."""
 
 import argparse
-import csv
-import json
-import math
-import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any, TextIO
+from collections.abc import Sequence
 
 from scipy_snopt import __version__
 from scipy_snopt._interfaces.mps import read_mps
 from scipy_snopt._interfaces.result import Result
+from scipy_snopt._interfaces.solution_files import solution_text
 from scipy_snopt._interfaces.solve import solve
 from scipy_snopt._model.options import Options
+from scipy_snopt._model.output_files import check_distinct, check_writable, replacing
 from scipy_snopt._model.problem import SparseNP
 
 _OPTIMAL, _NOT_OPTIMAL, _BAD_INPUT, _INTERRUPTED = 0, 1, 2, 130
-_FORMAT_VERSION = 1
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -28,7 +24,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="The exit status is 0 if the solution is optimal, 1 if it is not, and 2 after bad input.",
     )
     add = parser.add_argument
-    add("model", help="an MPS or QPS file, in fixed or free form; it may be compressed by gzip")
+    add("model", help="an MPS or QPS file, in fixed or free form; it may be compressed")
     add("-s", "--specs", metavar="FILE", help="read options from a SPECS file")
     add(
         "-o",
@@ -71,6 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"scipy-snopt: error: {error}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
+        print("scipy-snopt: interrupted, with no solution written.", file=sys.stderr)
         return _INTERRUPTED
 
 
@@ -79,68 +76,30 @@ def _solve_file(arguments: argparse.Namespace) -> int:
     given = {"disp": not arguments.quiet, "specs": arguments.specs, "print_file": arguments.print_file}
     options = Options(given | {name.strip(): value.strip() for name, _, value in pairs})
     reading = ("objective", "rhs", "ranges", "bounds", "relax_integers", "max_bytes", "max_line_length")
+    check_distinct(options, {"the model": arguments.model}, {"the solution": arguments.solution or None})
+    if arguments.solution:
+        check_writable(arguments.solution, "the solution")
     problem = read_mps(arguments.model, **{name: getattr(arguments, name) for name in reading})
-    inputs = [path for path in (arguments.model, arguments.specs) if path]
-    for output in (arguments.solution, arguments.print_file):
-        if output and os.path.exists(output) and any(os.path.samefile(output, path) for path in inputs):
-            raise ValueError(f"{output} is an input file, and would be overwritten.")
-    if arguments.solution:
-        open(arguments.solution, "a").close()  # fail now, and not after the solve
-    result = solve(problem, options=options)
-    if arguments.solution:
-        write = _write_csv if arguments.solution.lower().endswith(".csv") else _write_json
-        with open(arguments.solution, "w", encoding="utf-8", newline="") as file:
-            write(file, problem, result)
-    if not result.success:
+    result, is_interrupted = _solve_until_interrupted(problem, options)
+    if is_interrupted:
+        print(
+            f"scipy-snopt: interrupted. At the best point so far the objective is {result.fun:.10g}, "
+            f"and the largest violation is {result.constr_violation:.3g}.",
+            file=sys.stderr,
+        )
+    elif not result.success:
         print(f"scipy-snopt: {result.message}", file=sys.stderr)
-    return _OPTIMAL if result.success else _NOT_OPTIMAL
+    if arguments.solution:
+        with replacing(arguments.solution, "the solution") as file:
+            file.write(solution_text(arguments.solution, problem, result).encode())
+    return _INTERRUPTED if is_interrupted else _OPTIMAL if result.success else _NOT_OPTIMAL
 
 
-def _entries(problem: SparseNP, result: Result, kind: str) -> Iterator[tuple[str, float, float]]:
-    if kind == "column":
-        return zip(
-            problem.column_names or (), result.x.tolist(), result.bound_multipliers.tolist(), strict=True
-        )
-    return zip(
-        problem.row_names or (),
-        result.constraint_values.tolist(),
-        result.constraint_multipliers.tolist(),
-        strict=True,
-    )
-
-
-def _write_json(file: TextIO, problem: SparseNP, result: Result) -> None:
-    def finite(value: float) -> float | None:
-        return value if math.isfinite(value) else None
-
-    document: dict[str, Any] = {
-        "format_version": _FORMAT_VERSION,
-        "name": problem.name,
-        "success": result.success,
-        "inform": int(result.inform),
-        "message": result.message,
-        "objective": finite(result.fun),
-        "iterations": result.nit,
-        "ray": None if result.ray is None else result.ray.tolist(),
-    }
-    for kind in ("column", "row"):
-        entries = _entries(problem, result, kind)
-        document[kind + "s"] = [
-            {"name": name, "value": finite(v), "multiplier": finite(d)} for name, v, d in entries
-        ]
-    json.dump(document, file, indent=1)
-    file.write("\n")
-
-
-def _write_csv(file: TextIO, problem: SparseNP, result: Result) -> None:
-    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(("kind", "name", "value", "multiplier"))
-    for kind in ("column", "row"):
-        writer.writerows(
-            (kind, as_spreadsheet_text(name), v, d) for name, v, d in _entries(problem, result, kind)
-        )
-
-
-def as_spreadsheet_text(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from taking text for a formula, a number or a date."""
-    return text if not text or text[0].isalpha() or text[0] == "_" else "'" + text
+def _solve_until_interrupted(problem: SparseNP, options: Options) -> tuple[Result, bool]:
+    """The result, and whether Ctrl-C cut it short."""
+    try:
+        return solve(problem, options=options), False
+    except KeyboardInterrupt as interrupt:
+        if not hasattr(interrupt, "snopt_result"):
+            raise
+        return interrupt.snopt_result, True
