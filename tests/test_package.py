@@ -34,7 +34,8 @@ def test_no_other_optimizer_and_nothing_private_is_taken_from_scipy():
 
 
 def test_only_the_documented_names_are_public():
-    assert [name for name in dir(scipy_snopt) if name[0] != "_"] == sorted(scipy_snopt.__all__)
+    public = {name for name in dir(scipy_snopt) if name[0] != "_"}
+    assert public - {"openmdao"} == set(scipy_snopt.__all__)  # a submodule shows once it is imported
 
 
 def test_the_uncompiled_source_says_what_to_do(tmp_path):

@@ -1,0 +1,1 @@
+"""An OpenMDAO model as a `SparseNP`, and the driver that solves it."""
