@@ -172,10 +172,8 @@ class Sections:
         self.doubts.setdefault(kind, Doubt(line or self.line, text)).count += 1
 
     def _fields(self, text: str) -> list[str]:
-        if self._is_fixed and self._section != "OBJSENSE":
-            fields = self._fixed_fields(text)
-        else:
-            fields = text.split()
+        has_columns = self._is_fixed and self._section != "OBJSENSE"
+        fields = self._fixed_fields(text) if has_columns else text.split()
         if "$" in text and not self._is_fixed:
             places = range(_LEADING_FIELDS.get(self._section, 1), len(fields))
             fields = fields[: next((k for k in places if self._begins_comment(fields[k])), None)]
