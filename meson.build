@@ -45,7 +45,7 @@ folders = [
   '_qp/kkt',
   '_sqp',
   '_sqp/functions',
-  '_sqp/curvature',
+  '_sqp/hessians',
   '_interfaces',
 ]
 # Cython's own list of dependencies misses some indirect ones, so each module depends on every .pxd.

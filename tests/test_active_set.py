@@ -8,8 +8,9 @@ from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.active_set import ActiveSet
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._qp.program import Solution
+from scipy_snopt._qp.status import Status
 
-OPTIMAL, INFEASIBLE, UNBOUNDED = 1, 11, 21
+OPTIMAL, INFEASIBLE, UNBOUNDED = Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED
 
 
 def solve(program, solution=None, **options):

@@ -6,12 +6,14 @@ from scipy import sparse
 from scipy_snopt._linalg.clock import Clock
 from scipy_snopt._linalg.ldl.analysis import Analysis
 from scipy_snopt._linalg.ldl.supernodal import LDL
+from scipy_snopt._model.methods import Method
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._qp.program import Solution
 from scipy_snopt._qp.solver import QPSolver
+from scipy_snopt._qp.status import Status
 
-OPTIMAL, INFEASIBLE = 1, 11
+OPTIMAL, INFEASIBLE = Status.OPTIMAL, Status.INFEASIBLE
 
 
 def factorize(matrix):
@@ -56,7 +58,7 @@ def solve(program, solution=None):
     settings, monitor = Settings({"qpsolver": "kkt"}), Monitor()
     solution = solution or Solution(program.n, program.m)
     program.hessian.convex = False  # which rules out the active-set method as a fallback
-    return QPSolver(program.n, program.m, settings, monitor).solve(program, solution), solution, monitor
+    return QPSolver(Method.KKT, settings, monitor).solve(program, solution), solution, monitor
 
 
 @pytest.mark.parametrize("degenerate", [False, True])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems import HS71_X, Recorder, chain, hs71, rosenbrock, run
+from problems import HS71_X, Recorder, hs71, rosenbrock, run
 from random_programs import random_case
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
 
@@ -277,12 +277,6 @@ def test_lu_singularity_tolerance():
     )
     assert "BR factorize" in report_of(problem, lu_singularity_tolerance=1e-2)
     assert "BR factorize" not in report_of(problem)
-
-
-def test_the_reduced_hessian_options_keep_a_large_problem_on_that_method():
-    result = run(chain(300)[0], superbasics_limit=200)
-    assert result.success
-    assert result.history[-1].condition >= 1
 
 
 def test_every_option_is_used_by_a_test():

@@ -7,13 +7,11 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from scipy_snopt._interfaces.checkpoint import SavingReporter
-from scipy_snopt._interfaces.result import point_fields
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._interfaces.result import Layout, point_fields
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import MajorRecord, Snapshot
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_callable
-
-Describe = Callable[[Snapshot], dict[str, Any]]
 
 
 def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -35,14 +33,14 @@ def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
 
 
 class CallingReporter(SavingReporter):
-    """A reporter that also calls back after each major iteration. `describe` gives an adapter's fields."""
+    """A reporter that also calls back after each major iteration."""
 
-    def __init__(
-        self, problem: SparseNP, settings: Settings, callback: Any, describe: Describe | None
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, callback: Any, layout: Layout) -> None:
         super().__init__(problem, settings)
         check_callable(callback, "callback")
-        self._callback, self._describe, self.wants_snapshots = _uniform(callback), describe, True
+        self._callback = _uniform(callback)
+        self._layout = layout
+        self.wants_snapshots = True
 
     def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
         super().major(record, snapshot)
@@ -55,7 +53,6 @@ class CallingReporter(SavingReporter):
             optimality=record.optimality,
             constraint_values=snapshot.rows,
         )
-        if self._describe is not None:
-            state.update(self._describe(snapshot))
+        state.update(self._layout.fields(snapshot))
         if self._callback(state):
             raise StopIteration

@@ -1,115 +1,17 @@
-"""Warm starts: the state of a solve, kept in its result or saved in a checkpoint file.
+"""Warm starts: the state of a solve, taken from a result or a file, and saved as the solve goes."""
 
-A checkpoint is a NumPy .npz archive of plain arrays; docs/restarts.md lists them.
-"""
-
-import contextlib
-import math
-import os
-import zipfile
-import zlib
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
 import numpy as np
 
-from scipy_snopt._model.option_names import warn
-from scipy_snopt._model.problem import SparseNP
-from scipy_snopt._model.records import Outcome, Restart, State
+from scipy_snopt._interfaces.checkpoint_file import check_writable, read_checkpoint, write_checkpoint
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.records import Outcome, Restart
+from scipy_snopt._model.warning import warn
 from scipy_snopt._report.reporter import Reporter
 
-FORMAT_VERSION = 1
-_VERSION_KEY = "scipy_snopt_checkpoint"
-_MEMORY_PREFIX = "memory_"
 
-
-def write_checkpoint(path: str | os.PathLike[str], restart: Restart) -> None:
-    """Replace the file in one step, so that a kill at any moment leaves the old state or the new."""
-    arrays: dict[str, Any] = {
-        _VERSION_KEY: np.int64(FORMAT_VERSION),
-        "x": restart.x,
-        "state": np.asarray(restart.state, dtype=np.int8),
-        "multipliers": restart.multipliers,
-        "n_nonlinear_rows": np.int64(restart.n_nonlinear_rows),
-    }
-    arrays.update((_MEMORY_PREFIX + name, values) for name, values in restart.memory.items())
-    target = os.path.realpath(path)
-    file = _open_beside(target)
-    try:
-        with file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(file.name, target)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            os.remove(file.name)
-        raise
-
-
-def _open_beside(path: str) -> BinaryIO:
-    """A new file in the same folder, since only a rename within one file system is atomic."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise OSError(None, "it is not a regular file")
-    return open(f"{path}.{os.urandom(4).hex()}.tmp", "xb")
-
-
-def read_checkpoint(path: str | os.PathLike[str]) -> Restart:
-    name = os.fsdecode(path)
-    with open(path, "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                arrays = {
-                    m.filename.removesuffix(".npy"): _read_array(archive, m) for m in archive.infolist()
-                }
-        except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-            raise ValueError(f"{name} is truncated, damaged or not a checkpoint ({error}).") from None
-    version = arrays.get(_VERSION_KEY, np.empty(0))
-    if version.shape != () or version < 1:
-        raise ValueError(f"{name} is not a checkpoint: it has no format version.")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{name} is a checkpoint of format version {version}, newer than version {FORMAT_VERSION}, "
-            "which this scipy_snopt reads. Upgrade scipy_snopt."
-        )
-    for key, n_dimensions in (("x", 1), ("state", 1), ("multipliers", 1), ("n_nonlinear_rows", 0)):
-        if key not in arrays or arrays[key].ndim != n_dimensions:
-            raise ValueError(f"{name} is a damaged checkpoint: its entry {key!r} is missing or misshapen.")
-    x, state, multipliers = arrays["x"].astype(float), arrays["state"], arrays["multipliers"].astype(float)
-    if (
-        len(state) != len(x) + len(multipliers)
-        or not np.isin(state, list(State)).all()
-        or not 0 <= arrays["n_nonlinear_rows"] <= len(multipliers)
-    ):
-        raise ValueError(f"{name} is a damaged checkpoint: its entries do not agree with one another.")
-    memory = {
-        key.removeprefix(_MEMORY_PREFIX): values.astype(float)
-        for key, values in arrays.items()
-        if key.startswith(_MEMORY_PREFIX)
-    }
-    return Restart(
-        x,
-        state.astype(np.intc),
-        multipliers,
-        int(arrays["n_nonlinear_rows"]),
-        memory,
-        f"The checkpoint {name}",
-    )
-
-
-def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
-    """Unlike `numpy.load`, this checks the sum before it trusts the header, and takes only numbers."""
-    data = archive.read(member)
-    with archive.open(member) as file:
-        if np.lib.format.read_magic(file) != (1, 0):
-            raise ValueError(f"{member.filename} has an unknown array format")
-        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(file)
-        if dtype.kind not in "iuf":
-            raise ValueError(f"{member.filename} does not hold numbers")
-        values = np.frombuffer(data, dtype, math.prod(shape), file.tell())
-    return values.reshape(shape, order="F" if fortran_order else "C")
-
-
-def find_restart(source: Any, problem: SparseNP) -> Restart | None:
+def find_restart(source: Any, problem: Problem) -> Restart | None:
     """The state that the option `warm_start` names, if it fits the problem."""
     if source is None:
         return None
@@ -118,9 +20,9 @@ def find_restart(source: Any, problem: SparseNP) -> Restart | None:
         raise ValueError("warm_start must be a result of scipy_snopt. Pass another solver's x as x0.")
     restart.check_size("variables", len(restart.x), problem.n)
     restart.check_size(
-        "linear rows", len(restart.multipliers) - restart.n_nonlinear_rows, problem.matrix.shape[0]
+        "linear rows", len(restart.multipliers) - restart.n_nonlinear_rows, problem.n_linear_rows
     )
-    if not problem._blocks:
+    if not problem.blocks:
         restart.check_size("nonlinear rows", restart.n_nonlinear_rows, 0)
     if not np.isfinite(restart.x).all():
         raise ValueError(f"{restart.source} holds a point that is not finite.")
@@ -135,13 +37,7 @@ class SavingReporter(Reporter):
 
     def __enter__(self) -> Self:
         if (path := self.settings.checkpoint_file) is not None:
-            try:
-                with _open_beside(os.path.realpath(path)) as trial:
-                    pass
-                os.remove(trial.name)
-            except OSError as error:
-                reason = f"checkpoint_file cannot be written: {error.strerror}"
-                raise type(error)(error.errno, reason, os.fspath(path)) from None
+            check_writable(path)
         return super().__enter__()
 
     def checkpoint_is_due(self, major: int, minors: int) -> bool:

@@ -8,18 +8,17 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult
 
-from scipy_snopt._interfaces.result import Result, make_result
+from scipy_snopt._interfaces.result import Layout, Result
 from scipy_snopt._interfaces.solve import run
-from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.option_names import warn
-from scipy_snopt._model.options import Options
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import Exit
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_matrix, finite_vector
+from scipy_snopt._model.warning import warn
 
 _METHODS = ("snopt", "highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
-_STATUSES = {0: 0, 10: 2, 20: 3, 30: 1}  # by EXIT code
+_STATUSES = {Exit.FINISHED: 0, Exit.LIMIT: 1, Exit.INFEASIBLE: 2, Exit.UNBOUNDED: 3}
 
 
 def linprog(
@@ -72,23 +71,21 @@ def linprog(
         raise ValueError("c is empty.")
     (below, b_ub), (equal, b_eq) = _rows(A_ub, b_ub, "ub", n), _rows(A_eq, b_eq, "eq", n)
     lower, upper = _bounds(bounds, n)
-    problem = SparseNP._from_checked(
-        n=n,
-        cost=cost,
+    settings = Settings(options)
+    names = (("ub", len(b_ub)), ("eq", len(b_eq)))
+    problem = Problem(
         lower=lower,
         upper=upper,
         matrix=sparse.vstack([below, equal], format="csr"),
         linear_lower=np.concatenate([np.full(len(b_ub), -math.inf), b_eq]),
         linear_upper=np.concatenate([b_ub, b_eq]),
+        sense=settings.sense(),
+        infinity=settings.infinite_bound_size,
+        nonlinear=np.empty(0, np.intc),
+        cost=cost,
+        row_names=lambda: [f"A_{kind}[{i}]" for kind, count in names for i in range(count)],
     )
-    given = Options(options)
-    if "major_iterations_limit" in given and "iterations_limit" not in given:
-        given = Options(given, iterations_limit=given.major_iterations_limit)
-    outcome, transcript = run(problem, np.zeros(n), Settings(given))
-    if outcome.inform > Inform.FEASIBLE:
-        names = [f"A_{kind}[{i}]" for kind, b in (("ub", b_ub), ("eq", b_eq)) for i in range(len(b))]
-        vars(problem)["row_names"] = names
-    return _in_scipy_terms(make_result(outcome, transcript), problem, len(b_ub))
+    return _in_scipy_terms(run(problem, np.zeros(n), settings, Layout()), problem, len(b_ub))
 
 
 def _numbers(value: Any, name: str) -> Any:
@@ -126,7 +123,7 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     )
 
 
-def _in_scipy_terms(result: Result, problem: SparseNP, n_inequalities: int) -> Result:
+def _in_scipy_terms(result: Result, problem: Problem, n_inequalities: int) -> Result:
     result.update(status=_STATUSES.get(result.inform.exit, 4), crossover_nit=0)
     room, rows, bounds = (
         problem.linear_upper - result.constraint_values,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from scipy_snopt._interfaces.result import Result, make_result
-from scipy_snopt._interfaces.scipy_fields import Layout
+from scipy_snopt._interfaces.result import Result
+from scipy_snopt._interfaces.scipy_fields import SciPyLayout
 from scipy_snopt._interfaces.scipy_forms import (
     SCHEMES,
     LinearRows,
@@ -16,9 +16,9 @@ from scipy_snopt._interfaces.scipy_forms import (
     stack_linear,
 )
 from scipy_snopt._interfaces.solve import run
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
-from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_callable, finite_vector
 
@@ -72,32 +72,27 @@ def snopt(
     if not (jac is None or callable(jac)):
         raise TypeError("jac must be callable or None here. scipy_snopt.minimize takes its other forms.")
     objective = Function("objective", fun, jac, args if isinstance(args, tuple) else (args,))
-    objective.hessian, objective.hessian_product = hess if callable(hess) else None, hessp
+    objective.hessian = hess if callable(hess) else None
+    objective.hessian_product = hessp
     lower, upper = read_bounds(bounds, n)
     items = read_constraints(constraints, n)
     linear = stack_linear([item for item in items if isinstance(item, LinearRows)], n)
-    blocks = [item for item in items if isinstance(item, Function)]
-    problem = SparseNP._from_checked(
-        n=n,
+    layout = SciPyLayout(objective, items, lower, upper, bounds is not None)
+    problem = Problem(
         lower=lower,
         upper=upper,
         matrix=linear.matrix,
         linear_lower=linear.lower,
         linear_upper=linear.upper,
-        _objective=objective,
-        _blocks=blocks,
-        _guarded_rows=np.flatnonzero(linear.keep_feasible) if linear.keep_feasible.any() else None,
+        sense=settings.sense(),
+        infinity=settings.infinite_bound_size,
+        nonlinear=np.arange(n, dtype=np.intc),
+        objective=objective,
+        blocks=[item for item in items if isinstance(item, Function)],
+        guarded_rows=np.flatnonzero(linear.keep_feasible) if linear.keep_feasible.any() else None,
+        row_names=layout.row_names,
     )
-    layout = Layout(items, lower, upper, bounds is not None)
-    outcome, transcript = run(problem, x, settings, callback, layout.fields)
-    if outcome.inform > 2:
-        vars(problem)["row_names"] = layout.row_names()
-    fields = layout.fields(outcome.last)
-    result = make_result(outcome, transcript)
-    result.update(fields)
-    if any(function.derivative is None for function in (objective, *blocks)):
-        result.jac[lower == upper] = np.nan  # as SLSQP reports a variable that it did not perturb
-    return result
+    return run(problem, x, settings, layout, callback)
 
 
 class _Name(str):

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from scipy_snopt._interfaces.compression import BLOCK, TooLarge, Unreadable, read_blocks
 from scipy_snopt._interfaces.mps_sections import Choices, Fault, Sections
 from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.option_names import warn
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.text_files import FileError, decode
+from scipy_snopt._model.warning import warn
 
 # How files of other formats begin. Those in the LP format may have comments first.
 _OTHER_FORMATS = {

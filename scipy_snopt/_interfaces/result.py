@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.records import Outcome, Snapshot
+from scipy_snopt._model.inform import SUCCESSES, Inform
+from scipy_snopt._model.records import Indices, Outcome, Snapshot
 from scipy_snopt._report.message import message
 from scipy_snopt._report.summary import Transcript, summary_text
 
@@ -24,7 +24,6 @@ _SHOWN = (
     "constr_violation",
     "optimality",
 )
-_INFORMS = {int(inform): inform for inform in Inform}
 
 
 class Result(OptimizeResult):
@@ -65,6 +64,31 @@ def _brief(value: Any) -> str:
     return str(value) if isinstance(value, str | float | np.ndarray) else reprlib.repr(value)
 
 
+class Layout:
+    """What an interface adds to the engine's result, or puts in another order. This one changes nothing."""
+
+    def fields(self, last: Snapshot) -> dict[str, Any]:
+        """For the final result and for a callback's."""
+        return {}
+
+    def complete(self, result: Result) -> None:
+        """For the final result alone."""
+
+
+class RowOrder(Layout):
+    """Lists the rows as `SparseNP.row_order` says."""
+
+    def __init__(self, order: Indices) -> None:
+        self._order = order
+
+    def fields(self, last: Snapshot) -> dict[str, Any]:
+        unevaluated = len(self._order) - len(last.rows)  # nonlinear rows, if the solve ended before any call
+        return {
+            "constraint_values": np.append(np.full(unevaluated, np.nan), last.rows)[self._order],
+            "constraint_multipliers": np.append(np.zeros(unevaluated), last.multipliers)[self._order],
+        }
+
+
 def point_fields(last: Snapshot, majors: int) -> dict[str, Any]:
     """What a callback's intermediate result shares with the final one."""
     counts = last.counts
@@ -82,13 +106,13 @@ def point_fields(last: Snapshot, majors: int) -> dict[str, Any]:
     }
 
 
-def make_result(outcome: Outcome, transcript: Transcript) -> Result:
-    inform = _INFORMS[outcome.inform]
-    success = inform <= Inform.FEASIBLE
+def make_result(outcome: Outcome, transcript: Transcript, layout: Layout) -> Result:
+    inform = outcome.inform
+    success = inform in SUCCESSES
     result = Result(
         point_fields(
             outcome.last,
-            outcome.majors if outcome.history or transcript.problem._has_functions else outcome.minors,
+            outcome.majors if outcome.history or transcript.problem.has_functions else outcome.minors,
         ),
         fun=outcome.objective,
         success=success,
@@ -102,7 +126,9 @@ def make_result(outcome: Outcome, transcript: Transcript) -> Result:
         ray=outcome.ray,
         execution_time=outcome.seconds,
     )
+    result.update(layout.fields(outcome.last))
     # The log is made later, so it must not see what the caller does to the result's arrays.
     outcome.last = Snapshot._make(part.copy() if type(part) is np.ndarray else part for part in outcome.last)
     result.__dict__.update(_restart=outcome.restart, _transcript=transcript)
+    layout.complete(result)
     return result

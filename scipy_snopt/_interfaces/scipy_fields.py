@@ -8,18 +8,28 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
 
+from scipy_snopt._interfaces.result import Layout, Result
 from scipy_snopt._interfaces.scipy_forms import LinearRows
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Snapshot, Vector
 
 
-class Layout:
+class SciPyLayout(Layout):
     """Where each of the user's constraints lies among the engine's rows, which put the nonlinear first."""
 
     def __init__(
-        self, items: list[Function | LinearRows], lower: Vector, upper: Vector, has_bounds: bool
+        self,
+        objective: Function,
+        items: list[Function | LinearRows],
+        lower: Vector,
+        upper: Vector,
+        has_bounds: bool,
     ) -> None:
-        self._items, self._lower, self._upper, self._has_bounds = items, lower, upper, has_bounds
+        self._objective = objective
+        self._items = items
+        self._lower = lower
+        self._upper = upper
+        self._has_bounds = has_bounds
 
     def _spans(self) -> Iterator[tuple[Any, slice]]:
         nonlinear, linear = 0, sum(item.size or 0 for item in self._items if isinstance(item, Function))
@@ -34,6 +44,13 @@ class Layout:
     def row_names(self) -> list[str]:
         spans = sorted((span.start, span.stop, k) for k, (_, span) in enumerate(self._spans()))
         return [f"constraints[{k}][{i}]" for start, stop, k in spans for i in range(stop - start)]
+
+    def complete(self, result: Result) -> None:
+        functions = [self._objective, *[item for item in self._items if isinstance(item, Function)]]
+        if any(function.derivative is None for function in functions):
+            result.jac[self._lower == self._upper] = (
+                np.nan
+            )  # as SLSQP reports a variable that it did not perturb
 
     def fields(self, last: Snapshot) -> dict[str, Any]:
         spans, counts = list(self._spans()), last.counts
@@ -54,9 +71,8 @@ class Layout:
             ("constr_nhev", counts.row_hessian),
         ):
             each = iter(made)
-            fields[key] = [next(each) if isinstance(item, Function) else 0 for item in self._items] + [
-                0
-            ] * self._has_bounds
+            per_item = [next(each) if isinstance(item, Function) else 0 for item in self._items]
+            fields[key] = [*per_item, 0] if self._has_bounds else per_item
         return fields
 
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from scipy_snopt._model.functions import Function
-from scipy_snopt._model.option_names import warn
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import check_bounds, check_callable, finite_matrix, limit_vector
+from scipy_snopt._model.warning import warn
 
 SCHEMES = {"2-point": None, "3-point": "central", "cs": "complex"}
 _INCOMPATIBLE = "The number of bounds is not compatible with the length of `x0`."

@@ -3,15 +3,20 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from scipy_snopt._interfaces.callback import CallingReporter, Describe
+import numpy as np
+
+from scipy_snopt._interfaces.callback import CallingReporter
 from scipy_snopt._interfaces.checkpoint import SavingReporter, find_restart
-from scipy_snopt._interfaces.result import Result, make_result
-from scipy_snopt._model.problem import SparseNP
-from scipy_snopt._model.records import Outcome, Vector
+from scipy_snopt._interfaces.result import Layout, Result, RowOrder, make_result
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.plan import make_plan
+from scipy_snopt._model.problem import SparseNP, for_engine
+from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._qp.direct import is_direct, solve_directly
-from scipy_snopt._report.summary import Transcript
-from scipy_snopt._sqp.nonlinear import solve_nonlinear
+from scipy_snopt._model.validation import finite_vector
+from scipy_snopt._qp.direct import DirectSolve, is_direct
+from scipy_snopt._qp.monitor import Monitor
+from scipy_snopt._sqp.nonlinear import NonlinearSolve
 
 
 def solve(
@@ -49,21 +54,36 @@ def solve(
     """
     if not isinstance(problem, SparseNP):
         raise TypeError(f"problem must be a SparseNP, not {type(problem).__name__}.")
-    return make_result(*run(problem._for_one_solve(), problem._start(x0), Settings(options), callback))
+    settings = Settings(options)
+    x0 = problem.x0 if x0 is None else x0
+    x = np.zeros(problem.n) if x0 is None else finite_vector(x0, "x0", problem.n)
+    layout = Layout() if problem.row_order is None else RowOrder(problem.row_order)
+    return run(for_engine(problem, settings), x, settings, layout, callback)
 
 
-def run(
-    problem: SparseNP, x: Vector, settings: Settings, callback: Any = None, describe: Describe | None = None
-) -> tuple[Outcome, Transcript]:
+def run(problem: Problem, x: Vector, settings: Settings, layout: Layout, callback: Any = None) -> Result:
     restart = find_restart(settings.warm_start, problem)
     if restart is not None:
         x = restart.x.copy()
     if callback is None:
         reporter = SavingReporter(problem, settings)
     else:
-        reporter = CallingReporter(problem, settings, callback, describe)
+        reporter = CallingReporter(problem, settings, callback, layout)
     with reporter:
-        engine = solve_directly if is_direct(problem, settings) else solve_nonlinear
-        outcome = engine(problem, x, settings, reporter, restart)
+        engine = make_engine(problem, settings, reporter)
+        outcome = engine.outcome(engine.run(x, restart))
         reporter.finish(outcome)
-    return outcome, reporter.transcript
+    return make_result(outcome, reporter.transcript, layout)
+
+
+def make_engine(
+    problem: Problem, settings: Settings, reporter: SavingReporter
+) -> DirectSolve | NonlinearSolve:
+    """Start the clock, resolve the defaults, and choose the plan."""
+    monitor = Monitor(reporter, time_limit=settings.time_limit)
+    direct = is_direct(problem, settings, monitor)
+    settings.fit(problem.n, len(problem.nonlinear), problem.n_linear_rows, problem.is_linear, direct)
+    monitor.iterations_limit = settings.iterations_limit
+    plan = make_plan(problem, settings, direct)
+    reporter.adopt(plan)
+    return (DirectSolve if direct else NonlinearSolve)(problem, plan, settings, monitor)

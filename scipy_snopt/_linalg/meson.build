@@ -1,1 +1,1 @@
-compiled = ['assembly', 'clock', 'colouring', 'sparse', 'triangle', 'vectors']
+compiled = ['assembly', 'clock', 'colouring', 'rounding', 'sparse', 'triangle', 'vectors']

@@ -1,5 +1,7 @@
 """Dense vectors: allocation, and the level-1 operations on their first `size` entries."""
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.cpython.buffer import Py_buffer, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
@@ -50,7 +52,7 @@ def copy_of(x: cython.double[::1]) -> cython.double[::1]:
 
 
 @cython.cfunc
-def to_numpy(x: cython.double[::1]) -> object:
+def to_numpy(x: cython.double[::1]) -> Any:
     """A copy that Python code may keep or overwrite."""
     copy = _empty(x.shape[0])
     view = cython.declare(Py_buffer)

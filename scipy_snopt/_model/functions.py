@@ -1,8 +1,12 @@
 """A user's nonlinear functions, and how each is to be differentiated."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+from scipy_snopt._model.scans import with_infinities
+from scipy_snopt._model.validation import limit_vector
 
 
 @dataclass(slots=True)
@@ -34,3 +38,17 @@ class Function:
     scheme: str | None = None
     relative_step: Any = None
     sparsity: Any = None
+    is_settled: bool = False
+
+    def settle(self, size: int, infinity: float) -> None:
+        """Give a block its size, and a limit on each side of each row. Those past `infinity` are none."""
+        lower = limit_vector(self.lower, f"The lower limit of {self.name}", size, -math.inf)
+        upper = limit_vector(self.upper, f"The upper limit of {self.name}", size, math.inf)
+        self.lower = with_infinities(lower, -infinity)
+        self.upper = with_infinities(upper, infinity)
+        self.size = size
+        self.is_settled = True
+
+    @property
+    def has_hessian(self) -> bool:
+        return self.hessian is not None or self.hessian_product is not None

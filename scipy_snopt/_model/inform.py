@@ -2,28 +2,41 @@
 
 from enum import IntEnum
 
-_EXIT_MESSAGES = {
-    0: "finished successfully",
-    10: "the problem appears to be infeasible",
-    20: "the problem appears to be unbounded",
-    30: "resource limit error",
-    40: "terminated after numerical difficulties",
-    50: "error in the user-supplied functions",
-    60: "undefined user-supplied functions",
-    70: "user requested termination",
-    80: "insufficient storage allocated",
-    90: "input arguments out of range",
-    100: "finished successfully",
-    110: "errors while processing MPS data",
-    120: "errors while estimating Jacobian structure",
-    130: "errors while reading OPTIONS file",
-    140: "system error",
-}
-
 _GO_ON = "If the log shows progress, raise {} and go on with warm_start=result."
 _CHECK_ROWS = "Check the limits and coefficients of the violated rows, and the bounds on their variables."
 _STOPPED = "The result holds the last accepted point; warm_start=result goes on from it."
 _NO_WORK_ARRAYS = "There are no work arrays to size here, so no solve ends this way."
+
+
+class Exit(IntEnum):
+    """A family of inform codes, numbered as on the EXIT line of the log."""
+
+    message: str
+
+    def __new__(cls, code: int, message: str = "") -> "Exit":
+        member = int.__new__(cls, code)
+        member._value_ = code
+        member.message = message
+        return member
+
+    def __repr__(self) -> str:
+        return str(self.value)
+
+    FINISHED = 0, "finished successfully"
+    INFEASIBLE = 10, "the problem appears to be infeasible"
+    UNBOUNDED = 20, "the problem appears to be unbounded"
+    LIMIT = 30, "resource limit error"
+    NUMERICAL = 40, "terminated after numerical difficulties"
+    WRONG_FUNCTIONS = 50, "error in the user-supplied functions"
+    UNDEFINED = 60, "undefined user-supplied functions"
+    STOPPED = 70, "user requested termination"
+    STORAGE = 80, "insufficient storage allocated"
+    INPUT = 90, "input arguments out of range"
+    FILE_READ = 100, "finished successfully"
+    MPS = 110, "errors while processing MPS data"
+    STRUCTURE = 120, "errors while estimating Jacobian structure"
+    SPECS = 130, "errors while reading OPTIONS file"
+    SYSTEM = 140, "system error"
 
 
 class Inform(IntEnum):
@@ -51,16 +64,18 @@ class Inform(IntEnum):
 
     def __new__(cls, code: int, message: str = "", advice: str = "") -> "Inform":
         member = int.__new__(cls, code)
-        member._value_, member.message, member.advice = code, message, advice
+        member._value_ = code
+        member.message = message
+        member.advice = advice
         return member
 
     @property
-    def exit(self) -> int:
-        return self - self % 10
+    def exit(self) -> Exit:
+        return Exit(self - self % 10)
 
     @property
     def exit_message(self) -> str:
-        return _EXIT_MESSAGES[self.exit]
+        return self.exit.message
 
     OPTIMAL = (
         1,
@@ -145,7 +160,7 @@ class Inform(IntEnum):
     INDEFINITE = (
         53,
         "the QP Hessian is indefinite",
-        "The QP solver met negative curvature that it could not remove. Try Hessian full memory.",
+        "An indefinite Hessian is shifted or replaced here, so no solve ends this way.",
     )
     UNDEFINED_AT_FIRST_FEASIBLE_POINT = (
         61,
@@ -167,6 +182,7 @@ class Inform(IntEnum):
     STOPPED_IN_CONSTRAINTS = 72, "terminated during constraint evaluation", _STOPPED
     STOPPED_IN_OBJECTIVE = 73, "terminated during objective evaluation", _STOPPED
     STOPPED_BY_CALLBACK = 74, "terminated from monitor routine", _STOPPED
+    INTERRUPTED = 75, "interrupted by an exception", _STOPPED
     WORK_ARRAYS_TOO_SHORT = 81, "work arrays must have at least 500 elements", _NO_WORK_ARRAYS
     NO_CHARACTER_STORAGE = 82, "not enough character storage", _NO_WORK_ARRAYS
     NO_INTEGER_STORAGE = 83, "not enough integer storage", _NO_WORK_ARRAYS
@@ -175,7 +191,7 @@ class Inform(IntEnum):
         "not enough real storage",
         "Give sparse Jacobians, choose Hessian limited memory, or raise the Memory limit.",
     )
-    INVALID_INPUT = 91, "invalid input argument", "Correct the argument that the error names."
+    INVALID_INPUT = 91, "invalid input argument", "Bad input raises an error here, so no solve ends this way."
     SPECS_READ = 101, "OPTIONS file read", "The PRINT file lists the options in force."
     MPS_TOO_LARGE = (
         112,
@@ -196,8 +212,11 @@ class Inform(IntEnum):
     )
 
 
+SUCCESSES = (Inform.OPTIMAL, Inform.FEASIBLE)
+
+
 class Interruption(Exception):
     """Ends a solve from deep within it. The driver catches it, and returns the best point so far."""
 
-    def __init__(self, inform: int) -> None:
+    def __init__(self, inform: Inform) -> None:
         self.inform = inform

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from scipy_snopt._model.methods import Method
 from scipy_snopt._model.option_kinds import Kind
 
 
@@ -18,6 +19,8 @@ class Declaration:
         The default in words, if it depends on the problem or on another option.
     departure
         The manual's default and the reason for ours, if they differ.
+    read_by
+        The methods that read it; if none is named, every solve does. Its group may name them for it.
     has_effect
         If not, `doc` says why.
     """
@@ -30,6 +33,7 @@ class Declaration:
     keywords: dict[str, Any] = field(default_factory=dict)
     rule: str = ""
     departure: str = ""
+    read_by: tuple[Method, ...] = ()
     has_effect: bool = True
     name: str = ""
     group: str = ""
@@ -50,10 +54,12 @@ class Group:
 
     _declared: tuple[Declaration, ...] = ()
 
-    def __init_subclass__(cls, title: str = "") -> None:
+    def __init_subclass__(cls, title: str = "", read_by: tuple[Method, ...] = ()) -> None:
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Declaration)}
         for name, declared in own.items():
-            declared.name, declared.group = name, title
+            declared.name = name
+            declared.group = title
+            declared.read_by = declared.read_by or read_by
             declared.phrase = declared.phrase or name.replace("_", " ").capitalize().replace("Lu ", "LU ")
             if declared.has_effect:
                 setattr(cls, name, declared.default)

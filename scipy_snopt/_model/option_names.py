@@ -2,15 +2,12 @@
 
 import difflib
 import reprlib
-import sys
-import warnings
 from typing import Any, NamedTuple
-
-from scipy.optimize import OptimizeWarning
 
 from scipy_snopt._model.option_declaration import Declaration
 from scipy_snopt._model.option_kinds import Flag, to_number
 from scipy_snopt._model.option_table import DECLARATIONS
+from scipy_snopt._model.warning import warn
 
 _SHORTEST_ABBREVIATION = 3
 
@@ -97,11 +94,3 @@ def _unknown(phrase: str, candidates: list[Meaning]) -> str:
         return text
     suggestion = nearest[0].replace(" ", "_") if phrase.islower() and " " not in phrase else known[nearest[0]]
     return f"{text} Did you mean {suggestion!r}?"
-
-
-def warn(text: str) -> None:
-    """An OptimizeWarning that points at the first caller outside this package and SciPy."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("scipy_snopt.", "scipy.")):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(text, OptimizeWarning, stacklevel=level)

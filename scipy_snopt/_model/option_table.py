@@ -6,6 +6,7 @@ A default with a `rule` is the value for a small nonlinear problem; `Settings` a
 import math
 from typing import Any
 
+from scipy_snopt._model.methods import ACTIVE_SET, BFGS, REDUCED_HESSIAN, SIMPLEX, WITH_BASIS, Method
 from scipy_snopt._model.option_declaration import Group, no_effect, option
 from scipy_snopt._model.option_kinds import (
     UNLIMITED,
@@ -23,9 +24,16 @@ from scipy_snopt._model.option_kinds import (
 )
 
 _EPSILON = 2.0**-52
-_COUNT, _POSITIVE_COUNT = Integer(0), Integer(1)
-_POSITIVE, _NONNEGATIVE, _LIMIT = Real(), Real(ends="[)"), Real(ends="(]")
-_FRACTION, _AT_LEAST_ONE = Real(0, 1), Real(1, ends="[)")
+_COUNT = Integer(0)
+_POSITIVE_COUNT = Integer(1)
+_POSITIVE = Real()
+_NONNEGATIVE = Real(ends="[)")
+_LIMIT = Real(ends="(]")
+_FRACTION = Real(0, 1)
+_AT_LEAST_ONE = Real(1, ends="[)")
+_SQP = (Method.SQP,)
+_DIFFERENCES = (Method.DIFFERENCES,)
+_ELASTIC = (Method.ELASTIC,)
 _YES_NO_WORDS = {spelling: "yes" if value else "no" for spelling, value in YES_NO.items()}
 
 
@@ -102,10 +110,13 @@ class _Problem(Group, title="Problem"):
 
 class _Convergence(Group, title="Convergence"):
     major_feasibility_tolerance: float = option(
-        1e-6, _POSITIVE, "The violation allowed in nonlinear rows, relative to the size of x."
+        1e-6, _POSITIVE, "The violation allowed in nonlinear rows, relative to the size of x.", read_by=_SQP
     )
     major_optimality_tolerance: float = option(
-        1e-6, _POSITIVE, "The complementarity gap allowed, relative to the size of the multipliers."
+        1e-6,
+        _POSITIVE,
+        "The complementarity gap allowed, relative to the size of the multipliers.",
+        read_by=_SQP,
     )
     minor_feasibility_tolerance: float = option(
         1e-6,
@@ -119,6 +130,7 @@ class _Convergence(Group, title="Convergence"):
         _POSITIVE,
         "The reduced gradient allowed at the solution of an LP or QP.",
         "dual_feasibility_tolerance",
+        read_by=(Method.DIRECT,),
     )
     optimality_tolerance: float | None = option(
         None, _POSITIVE, "Stands for the major and the minor optimality tolerance, where they are not set."
@@ -129,7 +141,7 @@ class _Limits(Group, title="Limits"):
     major_iterations_limit: int = option(
         1000,
         Integer(0, truncates=True),
-        "Major iterations allowed (inform 32).",
+        "Major iterations allowed (inform 32). On an LP or a convex QP, it stands for the Iterations limit.",
         "maxiter",
         rule="max(1000, m)",
     )
@@ -144,27 +156,42 @@ class _Limits(Group, title="Limits"):
         500,
         _COUNT,
         "After this many, a feasible QP goes on only with the variables that have moved (code t).",
+        read_by=REDUCED_HESSIAN,
     )
     superbasics_limit: int = option(
-        UNLIMITED, _POSITIVE_COUNT, "Superbasic variables allowed (inform 33).", rule="n1 + 1"
+        UNLIMITED,
+        _POSITIVE_COUNT,
+        "Superbasic variables allowed (inform 33).",
+        rule="n1 + 1",
+        read_by=REDUCED_HESSIAN,
     )
     new_superbasics_limit: int = option(
-        99, _COUNT, "The same as the Minor iterations limit, for superbasics added by one QP (code T)."
+        99,
+        _COUNT,
+        "The same as the Minor iterations limit, for superbasics added by one QP (code T).",
+        read_by=REDUCED_HESSIAN,
     )
     time_limit: float = option(0.0, Real(ends="[]"), "Seconds allowed (inform 34); 0 for no limit.")
     evaluations_limit: int = option(
-        0, _COUNT, "Calls of the objective allowed (inform 35); 0 for no limit.", "maxfev", "maxfun"
+        0,
+        _COUNT,
+        "Calls of the objective allowed (inform 35); 0 for no limit.",
+        "maxfev",
+        "maxfun",
+        read_by=_SQP,
     )
     memory_limit: float = option(
         0.0, _NONNEGATIVE, "Megabytes allowed for large arrays; 0 for what the machine has."
     )
     unbounded_objective_value: float = option(
-        1e15, _LIMIT, "An objective this large is unbounded (inform 21)."
+        1e15, _LIMIT, "An objective this large is unbounded (inform 21).", read_by=_SQP
     )
-    unbounded_step_size: float = option(1e18, _LIMIT, "A step this long is unbounded (inform 21).")
+    unbounded_step_size: float = option(
+        1e18, _LIMIT, "A step this long is unbounded (inform 21).", read_by=(Method.SQP, *REDUCED_HESSIAN)
+    )
 
 
-class _Derivatives(Group, title="Derivatives"):
+class _Derivatives(Group, title="Derivatives", read_by=_SQP):
     derivative_level: int = option(
         3,
         Integer(0, 3),
@@ -173,6 +200,11 @@ class _Derivatives(Group, title="Derivatives"):
     )
     derivative_option: int | None = option(
         None, Integer(0, 1), "0 stands for Derivative level 0, and 1 for level 3, where that is not set."
+    )
+    derivatives: str = option(
+        "given",
+        Choice(("given", "jax")),
+        "With jax, JAX supplies each first and second derivative that is not given.",
     )
     verify_level: int = option(
         0,
@@ -199,15 +231,21 @@ class _Derivatives(Group, title="Derivatives"):
             ("forward", "central", "complex"), {"2-point": "forward", "3-point": "central", "cs": "complex"}
         ),
         "How missing derivatives are estimated. Forward turns central near a solution.",
+        read_by=_DIFFERENCES,
     )
-    absolute_step: Any = option(None, Steps(), "A difference step that does not grow with x.", "eps")
-    relative_step: Any = option(None, Steps(), "A difference step relative to x.", "finite_diff_rel_step")
+    absolute_step: Any = option(
+        None, Steps(), "A difference step that does not grow with x.", "eps", read_by=_DIFFERENCES
+    )
+    relative_step: Any = option(
+        None, Steps(), "A difference step relative to x.", "finite_diff_rel_step", read_by=_DIFFERENCES
+    )
     detect_sparsity: str = option(
         "auto",
         Choice(("auto", "yes", "no"), _YES_NO_WORDS),
         "Find the pattern of a differenced Jacobian, so that one call serves many columns.",
+        read_by=_DIFFERENCES,
     )
-    workers: Any = option(None, Workers(), "Evaluate the differences in parallel.")
+    workers: Any = option(None, Workers(), "Evaluate the differences in parallel.", read_by=_DIFFERENCES)
 
 
 class _Scaling(Group, title="Scaling"):
@@ -218,9 +256,12 @@ class _Scaling(Group, title="Scaling"):
         rule="2 for an LP, else 1",
     )
     scale_tolerance: float = option(
-        0.9, Real(0, 1, "(]"), "Scaling goes on while a pass shrinks the worst column ratio by this factor."
+        0.9,
+        Real(0, 1, "(]"),
+        "Scaling goes on while a pass shrinks the worst column ratio by this factor.",
+        read_by=(Method.SCALING,),
     )
-    scale_print: bool = option(False, Flag(), "List the scales in the PRINT file.")
+    scale_print: bool = option(False, Flag(), "List the scales in the PRINT file.", read_by=(Method.SCALING,))
 
 
 class _Subproblems(Group, title="QP subproblems"):
@@ -232,6 +273,7 @@ class _Subproblems(Group, title="QP subproblems"):
         "QP solver",
         phrase="QPSolver",
         departure="Cholesky, whose cost grows with the cube of the number of superbasics.",
+        read_by=(*REDUCED_HESSIAN, Method.KKT),
     )
     hessian_dimension: int = option(
         750,
@@ -240,25 +282,47 @@ class _Subproblems(Group, title="QP subproblems"):
         "Reduced Hessian dimension",
         "Reduced Hessian limit",
         rule="min(750, Superbasics limit)",
+        read_by=REDUCED_HESSIAN,
     )
     cg_tolerance: float = option(
-        1e-2, _FRACTION, "The relative residual at which conjugate gradients stop.", phrase="CG tolerance"
+        1e-2,
+        _FRACTION,
+        "The relative residual at which conjugate gradients stop.",
+        phrase="CG tolerance",
+        read_by=REDUCED_HESSIAN,
     )
     cg_iterations: int = option(
-        100, _POSITIVE_COUNT, "Conjugate-gradient steps allowed for one direction.", phrase="CG iterations"
+        100,
+        _POSITIVE_COUNT,
+        "Conjugate-gradient steps allowed for one direction.",
+        phrase="CG iterations",
+        read_by=REDUCED_HESSIAN,
     )
     lp_method: str = option(
-        "auto", Choice(("auto", "dual", "primal")), "The simplex method for an LP.", phrase="LP method"
+        "auto",
+        Choice(("auto", "dual", "primal")),
+        "The simplex method for an LP.",
+        phrase="LP method",
+        read_by=SIMPLEX,
     )
-    presolve: bool = option(True, Flag(), "Remove the rows and columns of an LP that need no iterations.")
+    presolve: bool = option(
+        True,
+        Flag(),
+        "Remove the rows and columns of an LP that need no iterations.",
+        read_by=(Method.DUAL_SIMPLEX,),
+    )
     crash_option: int = option(
         3,
         Integer(0, 3),
         "The first basis: 0 slacks; 1 triangular in all rows; 2 in linear rows, then nonlinear; "
         "3 in linear equalities, then inequalities, then nonlinear rows.",
+        read_by=ACTIVE_SET,
     )
     crash_tolerance: float = option(
-        0.1, Real(0, 1, "[)"), "The crash ignores entries up to this fraction of their column's largest."
+        0.1,
+        Real(0, 1, "[)"),
+        "The crash ignores entries up to this fraction of their column's largest.",
+        read_by=ACTIVE_SET,
     )
     partial_price: int = option(
         1,
@@ -266,15 +330,23 @@ class _Subproblems(Group, title="QP subproblems"):
         "Price the columns in this many segments.",
         "Partial pricing",
         rule="10 for an LP, else 1",
+        read_by=ACTIVE_SET,
     )
-    pivot_tolerance: float = option(_EPSILON ** (2 / 3), _FRACTION, "The ratio test ignores smaller pivots.")
+    pivot_tolerance: float = option(
+        _EPSILON ** (2 / 3), _FRACTION, "The ratio test ignores smaller pivots.", read_by=ACTIVE_SET
+    )
     expand_frequency: int = option(
-        10000, _POSITIVE_COUNT, "Iterations over which the anti-cycling tolerance grows to its full size."
+        10000,
+        _POSITIVE_COUNT,
+        "Iterations over which the anti-cycling tolerance grows to its full size.",
+        read_by=ACTIVE_SET,
     )
-    check_frequency: int = option(60, _POSITIVE_COUNT, "Minor iterations between tests of the row residuals.")
+    check_frequency: int = option(
+        60, _POSITIVE_COUNT, "Minor iterations between tests of the row residuals.", read_by=ACTIVE_SET
+    )
 
 
-class _Method(Group, title="SQP method"):
+class _Method(Group, title="SQP method", read_by=_SQP):
     linesearch: str = option(
         "derivative",
         Choice(("derivative", "nonderivative")),
@@ -290,23 +362,34 @@ class _Method(Group, title="SQP method"):
         _LIMIT,
         "No row's violation may pass this times the larger of 1 and its first violation.",
         departure="10, which cuts many good steps short on rows with large values.",
+        read_by=_ELASTIC,
     )
     backoff_factor: float = option(0.1, _FRACTION, "The step shrinks by this where a function is undefined.")
-    penalty_parameter: float = option(0.0, _NONNEGATIVE, "The first penalty on each nonlinear row.")
+    penalty_parameter: float = option(
+        0.0, _NONNEGATIVE, "The first penalty on each nonlinear row.", read_by=_ELASTIC
+    )
     proximal_point_method: int = option(
         2,
         Integer(0, 2),
         "Satisfy the linear rows 0 anywhere, or nearest to x0 in 1 the 1-norm, 2 the 2-norm.",
         departure="1, which puts the whole correction on a few variables.",
+        read_by=(Method.PROXIMAL_POINT,),
     )
-    proximal_iterations_limit: int = option(200, _COUNT, "Minor iterations allowed for getting nearer to x0.")
+    proximal_iterations_limit: int = option(
+        200, _COUNT, "Minor iterations allowed for getting nearer to x0.", read_by=(Method.PROXIMAL_POINT,)
+    )
     elastic_mode: int = option(
         1,
         ElasticMode(),
         "Let nonlinear rows be violated at a price: 0 never, 1 or No when needed, 2 or Yes from the start.",
+        read_by=_ELASTIC,
     )
-    elastic_weight: float = option(1e4, _POSITIVE, "The first price of violation, relative to the gradient.")
-    elastic_weightmax: float = option(1e10, _POSITIVE, "The price at which the problem is called infeasible.")
+    elastic_weight: float = option(
+        1e4, _POSITIVE, "The first price of violation, relative to the gradient.", read_by=_ELASTIC
+    )
+    elastic_weightmax: float = option(
+        1e10, _POSITIVE, "The price at which the problem is called infeasible.", read_by=_ELASTIC
+    )
 
 
 class _Hessian(Group, title="Hessian approximation"):
@@ -316,20 +399,35 @@ class _Hessian(Group, title="Hessian approximation"):
         "Dense BFGS, limited-memory BFGS, a sparse approximation, or the second derivatives given.",
         keywords={"Hessian full memory": "full memory", "Hessian limited memory": "limited memory"},
         departure="Full memory up to 75 nonlinear variables, then limited memory, which converges slowly.",
+        read_by=_SQP,
     )
     hessian_type: int | None = option(
-        None, Integer(0, 1), "0 stands for limited memory, and 1 for full memory, where Hessian is not set."
+        None,
+        Integer(0, 1),
+        "0 stands for limited memory, and 1 for full memory, where Hessian is not set.",
+        read_by=_SQP,
     )
     hessian_frequency: int = option(
-        999999, _POSITIVE_COUNT, "Reset a full-memory Hessian to the identity after this many updates."
+        999999,
+        _POSITIVE_COUNT,
+        "Reset a full-memory Hessian to the identity after this many updates.",
+        read_by=(Method.FULL_MEMORY,),
     )
-    hessian_updates: int = option(20, _POSITIVE_COUNT, "The updates that a limited-memory Hessian keeps.")
+    hessian_updates: int = option(
+        20,
+        _POSITIVE_COUNT,
+        "The updates that a limited-memory Hessian keeps.",
+        read_by=(Method.LIMITED_MEMORY,),
+    )
     hessian_flush: int = option(
-        999999, _POSITIVE_COUNT, "Reset the Hessian, its diagonal included, after this many updates."
+        999999,
+        _POSITIVE_COUNT,
+        "Reset the Hessian, its diagonal included, after this many updates.",
+        read_by=BFGS,
     )
 
 
-class _Factors(Group, title="Basis factors"):
+class _Factors(Group, title="Basis factors", read_by=WITH_BASIS):
     factorization_frequency: int = option(
         50,
         _POSITIVE_COUNT,
@@ -371,13 +469,17 @@ class _SciPy(Group, title="SciPy's options"):
         "A target for optimality and feasibility. A loose one loosens the major tolerances that are not set; "
         "a tight one is aimed at, but success does not need it.",
         phrase="tol",
+        read_by=_SQP,
     )
-    gtol: float | None = option(None, _NONNEGATIVE, "The same as tol, which it overrides.", phrase="gtol")
+    gtol: float | None = option(
+        None, _NONNEGATIVE, "The same as tol, which it overrides.", phrase="gtol", read_by=_SQP
+    )
     ftol: float | None = option(
         None,
         _NONNEGATIVE,
         "Can only tighten the targets: feasibility to ftol, and optimality to its square root.",
         phrase="ftol",
+        read_by=_SQP,
     )
     disp: bool = option(False, Flag(), "Show the SUMMARY file on standard output.", phrase="disp")
     iprint: int = option(

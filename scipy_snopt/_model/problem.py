@@ -1,17 +1,17 @@
-"""The problem that the engine solves."""
+"""`SparseNP`, the problem as a user states it."""
 
 import math
 from collections.abc import Callable, Sequence
-from copy import copy
-from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
-from scipy_snopt._model.records import Indices, Vector
+from scipy_snopt._model.records import Indices
+from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import (
     check_bounds,
     check_callable,
@@ -54,6 +54,8 @@ class SparseNP:
         Bounds on the variables. No function is evaluated outside them.
     matrix : array_like or sparse matrix, optional
     linear_lower, linear_upper : array_like, optional
+    keep_feasible : bool or array_like of bool, optional
+        The linear inequalities that must hold at difference points too, and not only at iterates.
     constraints, jacobian : callable, optional
         Functions of x. A Jacobian is dense or sparse, and a missing one is estimated.
     constraint_hessian : callable, optional
@@ -70,6 +72,9 @@ class SparseNP:
     name : str, optional
     row_names, column_names : sequence of str, optional
         For the reports and messages.
+    row_order : array_like of int, optional
+        The order in which results list the rows: ``result.constraint_values[k]`` is the value of row
+        ``row_order[k]``. It lets a model keep its own order where linear and nonlinear rows are mixed.
 
     Raises
     ------
@@ -109,68 +114,31 @@ class SparseNP:
     name: str = ""
     row_names: Sequence[str] | None = None
     column_names: Sequence[str] | None = None
-
-    _objective: Function | None = field(default=None, init=False)
-    _blocks: Sequence[Function] = field(default=(), init=False)
-    _guarded_rows: Indices | None = field(default=None, init=False)  # linear rows that differences must obey
+    keep_feasible: Any = False
+    row_order: Any = None
 
     def __post_init__(self) -> None:
-        parts = vars(self)
-        parts["n"] = n = self._count_variables()
-        parts["constant"] = finite_number(self.constant, "constant")
-        parts["name"] = str(self.name)
-        for name in ("cost", "x0"):
-            if parts[name] is not None:
-                parts[name] = finite_vector(parts[name], name, n)
-        parts["matrix"] = np.empty((0, n)) if self.matrix is None else finite_matrix(self.matrix, "matrix", n)
-        for prefix, size in (("", n), ("linear_", self.matrix.shape[0])):
-            for side, missing in (("lower", -math.inf), ("upper", math.inf)):
-                parts[prefix + side] = limit_vector(parts[prefix + side], prefix + side, size, missing)
-        check_bounds(self.lower, self.upper)
-        if self.quadratic is not None:
-            quadratic = sparse.csr_array(finite_matrix(self.quadratic, "quadratic", n))
-            if quadratic.shape != (n, n):
-                raise ValueError(f"quadratic has shape {quadratic.shape}, but must have shape ({n}, {n}).")
-            parts["quadratic"] = 0.5 * (quadratic + quadratic.T) if quadratic.count_nonzero() else None
-        self._gather_functions()
+        self._store(n=self._count_variables(), name=str(self.name))
+        self._check_objective()
+        self._check_limits()
+        self._check_functions()
         self._check_nonlinear_variables()
         self._check_names()
-
-    @classmethod
-    def _from_checked(cls, **parts: Any) -> Self:
-        """For an adapter that has validated the arrays under its own names."""
-        problem = cls.__new__(cls)
-        vars(problem).update(parts)
-        return problem
-
-    def _for_one_solve(self) -> Self:
-        """A copy whose blocks a solve may complete, while other solves use the original."""
-        return self._from_checked(**vars(self) | {"_blocks": [copy(block) for block in self._blocks]})
+        self._check_row_order()
 
     def __repr__(self) -> str:
-        kind = "nonlinear" if self._has_functions else "linear" if self.quadratic is None else "quadratic"
-        rows = f"{self.matrix.shape[0]} linear rows{' and nonlinear ones' if self._blocks else ''}"
+        kind = "linear" if self.quadratic is None else "quadratic"
+        if self.objective is not None or self.constraints is not None:
+            kind = "nonlinear"
+        rows = (
+            f"{self.matrix.shape[0]} linear rows{'' if self.constraints is None else ' and nonlinear ones'}"
+        )
         return f"<SparseNP {self.name!r}: {kind}, {self.n} variables, {rows}>"
 
-    @property
-    def _has_functions(self) -> bool:
-        return self._objective is not None or bool(self._blocks)
-
-    @cached_property
-    def _nonlinear(self) -> Indices:
-        """The variables that can have curvature, in ascending order."""
-        if self._has_functions and self.nonlinear_variables is None:
-            return np.arange(self.n, dtype=np.intc)
-        curved = np.zeros(self.n, dtype=bool)
-        if self._has_functions:
-            curved[self.nonlinear_variables] = True
-        if self.quadratic is not None:
-            curved[self.quadratic.indices] = True
-        return np.flatnonzero(curved).astype(np.intc)
-
-    def _start(self, x0: Any) -> Vector:
-        x0 = self.x0 if x0 is None else x0
-        return np.zeros(self.n) if x0 is None else finite_vector(x0, "x0", self.n)
+    def _store(self, **checked: Any) -> None:
+        """Put validated copies in place of the arguments, which is how a frozen dataclass is initialized."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
     def _count_variables(self) -> int:
         if not isinstance(self.n, int | np.integer) or self.n < 0:
@@ -186,7 +154,35 @@ class SparseNP:
                 return int(shape[-1])
         raise ValueError("The number of variables is unknown: give n, or an array of that length.")
 
-    def _gather_functions(self) -> None:
+    def _check_objective(self) -> None:
+        n = self.n
+        self._store(constant=finite_number(self.constant, "constant"))
+        if self.cost is not None:
+            self._store(cost=finite_vector(self.cost, "cost", n))
+        if self.quadratic is not None:
+            quadratic = sparse.csr_array(finite_matrix(self.quadratic, "quadratic", n))
+            if quadratic.shape != (n, n):
+                raise ValueError(f"quadratic has shape {quadratic.shape}, but must have shape ({n}, {n}).")
+            self._store(quadratic=0.5 * (quadratic + quadratic.T) if quadratic.count_nonzero() else None)
+
+    def _check_limits(self) -> None:
+        n = self.n
+        matrix = np.empty((0, n)) if self.matrix is None else finite_matrix(self.matrix, "matrix", n)
+        m = matrix.shape[0]
+        self._store(
+            matrix=matrix,
+            lower=limit_vector(self.lower, "lower", n, -math.inf),
+            upper=limit_vector(self.upper, "upper", n, math.inf),
+            linear_lower=limit_vector(self.linear_lower, "linear_lower", m, -math.inf),
+            linear_upper=limit_vector(self.linear_upper, "linear_upper", m, math.inf),
+        )
+        check_bounds(self.lower, self.upper)
+        if np.ndim(self.keep_feasible):
+            self._store(keep_feasible=limit_vector(self.keep_feasible, "keep_feasible", m, 0.0) != 0)
+        if self.x0 is not None:
+            self._store(x0=finite_vector(self.x0, "x0", n))
+
+    def _check_functions(self) -> None:
         for name in _CALLABLES:
             check_callable(getattr(self, name), name)
         for owner, dependents in (
@@ -196,17 +192,8 @@ class SparseNP:
             for name in dependents:
                 if getattr(self, owner) is None and getattr(self, name) is not None:
                     raise ValueError(f"{name} is given without {owner}.")
-        if self.objective is not None:
-            vars(self)["_objective"] = Function("objective", self.objective, self.gradient, (), self.hessian)
-        if self.constraints is not None:
-            if self.constraint_lower is None and self.constraint_upper is None:
-                raise ValueError("constraints needs constraint_lower, constraint_upper or both.")
-            block = Function("constraints", self.constraints, self.jacobian, (), self.constraint_hessian)
-            block.lower, block.upper = self.constraint_lower, self.constraint_upper
-            block.sparsity = self.jacobian_sparsity
-            if self.row_names is not None:
-                block.size = len(self.row_names) - self.matrix.shape[0]
-            vars(self)["_blocks"] = (block,)
+        if self.constraints is not None and self.constraint_lower is None and self.constraint_upper is None:
+            raise ValueError("constraints needs constraint_lower, constraint_upper or both.")
 
     def _check_nonlinear_variables(self) -> None:
         if self.nonlinear_variables is None:
@@ -219,12 +206,77 @@ class SparseNP:
         if (outside := np.flatnonzero((chosen < 0) | (chosen >= self.n))).size:
             k = outside[0]
             raise ValueError(f"nonlinear_variables[{k}] is {chosen[k]}, but there are {self.n} variables.")
-        vars(self)["nonlinear_variables"] = np.unique(chosen).astype(np.intc)
+        self._store(nonlinear_variables=np.unique(chosen).astype(np.intc))
 
     def _check_names(self) -> None:
         for name, count in (("column_names", self.n), ("row_names", self.matrix.shape[0])):
             if getattr(self, name) is not None:
-                vars(self)[name] = names = tuple(map(str, getattr(self, name)))
-                may_have_more = name == "row_names" and self._blocks
-                if len(names) < count or (len(names) > count and not may_have_more):
-                    raise ValueError(f"{name} has {len(names)} entries, but must have {count}.")
+                names = tuple(map(str, getattr(self, name)))
+                self._check_length(name, len(names), count)
+                self._store(**{name: names})
+
+    def _check_row_order(self) -> None:
+        if self.row_order is None:
+            return
+        order = np.array(self.row_order)
+        if order.ndim != 1 or not np.array_equal(np.sort(order), np.arange(order.size)):
+            raise ValueError("row_order must list each row's number once, counted from 0.")
+        self._check_length("row_order", len(order), self.matrix.shape[0])
+        if self.row_names is not None and len(order) != len(self.row_names):
+            raise ValueError(f"row_order has {len(order)} entries, but row_names has {len(self.row_names)}.")
+        self._store(row_order=order.astype(np.intp))
+
+    def _check_length(self, name: str, length: int, known: int) -> None:
+        may_be_longer = name != "column_names" and self.constraints is not None
+        if length < known or (length > known and not may_be_longer):
+            raise ValueError(f"{name} has {length} entries, but must have {known}.")
+
+
+def for_engine(given: SparseNP, settings: Settings) -> Problem:
+    objective = None
+    if given.objective is not None:
+        objective = Function("objective", given.objective, given.gradient, hessian=given.hessian)
+    guarded = np.logical_and(given.keep_feasible, given.linear_lower < given.linear_upper)
+    row_names = given.row_names
+    return Problem(
+        lower=given.lower,
+        upper=given.upper,
+        matrix=given.matrix,
+        linear_lower=given.linear_lower,
+        linear_upper=given.linear_upper,
+        sense=settings.sense(given.maximize),
+        infinity=settings.infinite_bound_size,
+        nonlinear=_curved_variables(given),
+        objective=objective,
+        blocks=() if given.constraints is None else [_nonlinear_rows(given, given.constraints)],
+        cost=given.cost,
+        quadratic=given.quadratic,
+        constant=given.constant,
+        guarded_rows=np.flatnonzero(guarded) if guarded.any() else None,
+        name=given.name,
+        row_names=None if row_names is None else lambda: row_names,
+        column_names=given.column_names,
+    )
+
+
+def _nonlinear_rows(given: SparseNP, constraints: Callable[..., Any]) -> Function:
+    one_a_row = given.row_order if given.row_names is None else given.row_names
+    return Function(
+        "constraints",
+        constraints,
+        given.jacobian,
+        hessian=given.constraint_hessian,
+        lower=given.constraint_lower,
+        upper=given.constraint_upper,
+        size=None if one_a_row is None else len(one_a_row) - given.matrix.shape[0],
+        sparsity=given.jacobian_sparsity,
+    )
+
+
+def _curved_variables(given: SparseNP) -> Indices:
+    curved = np.zeros(given.n, dtype=bool)
+    if given.objective is not None or given.constraints is not None:
+        curved[slice(None) if given.nonlinear_variables is None else given.nonlinear_variables] = True
+    if given.quadratic is not None:
+        curved[given.quadratic.indices] = True
+    return np.flatnonzero(curved).astype(np.intc)

@@ -12,6 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from scipy_snopt._model.events import Event
+from scipy_snopt._model.inform import Inform
+
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intc]
 
@@ -151,7 +154,10 @@ class Counts:
 
 @dataclass(slots=True)
 class Restart:
-    """The state from which a solve can go on. `memory` holds the scales, penalties and Hessian by name."""
+    """The state from which a solve can go on. `memory` holds the scales, penalties and Hessian by name.
+
+    Pickled results name this class, `MajorRecord` and their fields, so those stay as they are.
+    """
 
     x: Vector
     state: Indices
@@ -171,7 +177,7 @@ class Restart:
 class Outcome:
     """The end of a solve. If the nonlinear functions were never evaluated, `last` has no nonlinear rows."""
 
-    inform: int
+    inform: Inform
     last: Snapshot
     row_lower: Vector
     row_upper: Vector
@@ -229,8 +235,8 @@ class Observer:
     def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
         """May raise StopIteration to end the solve."""
 
-    def event(self, kind: str, value: float = 0.0) -> None:
-        """A change of course, such as "elastic" with the new weight; the report layer has the wording."""
+    def event(self, event: Event, value: float = 0.0) -> None:
+        """A change of course, with the figure that goes with it, such as the new elastic weight."""
 
     def checkpoint(self, restart: Restart) -> None:
         pass

@@ -1,7 +1,10 @@
 """Searches of a vector, compiled because NumPy's cost per call is most of a small solve's validation."""
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import INFINITY, isfinite
+
+from scipy_snopt._model.records import Vector
 
 
 def first_not_finite(values: cython.double[::1]) -> int:
@@ -24,3 +27,13 @@ def replace_nan(values: cython.double[::1], replacement: cython.double) -> None:
     for j in range(values.shape[0]):
         if values[j] != values[j]:
             values[j] = replacement
+
+
+def with_infinities(limits: Vector, infinity: cython.double) -> Vector:
+    """A copy of lower limits, for a negative `infinity`, or upper ones. Those past it become infinite."""
+    copy = np.array(limits)
+    values: cython.double[::1] = copy
+    for j in range(values.shape[0]):
+        if values[j] >= infinity > 0.0 or values[j] <= infinity < 0.0:
+            values[j] = infinity * INFINITY
+    return copy

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from scipy_snopt._model.option_table import OptionTable
+from scipy_snopt._model.option_kinds import UNLIMITED
+from scipy_snopt._model.option_table import DECLARATIONS, OptionTable
 from scipy_snopt._model.options import Options
 
 _LINEAR_DEFAULTS = {
@@ -34,13 +35,15 @@ class Settings(OptionTable):
         if not isinstance(options, Options):
             options = Options(options)
         self._given = given = options._effective
+        self._written = options._values
+        self._fitted_defaults: dict[str, Any] = {}
         self.specs_lines = options._specs_lines
         if not given:
             return
         vars(self).update(given)
         if self.infinite_bound_size <= 0:
             self.infinite_bound_size = OptionTable.infinite_bound_size
-        if "function_precision" in given:
+        if self.departs("function_precision"):
             self._default(
                 difference_interval=self.function_precision ** (1 / 2),
                 central_difference_interval=self.function_precision ** (1 / 3),
@@ -56,29 +59,44 @@ class Settings(OptionTable):
         )
 
     def is_set(self, name: str) -> bool:
-        """Whether the user chose this option's value."""
+        """Whether the user wrote this option down. That is for the listing: no method may depend on it."""
         return name in self._given
 
-    def sense(self, maximize: bool) -> float:
+    def departs(self, name: str) -> bool:
+        """Whether the user set this option to other than its default."""
+        if name not in self._given:
+            return False
+        value = self._given[name]
+        default = self._fitted_defaults.get(name, DECLARATIONS[name].default)
+        return not (isinstance(value, str | int | float) and value == default)
+
+    def departures(self) -> list[str]:
+        """The options that depart from their defaults, as the user wrote them."""
+        return [name for name in self._written if self.departs(name)]
+
+    def sense(self, maximize: bool = False) -> float:
         """The factor that makes the objective one to minimize. The option overrides the problem's flag."""
         if "problem_type" not in self._given:
             return -1.0 if maximize else 1.0
         return {"minimize": 1.0, "maximize": -1.0, "feasible point": 0.0}[self.problem_type]
 
-    def fit(self, n: int, n_nonlinear: int, m: int, is_linear: bool) -> None:
-        """Resolve the defaults that depend on the problem. `is_linear` means an LP."""
+    def fit(self, n: int, n_nonlinear: int, m: int, is_linear: bool, is_direct: bool = False) -> None:
+        """Resolve the defaults that depend on the problem, which may be an LP, or else a convex QP."""
         superbasics_limit = self._given.get("superbasics_limit", n_nonlinear + 1)
         self._default(
             major_iterations_limit=max(OptionTable.major_iterations_limit, m),
-            iterations_limit=max(OptionTable.iterations_limit, 20 * (m + n)),
-            superbasics_limit=superbasics_limit,
+            iterations_limit=min(max(OptionTable.iterations_limit, 20 * (m + n)), UNLIMITED),
+            superbasics_limit=n_nonlinear + 1,
             hessian_dimension=min(OptionTable.hessian_dimension, superbasics_limit),
             stop_objective_check_at_column=n,
             stop_constraint_check_at_column=n,
             **(_LINEAR_DEFAULTS if is_linear else _NONLINEAR_DEFAULTS),
         )
+        if is_direct and self.departs("major_iterations_limit") and not self.departs("iterations_limit"):
+            self.iterations_limit = self.major_iterations_limit
 
     def _default(self, **defaults: Any) -> None:
+        self._fitted_defaults.update(defaults)
         for name in self._given:
             defaults.pop(name, None)
         vars(self).update(defaults)

@@ -10,22 +10,21 @@ from typing import Any
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, fill, max_norm, reals
-from cython.cimports.scipy_snopt._qp.basis import RESTART, Basis
-from cython.cimports.scipy_snopt._qp.codes import (
-    BASIC,
-    BETWEEN,
-    INFEASIBLE,
-    OPTIMAL,
-    STALLED,
-    SUPERBASIC,
-    SUPERBASICS_LIMIT,
-    UNBOUNDED,
-)
+from cython.cimports.scipy_snopt._qp.basis import Basis
+from cython.cimports.scipy_snopt._qp.codes import BASIC, BETWEEN, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.pricing import Pricing
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.ratio_test import RatioTest
 from cython.cimports.scipy_snopt._qp.reduced_hessian import ReducedHessian
+from cython.cimports.scipy_snopt._qp.status import (
+    INFEASIBLE,
+    OPTIMAL,
+    RESTART,
+    STALLED,
+    SUPERBASICS_LIMIT,
+    UNBOUNDED,
+)
 
 from scipy_snopt._model.records import MinorRecord
 
@@ -49,11 +48,11 @@ class ActiveSet:
         self.reduced_hessian: ReducedHessian = None  # an LP never needs it
         self.reduced, self.weights = reals(n + 1), reals(n + 1)
         self.stops_early, self.optimality_iterations = False, _NO_LIMIT
-        self._minor_limit = min(settings.minor_iterations_limit, _NO_LIMIT)
-        self._new_superbasics_limit = min(settings.new_superbasics_limit, _NO_LIMIT)
+        self._minor_limit = settings.minor_iterations_limit
+        self._new_superbasics_limit = settings.new_superbasics_limit
         # The default, one more than the rank of H can be, is a fact about R and not a limit to enforce.
-        limited = settings.is_set("superbasics_limit")
-        self._superbasics_limit = min(settings.superbasics_limit, _NO_LIMIT) if limited else _NO_LIMIT
+        limited = settings.departs("superbasics_limit")
+        self._superbasics_limit = settings.superbasics_limit if limited else _NO_LIMIT
         self._unbounded_step = settings.unbounded_step_size
 
     @cython.ccall
@@ -64,7 +63,8 @@ class ActiveSet:
         if program.hessian is not None and self.reduced_hessian is None:
             self.reduced_hessian = ReducedHessian(basis, self.settings)
         self.program, self.solution = program, solution
-        solution.flags, solution.shift, solution.added_curvature = "", 0.0, 0.0
+        solution.clear_remarks()
+        solution.shift = solution.added_curvature = 0.0
         self.pricing.restart()
         # Rounding error can keep a QP going in circles, and the SQP method has better remedies than waiting.
         patience = (
@@ -172,7 +172,7 @@ class ActiveSet:
                 if self.monitor.minor_is_due():
                     self._report(entering, leaving, position < m, pivot, n_infeasible)
             status = self._maintain(demand)
-            if status > 0 or (status and (not feasibility_phase or ratio.is_exhausted())):
+            if status not in (0, RESTART) or (status and (not feasibility_phase or ratio.is_exhausted())):
                 return status
             if feasibility_phase:
                 n_infeasible = ratio.classify(True)
@@ -266,13 +266,13 @@ class ActiveSet:
         basis, pricing = self.basis, self.pricing
         if self.stops_early and not pricing.frozen:
             if iterations > self._minor_limit:
-                pricing.frozen, self.solution.flags = True, "t"
+                pricing.frozen = self.solution.met_minor_limit = True
             elif new_superbasics > self._new_superbasics_limit:
-                pricing.frozen, self.solution.flags = True, "T"
+                pricing.frozen = self.solution.met_new_superbasics_limit = True
         if not pricing.choose(threshold, self.program.elastic_weight, False, self.ratio.stall > _STALL):
             return OPTIMAL
         if basis.n_superbasic >= self._superbasics_limit:
-            self.solution.flags += "z"
+            self.solution.met_superbasics_limit = True
             return SUPERBASICS_LIMIT
         j = pricing.entering
         self.ratio.confine(j, pricing.side)
@@ -384,8 +384,7 @@ class ActiveSet:
             solution.n_superbasic += basis.state[j] == SUPERBASIC
             weak |= basis.state[j] == BETWEEN
         quadratic = self.program.hessian is not None
-        if weak and quadratic and status == OPTIMAL and not pricing.frozen:
-            solution.flags += "w"
+        solution.is_weak = weak and quadratic and status == OPTIMAL and not pricing.frozen
         solution.condition = self.reduced_hessian.factor.condition() if quadratic else 1.0
         solution.factor_size, solution.n_swaps, solution.warm = basis.lu.size, basis.n_swaps, True
 

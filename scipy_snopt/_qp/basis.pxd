@@ -4,9 +4,6 @@ from scipy_snopt._linalg.sparse cimport SparseMatrix
 from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._qp.program cimport Program, Solution
 
-cdef enum:
-    RESTART = -2  # the partition or its feasibility changed under a phase, which must begin again
-
 @cython.final
 cdef class Basis:
     cdef readonly int n, m, n_superbasic, n_swaps

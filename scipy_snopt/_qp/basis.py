@@ -11,19 +11,15 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.lu.factors import SparseLU
 from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, max_norm, reals
-from cython.cimports.scipy_snopt._qp.basis import RESTART
-from cython.cimports.scipy_snopt._qp.codes import (
-    AT_LOWER,
-    AT_UPPER,
-    BASIC,
-    BETWEEN,
-    ILL_CONDITIONED,
-    ROWS_NOT_SATISFIED,
-    SINGULAR_BASIS,
-    SUPERBASIC,
-)
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, BETWEEN, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.status import (
+    ILL_CONDITIONED,
+    RESTART,
+    ROWS_NOT_SATISFIED,
+    SINGULAR_BASIS,
+)
 
 from scipy_snopt._model.records import FactorizationRecord
 
@@ -54,8 +50,8 @@ class Basis:
         self.order, self._chosen = integers(n + m + 1), integers(m)
         self.direction, self.work = reals(n + m + 1), reals(m)
         self.lu = configured_lu(m, settings, monitor)
-        self._factorization_frequency = min(settings.factorization_frequency, 1 << 30)
-        self._check_frequency = min(settings.check_frequency, 1 << 30)
+        self._factorization_frequency = settings.factorization_frequency
+        self._check_frequency = settings.check_frequency
         self._best_growth = 1.0
 
     @cython.cfunc
@@ -89,7 +85,7 @@ class Basis:
             if status == RESTART or (status == 0 and not self._growth() <= 10.0 * self._best_growth):
                 status = self._choose()
         self._first_of_qp = False
-        return status if status > 0 else self.compute_basics()
+        return status if status not in (0, RESTART) else self.compute_basics()
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -139,7 +135,7 @@ class Basis:
         self.n_swaps += self._adopt_chosen()
         self._report(0, "BS")
         status = self._factorize(0, "B")
-        if status > 0:
+        if status not in (0, RESTART):
             return status
         self._best_growth = max(1.0, self._growth())
         return 0 if self._best_growth < 1e14 else ILL_CONDITIONED
@@ -207,7 +203,7 @@ class Basis:
     @cython.cfunc
     def refactorize(self, demand: cython.int) -> cython.int:
         status = self._factorize(demand, "B")
-        if status > 0:
+        if status not in (0, RESTART):
             return status
         return self.compute_basics() or status
 

@@ -4,61 +4,55 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.program import Solution
+from cython.cimports.scipy_snopt._qp.solver import QPSolver
+from cython.cimports.scipy_snopt._qp.status import inform_of
 from scipy import sparse
 
-from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.problem import SparseNP
-from scipy_snopt._model.records import Counts, Observer, Outcome, Restart, Snapshot, State, Vector
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import Exit, Inform
+from scipy_snopt._model.plan import Plan
+from scipy_snopt._model.records import Counts, Outcome, Restart, Snapshot, State, Vector
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._qp.monitor import Monitor
-from scipy_snopt._qp.program import Solution
 from scipy_snopt._qp.scaled_program import ScaledProgram, is_convex
 from scipy_snopt._qp.simplex.linear import solve_linear
-from scipy_snopt._qp.solver import QPSolver
 
 # The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
 _LINEAR_MARGINS = (1e-1, 1e-3, 1e-5)
 _QUADRATIC_MARGINS = (1e-3, 1e-5)
 
 
-def is_direct(problem: SparseNP, settings: Settings) -> bool:
-    if problem._has_functions:
+def is_direct(problem: Problem, settings: Settings, monitor: Monitor) -> bool:
+    """Whether the problem is an LP or a convex QP."""
+    if problem.has_functions:
         return False
-    sense = settings.sense(problem.maximize)
-    return (
-        problem.quadratic is None or not sense or is_convex(sense * problem.quadratic, settings.memory_limit)
-    )
+    return problem.is_linear or is_convex(problem.sense * problem.quadratic, settings.memory_limit)
 
 
-def solve_directly(
-    problem: SparseNP, x: Vector, settings: Settings, observer: Observer, restart: Restart | None
-) -> Outcome:
-    run = _Run(problem, settings, observer)
-    run.begin_at(x, restart)
-    return run.outcome(run.solve())
+class DirectSolve:
+    """`run` solves, and `outcome` sums up, also after an exception has cut `run` short."""
 
-
-class _Run:
-    def __init__(self, problem: SparseNP, settings: Settings, observer: Observer) -> None:
-        self.problem, self.settings, self.n = problem, settings, problem.n
-        self.sense, self.matrix = settings.sense(problem.maximize), problem.matrix
+    def __init__(self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
+        self.problem = problem
+        self.plan = plan
+        self.settings = settings
+        self.monitor = monitor
+        self.n = problem.n
+        self.sense = problem.sense
+        self.matrix = problem.matrix
         self.cost = np.zeros(self.n) if problem.cost is None else self.sense * problem.cost
-        self.quadratic = (
-            None if problem.quadratic is None or not self.sense else self.sense * problem.quadratic
-        )
-        settings.fit(self.n, len(problem._nonlinear), self.matrix.shape[0], self.quadratic is None)
-        self.monitor = Monitor(observer, settings.iterations_limit, settings.time_limit)
+        self.quadratic = None if problem.is_linear else self.sense * problem.quadratic
+        observer = monitor.observer
         observer.start(0, 0, 0)
         self.lower = np.concatenate([problem.lower, problem.linear_lower])
         self.upper = np.concatenate([problem.upper, problem.linear_upper])
-        self.lower[self.lower <= -settings.infinite_bound_size] = -np.inf
-        self.upper[self.upper >= settings.infinite_bound_size] = np.inf
         self.scaled = ScaledProgram(
             self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor
         )
         self.program, self.scales = self.scaled.program, np.asarray(self.scaled.scales)
         self.solution = Solution(self.n, self.matrix.shape[0])
-        self.solver = QPSolver(self.n, self.matrix.shape[0], settings, self.monitor)
+        self.solver = QPSolver(plan.convex_method, settings, self.monitor)
         if settings.checkpoint_file is not None:
             self.monitor.save = lambda: observer.checkpoint(self._restart())
 
@@ -67,7 +61,8 @@ class _Run:
         if restart is not None:
             self.solution.state, self.solution.warm = restart.state.copy(), True
 
-    def solve(self) -> int:
+    def run(self, x: Vector, restart: Restart | None) -> Inform:
+        self.begin_at(x, restart)
         program, settings = self.program, self.settings
         if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
@@ -92,12 +87,14 @@ class _Run:
             Inform.INACCURATE if gap <= 100 * settings.minor_optimality_tolerance else Inform.CANNOT_IMPROVE
         )
 
-    def _solve_scaled(self) -> int:
+    def _solve_scaled(self) -> Inform:
         if self.quadratic is None:
-            return solve_linear(self.program, self.solution, self.settings, self.monitor)
-        return self.solver.solve(self.program, self.solution)
+            return inform_of(
+                solve_linear(self.program, self.solution, self.plan.qp_method, self.settings, self.monitor)
+            )
+        return inform_of(self.solver.solve(self.program, self.solution))
 
-    def _meet_infeasibility(self) -> int:
+    def _meet_infeasibility(self) -> Inform:
         """Minimize the sum of the rows' violations. If that is within the tolerance, go on from there."""
         n, m, tolerance = self.n, self.matrix.shape[0], self.settings.minor_feasibility_tolerance
         wider = sparse.hstack(
@@ -112,13 +109,13 @@ class _Run:
         program = elastic.program
         program.feasibility_tolerance, program.optimality_tolerance = self.program.feasibility_tolerance, 1e-9
         least, self.monitor.save = Solution(n + 2 * m, m), None
-        status = solve_linear(program, least, self.settings, self.monitor)
+        status = inform_of(solve_linear(program, least, self.plan.qp_method, self.settings, self.monitor))
         elastic.measure(least)
         self.begin_at(np.array(elastic.values[:n]), None)
         self.solution.state, self.solution.warm = np.delete(least.state, slice(n, n + 2 * m)), True
         np.asarray(self.solution.reduced_gradient)[:] = 0.0
         if status != Inform.OPTIMAL:
-            return status if status // 10 == 3 else Inform.CANNOT_IMPROVE
+            return status if status.exit is Exit.LIMIT else Inform.CANNOT_IMPROVE
         self.scaled.measure(self.solution)
         if self.scaled.violation > tolerance:
             all_equal = np.array_equal(self.lower[n:], self.upper[n:])
@@ -135,7 +132,7 @@ class _Run:
         values, reduced, _ = self._unscaled()
         return Restart(values[: self.n], np.array(self.solution.state), reduced[self.n :], 0)
 
-    def outcome(self, inform: int) -> Outcome:
+    def outcome(self, inform: Inform) -> Outcome:
         n, problem, monitor = self.n, self.problem, self.monitor
         if monitor.wants_scales:
             self.solver.find_basis(self.program, self.solution)

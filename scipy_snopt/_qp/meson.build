@@ -2,6 +2,7 @@ compiled = [
   'active_set',
   'basis',
   'crash',
+  'direct',
   'hessian',
   'monitor',
   'pricing',
@@ -11,4 +12,5 @@ compiled = [
   'scaled_program',
   'scaling',
   'solver',
+  'status',
 ]

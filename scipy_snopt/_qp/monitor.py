@@ -1,10 +1,10 @@
 """What all the solvers of one run share: the clock, the iteration count and the observer."""
 
-from typing import Any
+from collections.abc import Callable
 
 import cython
 from cython.cimports.scipy_snopt._linalg.clock import Clock
-from cython.cimports.scipy_snopt._qp.codes import ITERATION_LIMIT, TIME_LIMIT
+from cython.cimports.scipy_snopt._qp.status import ITERATION_LIMIT, TIME_LIMIT
 
 from scipy_snopt._model.records import Observer
 
@@ -13,11 +13,13 @@ from scipy_snopt._model.records import Observer
 class Monitor(Clock):
     """If `save` is set, it is called whenever a checkpoint is due between minor iterations."""
 
-    def __init__(self, observer: Any = None, iterations_limit: float = 1e18, time_limit: float = 0.0) -> None:
+    def __init__(
+        self, observer: Observer | None = None, iterations_limit: float = 1e18, time_limit: float = 0.0
+    ) -> None:
         Clock.__init__(self, time_limit)
         self.observer = observer = observer or Observer()
         self.wants_minors, self.wants_factorizations = observer.wants_minors, observer.wants_factorizations
-        self.save: Any = None
+        self.save: Callable[[], None] | None = None
         self.wants_scales = observer.wants_details
         self.iterations_limit = int(min(iterations_limit, 1e18))
         self.iterations = self.degenerate_steps = self.factorizations = 0

@@ -19,4 +19,6 @@ cdef class Solution:
     cdef public bint warm
     cdef public int n_superbasic, factor_size, n_swaps
     cdef public double condition, shift, added_curvature
-    cdef public str flags
+    cdef public bint met_minor_limit, met_new_superbasics_limit, met_superbasics_limit, is_weak
+
+    cdef void clear_remarks(self)

@@ -47,12 +47,20 @@ class Solution:
         After an unbounded exit, a feasible direction of endless descent.
     shift, added_curvature
         How far the diagonal of an indefinite Hessian had to be raised, and what that adds to xᵀHx.
-    factor_size, n_swaps, condition, flags
-        For the major log: L+U, BSwap, CondHz and the code letters among t, T, w and z.
+    factor_size, n_swaps, condition
+        For the major log: L+U, BSwap and CondHz.
+    met_minor_limit, met_new_superbasics_limit, met_superbasics_limit, is_weak
+        Remarks for the same log: a limit ended the QP early, or its solution is not unique.
     """
 
     def __init__(self, n: cython.int, m: cython.int) -> None:
         self.x, self.reduced_gradient, self.ray = reals(n + m), reals(n + m), reals(n + m)
         self.state, self.warm = integers(n + m), False
         self.n_superbasic = self.factor_size = self.n_swaps = 0
-        self.condition, self.shift, self.added_curvature, self.flags = 1.0, 0.0, 0.0, ""
+        self.condition = 1.0
+        self.shift = self.added_curvature = 0.0
+
+    @cython.cfunc
+    def clear_remarks(self) -> cython.void:
+        self.met_minor_limit = self.met_new_superbasics_limit = self.met_superbasics_limit = False
+        self.is_weak = False

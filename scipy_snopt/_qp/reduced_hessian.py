@@ -29,7 +29,7 @@ class ReducedHessian:
         method = settings.qpsolver
         self._chosen_method = _QUASI_NEWTON if method == "qn" else _CG if method == "cg" else _CHOLESKY
         self._dimension = min(settings.hessian_dimension, n + 1)
-        self._cg_tolerance, self._cg_iterations = settings.cg_tolerance, min(settings.cg_iterations, 1 << 30)
+        self._cg_tolerance, self._cg_iterations = settings.cg_tolerance, settings.cg_iterations
         self.factor = Triangle(min(self._dimension, 32))
         self.product, self._spread, self._multipliers = reals(n + m), reals(n), reals(m)
         self._column, self._other = reals(n + 1), reals(n + 1)

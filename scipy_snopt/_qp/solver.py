@@ -1,33 +1,27 @@
 """Solves the QPs of one run, by the method that suits them."""
 
-from typing import Any
-
 import cython
 from cython.cimports.scipy_snopt._qp.active_set import ActiveSet
-from cython.cimports.scipy_snopt._qp.codes import INFEASIBLE, NO_MEMORY, OPTIMAL
 from cython.cimports.scipy_snopt._qp.crash import crash
 from cython.cimports.scipy_snopt._qp.kkt.kkt_solver import KKTSolver
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, NO_MEMORY, OPTIMAL, is_limit
 
-_KKT_FROM = cython.declare(cython.int, 250)  # variables
-_REDUCED_HESSIAN_OPTIONS = (
-    "superbasics_limit",
-    "hessian_dimension",
-    "new_superbasics_limit",
-    "minor_iterations_limit",
-)
+from scipy_snopt._model.events import Event
+from scipy_snopt._model.methods import Method
+from scipy_snopt._model.settings import Settings
 
 
 @cython.cclass
 class QPSolver:
-    """An indefinite Hessian needs the KKT methods. A convex QP that they fail on gets the active-set method.
+    """`method` is for convex QPs. The KKT methods take any other; the active-set method, what they fail on.
 
     With `stops_early`, that method heeds the limits for one QP of an SQP method. It ends a QP outright
     after `optimality_iterations` at feasible points.
     """
 
-    def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
+    def __init__(self, method: Method, settings: Settings, monitor: Monitor) -> None:
         self._settings, self._monitor = settings, monitor
         self._active_set: ActiveSet = None
         self._kkt: KKTSolver = None
@@ -37,22 +31,22 @@ class QPSolver:
             False,
             False,
         )
-        self._wants_kkt = settings.qpsolver == "kkt" or (n > _KKT_FROM and is_free_to_choose(settings))
+        self._wants_kkt = method is Method.KKT
 
     @cython.ccall
     def solve(self, program: Program, solution: Solution) -> cython.int:
         is_convex = program.hessian is None or program.hessian.convex
         if not is_convex or (self._wants_kkt and program.hessian is not None):
             if not self.used_kkt:
-                self._monitor.observer.event("kkt")
+                self._monitor.observer.event(Event.KKT_ADOPTED)
                 self._kkt, self.used_kkt = self._kkt or KKTSolver(self._settings, self._monitor), True
             status = self._kkt.solve(program, solution, False)
             # Elastic mode settles whether nonlinear rows are infeasible, and sooner than the simplex method.
             is_settled = status == INFEASIBLE and self.n_nonlinear_rows > 0 and program.n_elastic == 0
-            if status == OPTIMAL or status // 10 == 3 or is_settled or not is_convex:
+            if status == OPTIMAL or is_limit(status) or is_settled or not is_convex:
                 return status
             self._wants_kkt = status != NO_MEMORY
-            self._monitor.observer.event("active set")
+            self._monitor.observer.event(Event.ACTIVE_SET_ADOPTED)
         return self._by_active_set(program, solution)
 
     @cython.ccall
@@ -78,8 +72,3 @@ class QPSolver:
         """The KKT methods tell only what is on a bound. Divide the rest into basics and superbasics."""
         if self.used_kkt and solution.warm:
             ActiveSet(program.n, program.m, self._settings, Monitor()).partition(program, solution)
-
-
-def is_free_to_choose(settings: Any) -> bool:
-    """Whether the user has set nothing that asks for the reduced-Hessian method."""
-    return settings.qpsolver == "auto" and not any(map(settings.is_set, _REDUCED_HESSIAN_OPTIONS))

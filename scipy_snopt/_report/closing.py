@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import Exit, Inform
 from scipy_snopt._model.records import Outcome, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report.layout import column_name, printable
@@ -15,7 +15,7 @@ from scipy_snopt._report.standing import Standing
 def exit_lines(inform: Inform, routine: str = "SNOPTA") -> list[str]:
     """The routine names are the manual's, since programs that read logs look for them."""
     return [
-        f"{routine} EXIT {inform.exit:3} -- {inform.exit_message}",
+        f"{routine} EXIT {inform.exit.value:3} -- {inform.exit_message}",
         f"{routine} INFO {inform.value:3} -- {inform.message}",
     ]
 
@@ -30,19 +30,19 @@ def _largest(values: Vector) -> str:
     return f"{sizes.argmax() + 1} {sizes.max():.1E}" if sizes.any() else "0 0.0E+00"
 
 
-def closing_figures(problem: SparseNP, settings: Settings, outcome: Outcome) -> Iterator[str]:
-    x, counts, standing = outcome.last.x, outcome.last.counts, Standing(problem, settings, outcome)
+def closing_figures(problem: Problem, settings: Settings, outcome: Outcome) -> Iterator[str]:
+    x, counts, standing = outcome.last.x, outcome.last.counts, Standing(problem, outcome)
     yield ""
     if outcome.ray is not None:
         j = int(np.argmax(np.abs(outcome.ray)))
         change = "increase" if outcome.ray[j] > 0 else "decrease"
         yield f"Variable {j + 1} ({printable(column_name(problem, j), 20)}) can {change} indefinitely"
-    yield from exit_lines(Inform(outcome.inform))
+    yield from exit_lines(outcome.inform)
     yield ""
     if problem.name:
         yield _pair("Problem name", printable(problem.name, 50))
     yield _pair("No. of iterations", outcome.minors, "Objective value", f"{outcome.objective:.10E}")
-    if problem._has_functions:
+    if problem.has_functions:
         linear = problem.constant + (0.0 if problem.cost is None else float(problem.cost @ x))
         yield _pair("No. of major iterations", outcome.majors, "Linear objective", f"{linear:.10E}")
         nonlinear = f"{outcome.objective - linear:.10E}"
@@ -52,7 +52,7 @@ def closing_figures(problem: SparseNP, settings: Settings, outcome: Outcome) -> 
     percentage = f"{100 * outcome.degenerate_steps / max(outcome.minors, 1):.2f}"
     yield _pair("No. of degenerate steps", outcome.degenerate_steps, "Percentage", percentage)
     infeasible = standing.violation > settings.minor_feasibility_tolerance
-    if 10 < outcome.inform < 20:
+    if outcome.inform.exit is Exit.INFEASIBLE:
         total = f"{standing.violation[infeasible].sum():.10E}"
         yield _pair("No. of infeasibilities", np.count_nonzero(infeasible), "Sum of infeas", total)
     yield _pair("Max x", _largest(x), "Max pi", _largest(outcome.last.multipliers))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import (
     CrashRecord,
     DerivativeEntry,
@@ -64,9 +64,9 @@ def crash(record: CrashRecord, option: int) -> list[str]:
     return ["", f"Crash option {option}", _labelled(zip(labels, record, strict=True))]
 
 
-def factorization(record: FactorizationRecord, problem: SparseNP) -> Iterator[str]:
+def factorization(record: FactorizationRecord, problem: Problem) -> Iterator[str]:
     n_slacks = np.count_nonzero(record.basics >= problem.n)
-    n_nonlinear = np.count_nonzero(np.isin(record.basics, problem._nonlinear))
+    n_nonlinear = np.count_nonzero(np.isin(record.basics, problem.nonlinear))
     yield ""
     yield _labelled(
         [
@@ -120,11 +120,11 @@ def _key(entry: DerivativeEntry) -> str:
     return "OK" if entry.ok else "Bad?"
 
 
-def vectors(snapshot: Snapshot, level: int, problem: SparseNP, n_nonlinear_rows: int) -> Iterator[str]:
+def vectors(snapshot: Snapshot, level: int, problem: Problem, n_nonlinear_rows: int) -> Iterator[str]:
     """What the digits J, F, D and X of the Major print level ask for."""
     show_jacobian, show_rows, show_multipliers, show_x = (digit != "0" for digit in f"{level:06}"[:4])
     if show_x:
-        yield from _vector("Nonlinear variables x", snapshot.x, problem._nonlinear.tolist())
+        yield from _vector("Nonlinear variables x", snapshot.x, problem.nonlinear.tolist())
     if show_multipliers:
         yield from _vector(
             "Multipliers of the nonlinear constraints", snapshot.multipliers[:n_nonlinear_rows]

@@ -1,29 +1,31 @@
 """The wording of the engine's changes of course."""
 
+from scipy_snopt._model.events import Event
+
 # These bear on what the answer means, so both reports always show them.
 _NOTICES = {
-    "elastic": "Elastic mode, with weight {:.1E}",
-    "restart": "Restarting from a moved point",
+    Event.ELASTIC_WEIGHT: "Elastic mode, with weight {:.1E}",
+    Event.JUMPED: "Restarting from a moved point",
 }
 # These are for System information.
 _DETAILS = {
-    "inelastic": "Leaving elastic mode",
-    "refined": "Measured the noise in the functions, and fitted the differences to it",
-    "pattern": "The detected Jacobian pattern lacked an entry",
-    "tightened": "Solving the QP with tighter tolerances",
-    "reset": "Resetting the Hessian and the penalty parameters",
-    "bfgs": "Going over to a BFGS Hessian",
-    "kkt": "Solving QPs by sparse factors of the KKT matrix",
-    "active set": "Going over to the active-set method",
-    "primal": "Going over to the primal simplex method",
-    "presolved": "Presolve removed {:.0f} rows and columns",
+    Event.ELASTIC_LEFT: "Leaving elastic mode",
+    Event.DIFFERENCES_FITTED: "Measured the noise in the functions, and fitted the differences to it",
+    Event.PATTERN_EXTENDED: "The detected Jacobian pattern lacked an entry",
+    Event.QP_TIGHTENED: "Solving the QP with tighter tolerances",
+    Event.HESSIAN_RESET: "Resetting the Hessian and the penalty parameters",
+    Event.BFGS_ADOPTED: "Going over to a BFGS Hessian",
+    Event.KKT_ADOPTED: "Solving QPs by sparse factors of the KKT matrix",
+    Event.ACTIVE_SET_ADOPTED: "Going over to the active-set method",
+    Event.PRIMAL_ADOPTED: "Going over to the primal simplex method",
+    Event.PRESOLVED: "Presolve removed {:.0f} rows and columns",
 }
+_WORDING = _NOTICES | _DETAILS
 
 
-def is_notice(kind: str) -> bool:
-    return kind in _NOTICES
+def is_notice(event: Event) -> bool:
+    return event in _NOTICES
 
 
-def event_line(kind: str, value: float) -> str:
-    wording = _NOTICES.get(kind) or _DETAILS.get(kind) or kind.capitalize() + (": {:g}" if value else "")
-    return wording.format(value)
+def event_line(event: Event, value: float) -> str:
+    return _WORDING[event].format(value)

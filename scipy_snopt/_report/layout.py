@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
 
 PRINT_WIDTH = 130
 SUMMARY_WIDTH = 71
@@ -47,16 +47,15 @@ def printable(text: str, width: int = PRINT_WIDTH) -> str:
     return text
 
 
-def column_name(problem: SparseNP, j: int) -> str:
+def column_name(problem: Problem, j: int) -> str:
     """The user's name for a variable, or else how Python indexes it."""
     return f"x[{j}]" if problem.column_names is None else printable(problem.column_names[j])
 
 
-def row_name(problem: SparseNP, i: int, n_nonlinear_rows: int) -> str:
-    """The name of row i of a solve, which has no nonlinear rows if it ended before evaluating them."""
-    is_linear = i >= n_nonlinear_rows
+def row_names(problem: Problem, n_nonlinear_rows: int) -> list[str]:
+    """The names of a solve's rows. It has no nonlinear ones if it ended before evaluating them."""
     if problem.row_names is None:
-        return f"linear[{i - n_nonlinear_rows}]" if is_linear else f"nonlinear[{i}]"
-    if is_linear:
-        i += len(problem.row_names) - problem.matrix.shape[0] - n_nonlinear_rows
-    return printable(problem.row_names[i])
+        nonlinear = [f"nonlinear[{i}]" for i in range(n_nonlinear_rows)]
+        return nonlinear + [f"linear[{i}]" for i in range(problem.n_linear_rows)]
+    names = problem.row_names()
+    return list(map(printable, [*names[:n_nonlinear_rows], *names[len(names) - problem.n_linear_rows :]]))

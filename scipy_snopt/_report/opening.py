@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from scipy_snopt import __version__
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.option_kinds import UNLIMITED
 from scipy_snopt._model.option_table import DECLARATIONS
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report.closing import exit_lines
 from scipy_snopt._report.layout import printable
@@ -61,9 +62,11 @@ def option_listing(title: str, entries: dict[str, str]) -> Iterator[str]:
             yield "  ".join(members[first : first + _OPTIONS_A_LINE])
 
 
-def problem_size(problem: SparseNP, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> Iterator[str]:
-    n, n_nonlinear, n_linear_rows = problem.n, len(problem._nonlinear), problem.matrix.shape[0]
-    has_curved_objective = problem._objective is not None or problem.quadratic is not None
+def problem_size(
+    problem: Problem, plan: Plan, n_nonlinear_rows: int, n_given: int, n_derivatives: int
+) -> Iterator[str]:
+    n, n_nonlinear, n_linear_rows = problem.n, len(problem.nonlinear), problem.matrix.shape[0]
+    has_curved_objective = problem.objective is not None or problem.quadratic is not None
     yield ""
     for left, first, right, second in (
         ("Nonlinear constraints", n_nonlinear_rows, "Linear constraints", n_linear_rows),
@@ -77,15 +80,15 @@ def problem_size(problem: SparseNP, n_nonlinear_rows: int, n_given: int, n_deriv
         ("Total constraints", n_nonlinear_rows + n_linear_rows, "Total variables", n),
     ):
         yield f"{left:<22}{first:>9}     {right:<20}{second:>9}"
-    if problem.name or n_derivatives:
-        yield ""
+    yield ""
     if problem.name:
         yield f"This is problem  {printable(problem.name, 50)}"
     if n_derivatives:
         yield f"The user has defined {n_given:7}   out of {n_derivatives:7}   first derivatives"
+    yield f"Plan: {plan}"
 
 
-def matrix_statistics(problem: SparseNP) -> Iterator[str]:
+def matrix_statistics(problem: Problem) -> Iterator[str]:
     """The kinds of limit, and the range of the constant coefficients: a wide one calls for scaling."""
     yield from ("", "Matrix statistics", "-----------------")
     yield " " * 12 + "".join(f"{label:>11}" for label in ("Total", "Normal", "Free", "Fixed", "Bounded"))

@@ -5,7 +5,7 @@ import io
 import os
 from typing import Any
 
-from scipy_snopt._model.option_names import warn
+from scipy_snopt._model.warning import warn
 
 
 class Output:

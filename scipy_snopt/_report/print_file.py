@@ -3,8 +3,7 @@
 from collections.abc import Iterable
 from time import perf_counter
 
-from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import MajorRecord, MinorRecord, Outcome, Snapshot
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report import closing, details, opening, solution
@@ -15,7 +14,7 @@ from scipy_snopt._report.summary import End, Size, warm_start_note
 
 
 class PrintFile:
-    def __init__(self, output: Output, problem: SparseNP, settings: Settings) -> None:
+    def __init__(self, output: Output, problem: Problem, settings: Settings) -> None:
         self._output, self._problem, self._settings = output, problem, settings
         self._log = IterationLog(brief=False)
         self._n_nonlinear_rows = 0
@@ -52,7 +51,7 @@ class PrintFile:
         problem, settings = self._problem, self._settings
         self.section(closing.closing_figures(problem, settings, outcome))
         started = perf_counter()
-        if wanted := solution.is_wanted(settings.solution, Inform(outcome.inform)):
+        if wanted := solution.is_wanted(settings.solution, outcome.inform):
             self.section(solution.solution_sections(problem, settings, outcome))
         seconds = perf_counter() - started
         if settings.timing_level:

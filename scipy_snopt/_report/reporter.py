@@ -4,8 +4,9 @@ import sys
 from contextlib import ExitStack
 from typing import Any, Self
 
-from scipy_snopt._model.option_names import warn
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.events import Event
+from scipy_snopt._model.plan import Plan, unread_options
 from scipy_snopt._model.records import (
     CrashRecord,
     DerivativeEntry,
@@ -18,11 +19,12 @@ from scipy_snopt._model.records import (
     Snapshot,
 )
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.warning import warn
 from scipy_snopt._report import details, events
 from scipy_snopt._report.message import derivative_fault
 from scipy_snopt._report.output import Output
 from scipy_snopt._report.print_file import PrintFile
-from scipy_snopt._report.summary import End, Entry, Event, Size, Summary, Transcript
+from scipy_snopt._report.summary import End, Entry, Notice, Size, Summary, Transcript
 
 # Print levels from which basis statistics, and the vectors of each major iteration, are shown.
 _BASIS_LEVEL = 10
@@ -39,7 +41,7 @@ class Reporter(Observer):
     _has_started = False
     _print_frequency = 0
 
-    def __init__(self, problem: SparseNP, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
         self.transcript = Transcript(problem, settings)
         self._summary_frequency = settings.summary_frequency if settings.minor_print_level else 0
@@ -102,9 +104,15 @@ class Reporter(Observer):
             for output in self._summary_outputs + (self._closing_outputs if isinstance(entry, End) else []):
                 output.write(text)
 
+    def adopt(self, plan: Plan) -> None:
+        """Before the engine starts."""
+        self._plan = plan
+        for text in unread_options(plan, self.problem, self.settings):
+            warn(text)
+
     def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
         self._has_started, self._n_nonlinear_rows = True, n_nonlinear_rows
-        size = Size(n_nonlinear_rows, n_given, n_derivatives)
+        size = Size(self._plan, n_nonlinear_rows, n_given, n_derivatives)
         self._summarize(size)
         if self._print:
             self._print.start(size)
@@ -149,12 +157,12 @@ class Reporter(Observer):
             if self._print:
                 self._print.major(record, snapshot)
 
-    def event(self, kind: str, value: float = 0.0) -> None:
-        is_notice = events.is_notice(kind) and self.settings.major_print_level > 0
+    def event(self, event: Event, value: float = 0.0) -> None:
+        is_notice = events.is_notice(event) and self.settings.major_print_level > 0
         if is_notice:
-            self._summarize(Event(kind, value))
+            self._summarize(Notice(event, value))
         if self._print and (is_notice or self.settings.system_information):
-            self._print.write([events.event_line(kind, value)])
+            self._print.write([events.event_line(event, value)])
 
     def finish(self, outcome: Outcome) -> None:
         if not self._has_started:

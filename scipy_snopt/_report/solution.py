@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import Exit, Inform
 from scipy_snopt._model.records import Outcome, State
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._report.layout import column_name, printable, row_name
+from scipy_snopt._report.layout import column_name, printable, row_names
 from scipy_snopt._report.standing import Standing
 
 _LONGEST_NAME = 26  # what the width of the PRINT file leaves
 _STATES = {State.AT_LOWER: "LL", State.AT_UPPER: "UL", State.SUPERBASIC: "SBS", State.BASIC: "BS"}
-_VERDICTS = {0: "optimal", 10: "infeasible", 20: "unbounded"}
+_VERDICTS = {Exit.FINISHED: "optimal", Exit.INFEASIBLE: "infeasible", Exit.UNBOUNDED: "unbounded"}
 
 
 def is_wanted(choice: str, inform: Inform) -> bool:
@@ -58,12 +58,12 @@ def _states(standing: Standing, settings: Settings, outcome: Outcome) -> list[st
     return [f"{key} {name:>3}" for key, name in zip(keys.tolist(), names.tolist(), strict=True)]
 
 
-def solution_sections(problem: SparseNP, settings: Settings, outcome: Outcome) -> Iterator[str]:
-    n, m, inform = problem.n, len(outcome.last.rows), Inform(outcome.inform)
-    standing = Standing(problem, settings, outcome)
+def solution_sections(problem: Problem, settings: Settings, outcome: Outcome) -> Iterator[str]:
+    n, m, inform = problem.n, len(outcome.last.rows), outcome.inform
+    standing = Standing(problem, outcome)
     states = _states(standing, settings, outcome)
     names = [column_name(problem, j) for j in range(n)]
-    names += [row_name(problem, i, outcome.n_nonlinear_rows) for i in range(m)]
+    names += row_names(problem, outcome.n_nonlinear_rows)
     width = min(max(8, *map(len, names)), _LONGEST_NAME)
 
     def heading(name: str, second: str, dual: str, last: str) -> str:

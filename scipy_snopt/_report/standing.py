@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import Outcome, Vector
-from scipy_snopt._model.settings import Settings
 
 
 def violations(value: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -19,15 +18,14 @@ class Standing:
     variable has to move in the direction that would improve the objective.
     """
 
-    def __init__(self, problem: SparseNP, settings: Settings, outcome: Outcome) -> None:
-        last, far = outcome.last, settings.infinite_bound_size
+    def __init__(self, problem: Problem, outcome: Outcome) -> None:
+        last = outcome.last
         self.value = np.concatenate([last.x, last.rows])
         self.reduced = np.concatenate([last.bound_multipliers, last.multipliers])
         self.lower = np.concatenate([problem.lower, outcome.row_lower])
         self.upper = np.concatenate([problem.upper, outcome.row_upper])
-        self.lower[self.lower <= -far], self.upper[self.upper >= far] = -np.inf, np.inf
         self.violation = violations(self.value, self.lower, self.upper)
-        maximize = settings.sense(problem.maximize) < 0
+        maximize = problem.sense < 0
         with np.errstate(invalid="ignore", over="ignore"):
             should_fall = (self.reduced >= 0) != maximize
             room = np.where(should_fall, self.value - self.lower, self.upper - self.value)

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from scipy_snopt._model.problem import SparseNP
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.events import Event
+from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import MajorRecord, MinorRecord, Outcome
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report import closing, opening
@@ -14,13 +16,14 @@ from scipy_snopt._report.layout import SUMMARY_WIDTH, confine, printable
 
 
 class Size(NamedTuple):
+    plan: Plan
     n_nonlinear_rows: int
     n_given: int
     n_derivatives: int
 
 
-class Event(NamedTuple):
-    kind: str
+class Notice(NamedTuple):
+    event: Event
     value: float
 
 
@@ -30,14 +33,14 @@ class End(NamedTuple):
     output_seconds: float
 
 
-Entry: TypeAlias = Size | Event | MajorRecord | MinorRecord | End
+Entry: TypeAlias = Size | Notice | MajorRecord | MinorRecord | End
 
 
 @dataclass(slots=True)
 class Transcript:
     """All that the SUMMARY file of one solve is made from."""
 
-    problem: SparseNP
+    problem: Problem
     settings: Settings
     entries: list[Entry] = field(default_factory=list)
 
@@ -45,7 +48,7 @@ class Transcript:
 class Summary:
     """Turns the entries of one solve, in order, into text."""
 
-    def __init__(self, problem: SparseNP, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings = problem, settings
         self._log = IterationLog(brief=True)
         self._has_nonlinear_rows = False
@@ -62,7 +65,7 @@ class Summary:
             return self._log.major(entry, self._has_nonlinear_rows)
         if isinstance(entry, MinorRecord):
             return self._log.minor(entry)
-        if isinstance(entry, Event):
+        if isinstance(entry, Notice):
             return [event_line(*entry)]
         self._log.interrupt()
         if isinstance(entry, Size):

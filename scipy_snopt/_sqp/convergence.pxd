@@ -26,4 +26,5 @@ cdef class Convergence:
     cdef bint _is_negligible(self, double plain, double sized, double leeway)
     cdef bint holds_despite(self, double[::1] errors)
     cdef bint is_optimal_at_stall(self, double[::1] errors)
+    cdef bint is_solved(self)
     cdef bint is_nearly_optimal(self)

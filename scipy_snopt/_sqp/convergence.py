@@ -9,13 +9,13 @@ therefore needs three more things:
 - so it is when every variable is measured in units of its own size.
 """
 
-from typing import Any
-
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, isnan, sqrt
 from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
+
+from scipy_snopt._model.settings import Settings
 
 # A variable's size is only a guess at its unit, so the test in those units is this much looser.
 _LEEWAY = cython.declare(cython.double, 100.0)
@@ -30,7 +30,7 @@ class Convergence:
     far, up to 1, first as it is and then in units of size.
     """
 
-    def __init__(self, qp: Subproblem, settings: Any) -> None:
+    def __init__(self, qp: Subproblem, settings: Settings) -> None:
         self._qp, self.floors, self._reached = qp, reals(2), reals(qp.n)
         self._feasibility_tolerance = settings.major_feasibility_tolerance
         self._optimality_tolerance = settings.major_optimality_tolerance
@@ -197,6 +197,10 @@ class Convergence:
             if not (is_noise or self._is_negligible(self._plain_gap(j), self._sized_gap(j), 1.0)):
                 return False
         return self.dual_error < INFINITY
+
+    @cython.cfunc
+    def is_solved(self) -> cython.bint:
+        return self.feasible and self.optimal
 
     @cython.cfunc
     def is_nearly_optimal(self) -> cython.bint:

@@ -1,15 +1,17 @@
 cimport cython
 from scipy_snopt._qp.hessian cimport Hessian
+from scipy_snopt._sqp.functions.point cimport Point
 from scipy_snopt._sqp.subproblem cimport Subproblem
 
 @cython.final
 cdef class Elastic:
-    cdef readonly str flags
+    cdef readonly bint is_violated
     cdef Subproblem _qp
-    cdef object _observer, _tightened_at
-    cdef int _mode
+    cdef Point _raised_at
+    cdef object _observer
+    cdef bint _is_forbidden, _is_forced
     cdef double _first_weight, _last_weight, _scale
 
     cdef int solve(self, Hessian hessian)
-    cdef bint tighten(self)
+    cpdef bint raise_weight(self)
     cdef bint is_too_cheap(self)

@@ -1,61 +1,70 @@
 """Elastic mode: when the nonlinear rows may be violated at a price, and how that price rises."""
 
-from typing import Any
-
 import cython
 from cython.cimports.scipy_snopt._linalg.vectors import max_norm
-from cython.cimports.scipy_snopt._qp.codes import INFEASIBLE, OPTIMAL, UNBOUNDED
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
+from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, OPTIMAL, UNBOUNDED, is_limit
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
+from scipy_snopt._model.events import Event
 from scipy_snopt._model.records import Observer
+from scipy_snopt._model.settings import Settings
 
-_NEVER = cython.declare(cython.int, 0)
-_ALWAYS = cython.declare(cython.int, 2)
+_GROWTH = cython.declare(cython.double, 10.0)  # of the weight, each time that it proves too low
+_WELL_BELOW = cython.declare(cython.double, 0.1)  # multipliers under this part of the weight end the mode
+_NEARLY_ALL = cython.declare(cython.double, 0.999)  # equal, but for the QP's tolerances
 
 
 @cython.cclass
 class Elastic:
-    """The weights of the options are relative to 1 + ‖g‖ at the point where the mode begins."""
+    """The weights of the options are relative to 1 + ‖g‖ at the point where the mode begins.
 
-    def __init__(self, qp: Subproblem, settings: Any, observer: Observer) -> None:
-        self._qp, self._observer, self.flags = qp, observer, ""
-        self._tightened_at: Any = None
-        self._mode = settings.elastic_mode if qp.n_nonlinear_rows else _NEVER
-        self._first_weight, self._last_weight = settings.elastic_weight, settings.elastic_weightmax
+    `is_violated` says that the last QP could not meet its rows, or found it cheaper not to.
+    """
+
+    def __init__(self, qp: Subproblem, settings: Settings, observer: Observer) -> None:
+        self._qp = qp
+        self._observer = observer
+        self._is_forbidden = settings.elastic_mode == 0 or not qp.n_nonlinear_rows
+        self._is_forced = settings.elastic_mode == 2 and not self._is_forbidden
+        self._first_weight = settings.elastic_weight
+        self._last_weight = settings.elastic_weightmax
+        self.is_violated = False
 
     @cython.cfunc
     def solve(self, hessian: Hessian) -> cython.int:
         """Solve the QP, elastically if it is infeasible or its multipliers are large."""
-        qp, self.flags = self._qp, ""
+        qp = self._qp
+        self.is_violated = False
         if not qp.elastic_weight:
             self._scale = 1.0 + max_norm(qp.point.gradient, qp.n)
-            if self._mode != _ALWAYS:
+            if not self._is_forced:
                 status = qp.solve(hessian, True)
                 is_sound = status == OPTIMAL and qp.largest_multiplier() <= self._first_weight * self._scale
-                if is_sound or self._mode == _NEVER or status == UNBOUNDED or status // 10 == 3:
+                if is_sound or self._is_forbidden or status == UNBOUNDED or is_limit(status):
                     return status
-                self.flags = "i" if status == INFEASIBLE else ""
-            self.tighten()
+                self.is_violated = status == INFEASIBLE
+            self.raise_weight()
         status = qp.solve(hessian, True)
-        may_leave = self._mode != _ALWAYS and qp.point is not self._tightened_at
-        if status == OPTIMAL and may_leave and qp.largest_multiplier() < 0.1 * qp.elastic_weight:
+        may_leave = not self._is_forced and qp.point is not self._raised_at
+        if status == OPTIMAL and may_leave and qp.largest_multiplier() < _WELL_BELOW * qp.elastic_weight:
             qp.set_elastic(0.0)
-            self._observer.event("inelastic")
-        elif qp.largest_multiplier() >= 0.999 * qp.elastic_weight:
-            self.flags = "i"
+            self._observer.event(Event.ELASTIC_LEFT)
+        elif qp.largest_multiplier() >= _NEARLY_ALL * qp.elastic_weight:
+            self.is_violated = True
         return status
 
-    @cython.cfunc
-    def tighten(self) -> cython.bint:
-        """Enter the mode, or else raise the weight tenfold. Returns False if that is not allowed."""
+    @cython.ccall
+    def raise_weight(self) -> cython.bint:
+        """Enter the mode, or else raise the weight. Returns False if that is not allowed."""
         weight = self._qp.elastic_weight
-        if self._mode == _NEVER or weight >= self._last_weight * self._scale:
+        most = self._last_weight * self._scale
+        if self._is_forbidden or weight >= most:
             return False
-        weight = min(10.0 * weight, self._last_weight * self._scale) or self._first_weight * self._scale
+        weight = min(_GROWTH * weight, most) if weight else self._first_weight * self._scale
         self._qp.set_elastic(weight)
-        self._tightened_at = self._qp.point
-        self._observer.event("elastic", weight)
+        self._raised_at = self._qp.point
+        self._observer.event(Event.ELASTIC_WEIGHT, weight)
         return True
 
     @cython.cfunc
@@ -64,4 +73,4 @@ class Elastic:
         qp = self._qp
         if not qp.elastic_weight:
             return False
-        return qp.scaled_violation(qp.target[qp.n :]) > 0.999 * qp.scaled_violation(qp.point.rows)
+        return qp.scaled_violation(qp.target[qp.n :]) > _NEARLY_ALL * qp.scaled_violation(qp.point.rows)

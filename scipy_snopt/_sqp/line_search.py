@@ -4,105 +4,151 @@ The arc is a second-order correction: it follows rows whose curvature would reje
 are convex combinations of x and two QP solutions, so they too satisfy the bounds and linear rows.
 """
 
-from typing import Any
-
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
 from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._sqp.interpolation import Sample, extrapolate, interpolate, sample
 from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
-_SUFFICIENT = cython.declare(cython.double, 1e-4)
-_TRIALS = cython.declare(cython.int, 25)
+from scipy_snopt._model.events import Mark
+from scipy_snopt._model.settings import Settings
 
-Sample = cython.struct(step=cython.double, value=cython.double, slope=cython.double)
+_SUFFICIENT = cython.declare(cython.double, 1e-4)  # Armijo's part of the fall that the slope promises
+_TRIALS = cython.declare(cython.int, 25)
+_ROUGH = cython.declare(cython.double, 0.9)  # from this Linesearch tolerance on, the first lower point serves
+_MOST_KEPT = cython.declare(cython.double, 0.6)  # of the bracket, by one cut of a rough search
+_CLOSED = cython.declare(cython.double, 1e-3)  # a bracket this narrow, beside its step, has no more to give
+_REACH_GROWTH = cython.declare(cython.double, 4.0)
+_DONE = cython.declare(cython.double, 0.0)  # in place of the next step
 
 
 @cython.cclass
 class LineSearch:
-    """`reach` remembers how far x last moved when a step had to be cut, and tempers the next first trial."""
+    """`reach` remembers how far x last moved when a step had to be cut, and tempers the next first trial.
+
+    During a search a minimizer lies between `_low`, the step to the `_best` point, and `_high`.
+    """
 
     def __init__(
-        self, evaluator: Evaluator, qp: Subproblem, merit: Merit, first: Point, settings: Any
+        self, evaluator: Evaluator, qp: Subproblem, merit: Merit, first: Point, settings: Settings
     ) -> None:
-        self._evaluator, self._qp, self._merit = evaluator, qp, merit
-        self._x, self._direction, self._bend, self._end = reals(qp.n), reals(qp.n), reals(qp.n), reals(qp.n)
+        self._evaluator = evaluator
+        self._qp = qp
+        self._merit = merit
+        self._x = reals(qp.n)
+        self._direction = reals(qp.n)
+        self._bend = reals(qp.n)
+        self._end = reals(qp.n)
         self._allowed = reals(qp.n_nonlinear_rows)
         self._violation_limit = settings.violation_limit
-        self.allow(first)
-        self._tolerance, self._step_limit = settings.linesearch_tolerance, settings.major_step_limit
-        self._is_exact = self._tolerance < 0.9
-        self._backoff, self._lowest = settings.backoff_factor, -settings.unbounded_objective_value
+        self._tolerance = settings.linesearch_tolerance
+        self._is_exact = self._tolerance < _ROUGH
+        self._step_limit = settings.major_step_limit
+        self._backoff = settings.backoff_factor
+        self._lowest = -settings.unbounded_objective_value
         self._with_derivatives = settings.linesearch == "derivative" and evaluator.differences is None
-        self.step, self.reach, self.flags = 0.0, INFINITY, ""
+        self.step = 0.0
+        self.marks: list[Mark] = []
+        self.start_at(first)
 
     @cython.cfunc
-    def allow(self, first: Point) -> cython.void:
-        """Set the Violation limit from a starting point."""
+    def start_at(self, first: Point) -> cython.void:
+        """The Violation limit is relative to the violations at a starting point."""
         qp = self._qp
+        self.reach = INFINITY
         for i in range(qp.n_nonlinear_rows):
             self._allowed[i] = self._violation_limit * max(1.0, qp.violation(qp.n + i, first.rows[i]))
 
     @cython.cfunc
+    def is_past_lowest(self, point: Point) -> cython.bint:
+        """Whether the objective has passed the Unbounded objective value."""
+        return point.objective < self._lowest
+
+    @cython.ccall
     def search(self, point: Point) -> Point:
         """The next iterate, with its derivatives; None if no step lowers the merit function."""
-        qp, merit = self._qp, self._merit
-        self.flags, self._is_bent, self.met_undefined, self.met_violation_limit = "", False, False, False
-        length = self._relative_length(point)
-        if not (merit.slope < merit.rounding and 0.0 < length < INFINITY):
-            return None
-        longest = 1.0 if qp.n_nonlinear_rows else qp.longest_step()
-        step = first_step = self._first_step(point, length)
-        low: Sample = Sample(0.0, merit.value, merit.slope)
-        high: Sample = Sample(INFINITY, NAN, NAN)
-        best: Point = None
+        merit = self._merit
+        self.marks = []
+        self._is_bent = self.met_undefined = self.met_violation_limit = False
+        self._best: Point = None
+        self._length = self._relative_length(point)
+        if not (merit.slope < merit.rounding and 0.0 < self._length < INFINITY):
+            return self._best
+        self._longest = 1.0 if self._qp.n_nonlinear_rows else self._qp.longest_step()
+        self._low = sample(0.0, merit.value, merit.slope)
+        self._high = sample(INFINITY, NAN, NAN)
+        step = first_step = self._first_step(point)
         for _ in range(_TRIALS):
-            if not self._move(point, step):
+            step = self._try(point, step)
+            if step == _DONE:
                 break
-            trial = self._evaluator.at(self._x)
-            value = self._value(trial, step)
-            is_lower = value <= merit.value + _SUFFICIENT * step * merit.slope and value < low.value
-            if not is_lower and step == 1.0 and best is None and self._bend_toward_rows(point, trial, value):
-                continue
-            in_doubt = best is None and fabs(value - merit.value) <= merit.rounding + 1e-13 * fabs(value)
-            slope = NAN
-            if isfinite(value) and (self._with_derivatives or (in_doubt and not self._evaluator.is_rough())):
-                slope = self._slope(trial, step)
-                value = value if trial.defined else NAN
-            if in_doubt and not isnan(slope):  # the values are all rounding error, but the slopes are not
-                is_lower = merit.slope < 0.0 and slope <= -0.9 * merit.slope
-            if isnan(value) or not is_lower:
-                high = Sample(step, value, slope)
-                if best is not None and not self._is_exact:
-                    break
-            else:
-                if isnan(slope):  # that of the parabola through the values
-                    slope = 2.0 * (value - low.value) / (step - low.step) - low.slope
-                enough = -self._tolerance * merit.slope
-                blocked = step >= longest or (high.step < INFINITY and not self._is_exact)
-                is_done = (slope >= -enough or blocked) and (slope <= enough or not self._is_exact)
-                if is_done or in_doubt or trial.objective < self._lowest:
-                    if self._evaluator.differentiate(trial):
-                        best, self.step = trial, step
-                        break
-                    high, self.met_undefined = Sample(step, NAN, NAN), True
-                else:
-                    if slope * (high.step - step) > 0.0:
-                        high = low
-                    previous, low, best, self.step = low, Sample(step, value, slope), trial, step
-                    if high.step == INFINITY:
-                        step = min(longest, _extrapolate(previous, low))
-                        continue
-            step = _interpolate(low, high, self._backoff, 0.9 if self._is_exact else 0.6)
-            if fabs(step - low.step) <= 1e-3 * low.step or (best is None and step * length < 1e-15):
-                break
-        if best is None or not self._evaluator.differentiate(best):
+        if self._best is None or not self._evaluator.differentiate(self._best):
             return None
         was_cut = self.step < first_step
-        self.reach = 4.0 * max(self.step * length, 0.0 if was_cut else self.reach)
-        return best
+        self.reach = _REACH_GROWTH * max(self.step * self._length, 0.0 if was_cut else self.reach)
+        return self._best
+
+    @cython.cfunc
+    def _try(self, point: Point, step: cython.double) -> cython.double:
+        """Evaluate at one step, and return the next."""
+        merit = self._merit
+        if not self._move(point, step):
+            return _DONE
+        trial = self._evaluator.at(self._x)
+        value = self._value(trial, step)
+        is_first = self._best is None
+        is_lower = value <= merit.value + _SUFFICIENT * step * merit.slope and value < self._low.value
+        if not is_lower and step == 1.0 and is_first and self._bend_toward_rows(point, trial, value):
+            return step
+        in_doubt = is_first and fabs(value - merit.value) <= merit.rounding + 1e-13 * fabs(value)
+        slope = NAN
+        if isfinite(value) and (self._with_derivatives or (in_doubt and not self._evaluator.is_rough())):
+            slope = self._slope(trial, step)
+            if not trial.defined:
+                value = NAN
+        if in_doubt and not isnan(slope):  # the values are all rounding error, but the slopes are not
+            is_lower = merit.slope < 0.0 and slope <= -_ROUGH * merit.slope
+        if is_lower and not isnan(value):
+            return self._meet_lower(trial, sample(step, value, slope), in_doubt)
+        self._high = sample(step, value, slope)
+        return self._narrow() if is_first or self._is_exact else _DONE
+
+    @cython.cfunc
+    def _meet_lower(self, trial: Point, found: Sample, in_doubt: cython.bint) -> cython.double:
+        """Accept a lower point, or make it the bracket's low end. Returns the next step."""
+        previous = self._low
+        step = found.step
+        if isnan(found.slope):  # that of the parabola through the values
+            found.slope = 2.0 * (found.value - previous.value) / (step - previous.step) - previous.slope
+        flat = -self._tolerance * self._merit.slope
+        is_blocked = step >= self._longest or (self._high.step < INFINITY and not self._is_exact)
+        is_done = (found.slope >= -flat or is_blocked) and (found.slope <= flat or not self._is_exact)
+        is_done = is_done or in_doubt or self.is_past_lowest(trial)
+        if is_done and not self._evaluator.differentiate(trial):
+            self.met_undefined = True
+            self._high = sample(step, NAN, NAN)
+            return self._narrow()
+        self._best = trial
+        self.step = step
+        if is_done:
+            return _DONE
+        if found.slope * (self._high.step - step) > 0.0:
+            self._high = previous
+        self._low = found
+        if self._high.step == INFINITY:
+            return min(self._longest, extrapolate(previous, found))
+        return self._narrow()
+
+    @cython.cfunc
+    def _narrow(self) -> cython.double:
+        """The next step within the bracket."""
+        low = self._low
+        step = interpolate(low, self._high, self._backoff, _ROUGH if self._is_exact else _MOST_KEPT)
+        is_lost_in_rounding = self._best is None and step * self._length < 1e-15
+        return _DONE if fabs(step - low.step) <= _CLOSED * low.step or is_lost_in_rounding else step
 
     @cython.cfunc
     def _relative_length(self, point: Point) -> cython.double:
@@ -112,17 +158,19 @@ class LineSearch:
         return length
 
     @cython.cfunc
-    def _first_step(self, point: Point, length: cython.double) -> cython.double:
-        n, p = self._qp.n, self._qp.step
+    def _first_step(self, point: Point) -> cython.double:
+        n = self._qp.n
+        p = self._qp.step
         limit = self._step_limit * (1.0 + sqrt(dot(point.x, point.x, n))) / sqrt(dot(p, p, n))
         if limit < 1.0:
-            self.flags = "l"
-        return min(1.0, limit, self.reach / length)
+            self.marks.append(Mark.STEP_LIMIT)
+        return min(1.0, limit, self.reach / self._length)
 
     @cython.cfunc
     def _move(self, point: Point, step: cython.double) -> cython.bint:
         """Set `_x`, and return whether it differs from the iterate."""
-        qp, moved = self._qp, False
+        qp = self._qp
+        moved = False
         end = self._end if self._is_bent else qp.target
         for j in range(qp.n):
             x = point.x[j] + step * (qp.step[j] + step * self._bend[j] * self._is_bent)
@@ -138,7 +186,8 @@ class LineSearch:
             return NAN
         for i in range(self._qp.n_nonlinear_rows):
             if self._qp.violation(self._qp.n + i, trial.rows[i]) > self._allowed[i]:
-                self.flags += "" if self.met_violation_limit else "d"
+                if not self.met_violation_limit:
+                    self.marks.append(Mark.VIOLATION_LIMIT)
                 self.met_violation_limit = True
                 return INFINITY
         return self._merit.at(trial, step)
@@ -155,7 +204,8 @@ class LineSearch:
     @cython.cfunc
     def _bend_toward_rows(self, point: Point, trial: Point, value: cython.double) -> cython.bint:
         """Go over to the arc, if the rows' curvature is what spoilt the full step and the cure is short."""
-        qp, n = self._qp, self._qp.n
+        qp = self._qp
+        n = qp.n
         if self._is_bent or not qp.n_nonlinear_rows or not isfinite(value):
             return False
         # With the rows back at their targets, the objective would be about the Lagrangian.
@@ -171,41 +221,5 @@ class LineSearch:
             fill(self._bend, 0.0)
             return False
         self._is_bent = True
-        self.flags += "C"
+        self.marks.append(Mark.CORRECTED)
         return True
-
-
-@cython.cfunc
-def _interpolate(low: Sample, high: Sample, backoff: cython.double, most: cython.double) -> cython.double:
-    """The minimizer of a cubic or a parabola, kept away from `low`, and within the fraction `most` of it."""
-    width = high.step - low.step
-    if isnan(high.value):
-        return low.step + backoff * width
-    if high.value == INFINITY:
-        return low.step + 0.25 * width
-    fraction = -0.5 * low.slope * width / (high.value - low.value - low.slope * width)
-    cubic = (_cubic_minimizer(low, high) - low.step) / width
-    if 0.0 < cubic < 1.0:
-        fraction = cubic if cubic < fraction else 0.5 * (cubic + fraction)
-    if not fraction > 0.1:  # a steep rise is more often a high power than a parabola
-        fraction = max(0.01, sqrt(0.1 * fraction)) if fraction > 0.0 else 0.1
-    return low.step + min(fraction, most) * width
-
-
-@cython.cfunc
-def _cubic_minimizer(a: Sample, b: Sample) -> cython.double:
-    """NaN if there is none."""
-    width = b.step - a.step
-    theta = a.slope + b.slope - 3.0 * (b.value - a.value) / width
-    root = sqrt(theta * theta - a.slope * b.slope) * (1.0 if width > 0.0 else -1.0)
-    return b.step - width * (b.slope + root - theta) / (b.slope - a.slope + 2.0 * root)
-
-
-@cython.cfunc
-def _extrapolate(previous: Sample, last: Sample) -> cython.double:
-    """Where the slope would vanish if it changed linearly, within 2 to 10 times the step."""
-    flattening = last.slope - previous.slope
-    guess = (
-        last.step - last.slope * (last.step - previous.step) / flattening if flattening > 0.0 else INFINITY
-    )
-    return min(max(guess, 2.0 * last.step), 10.0 * last.step)

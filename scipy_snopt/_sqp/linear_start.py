@@ -1,112 +1,149 @@
 """The point nearest to a start that satisfies the bounds and linear rows, where functions may be called."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
-from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
-from cython.cimports.scipy_snopt._qp.codes import INFEASIBLE, ITERATION_LIMIT, OPTIMAL
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
+from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, scaled_matrix
 from cython.cimports.scipy_snopt._qp.solver import QPSolver
+from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, inform_of
 from scipy import sparse
 
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.plan import Plan, Scaling
+from scipy_snopt._model.records import Indices
+from scipy_snopt._model.scans import first_crossed
+from scipy_snopt._model.settings import Settings
+
+_WELL_WITHIN = cython.declare(cython.double, 0.1)  # a start within this part of the tolerance stays put
+_TIGHTER = 1e-3  # the first try is this much tighter, so that the first QP finds nothing to mend
+_NEAR_ENOUGH = cython.declare(cython.double, 1e-8)  # the optimality tolerance on the distance
 
 
-def satisfy_linear_rows(
-    matrix: SparseMatrix,
-    lower: cython.double[::1],
-    upper: cython.double[::1],
-    nonlinear: cython.int[::1],
-    x: cython.double[::1],
-    settings: Any,
-    monitor: Monitor,
-) -> int:
-    """Move x, and return 0 or why that failed. The limits end with those of the linear rows."""
-    n, m = matrix.n_columns, matrix.n_rows
-    skipped = lower.shape[0] - n - m
-    for j in range(n):
-        x[j] = min(max(x[j], lower[j]), upper[j])
-    if m == 0:
-        return 0
-    low, high = reals(n + m), reals(n + m)
-    tolerance: cython.double = settings.minor_feasibility_tolerance
-    if _shift_limits(matrix, lower, upper, x, low, high) <= 0.1 * tolerance:
-        return 0
-    for j in range(n + skipped, n + skipped + m):
-        if lower[j] > upper[j]:
+@cython.cclass
+class LinearStart:
+    """`matrix` holds the linear rows. `_low` and `_high` are the limits on a move from the point in hand."""
+
+    def __init__(self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
+        matrix = problem.matrix
+        self.matrix: SparseMatrix = (
+            from_dense(matrix) if isinstance(matrix, np.ndarray) else from_scipy(matrix)
+        )
+        self._problem = problem
+        self._plan = plan
+        self._settings = settings
+        self._monitor = monitor
+        self._lower = problem.lower
+        self._upper = problem.upper
+        self._row_lower = problem.linear_lower
+        self._row_upper = problem.linear_upper
+        self._tolerance = settings.minor_feasibility_tolerance
+        self._low = reals(problem.n + problem.n_linear_rows)
+        self._high = reals(problem.n + problem.n_linear_rows)
+
+    @cython.ccall
+    def project(self, x: cython.double[::1]) -> Inform | None:
+        """Move x, and return why that failed, if it did."""
+        self._clip(x)
+        if self.matrix.n_rows == 0:
+            return None
+        if first_crossed(self._row_lower, self._row_upper) >= 0:
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
-    scales = reals(n + m)
-    scales[:] = 1.0
-    if settings.scale_option:
-        geometric_scales(matrix, 0, integers(n), settings.scale_tolerance, scales, Monitor())
-    for j in range(n, n + m):
-        low[j], high[j] = low[j] / scales[j], high[j] / scales[j]
-    program = Program(scaled_matrix(matrix, scales, scales[n:], True), reals(n), low, high)
-    method = settings.proximal_point_method
-    if method == 2 and nonlinear.shape[0]:
-        program.hessian = SparseHessian(diagonal_matrix(n, nonlinear), True)
-        program.hessian.as_sparse().matrix.value[:] = 1.0
-    elif method == 1:
-        program = _with_distances(program, nonlinear)
-    solver, solution = QPSolver(program.n, m, settings, monitor), Solution(program.n, m)
-    solver.optimality_iterations = min(settings.proximal_iterations_limit, 2**62)
-    program.optimality_tolerance = 1e-8
-    # A tight tolerance first, so that the first QP finds nothing to mend.
-    for factor in (1e-3, 1.0):
-        program.feasibility_tolerance = factor * tolerance
-        status = solver.solve(program, solution)
-        if status in (OPTIMAL, ITERATION_LIMIT):
-            break
-    for j in range(n):
-        x[j] += solution.x[j]
-    k: cython.int
-    for k in range(program.n - n):
-        x[nonlinear[k]] -= solution.x[n + k]
-    for j in range(n):
-        x[j] = min(max(x[j], lower[j]), upper[j])
-    if status == OPTIMAL or _shift_limits(matrix, lower, upper, x, low, high) <= tolerance:
-        return 0
-    if status == INFEASIBLE and np.array_equal(lower[n + skipped :], upper[n + skipped :]):
-        return Inform.INFEASIBLE_LINEAR_EQUALITIES
-    return status
+        if self._shift_limits(x) <= _WELL_WITHIN * self._tolerance:
+            return None
+        status = self._move(self._nearest_point_program(), x)
+        if status == OPTIMAL or self._shift_limits(x) <= self._tolerance:
+            return None
+        if status == INFEASIBLE and np.array_equal(self._row_lower, self._row_upper):
+            return Inform.INFEASIBLE_LINEAR_EQUALITIES
+        return inform_of(status)
+
+    @cython.cfunc
+    def _clip(self, x: cython.double[::1]) -> cython.void:
+        for j in range(x.shape[0]):
+            x[j] = min(max(x[j], self._lower[j]), self._upper[j])
+
+    @cython.cfunc
+    def _shift_limits(self, x: cython.double[::1]) -> cython.double:
+        """Set the limits on a move from x. Returns the largest violation, relative to its row's size."""
+        matrix = self.matrix
+        n = matrix.n_columns
+        rows = reals(matrix.n_rows)
+        sizes = reals(matrix.n_rows)
+        for j in range(n):
+            self._low[j] = self._lower[j] - x[j]
+            self._high[j] = self._upper[j] - x[j]
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                i = matrix.index[k]
+                entry = matrix.value[k]
+                rows[i] += entry * x[j]
+                sizes[i] = max(sizes[i], min(fabs(entry), 1.0) + 1e-6 * fabs(entry * x[j]))
+        worst = 0.0
+        for i in range(matrix.n_rows):
+            self._low[n + i] = self._row_lower[i] - rows[i]
+            self._high[n + i] = self._row_upper[i] - rows[i]
+            worst = max(worst, max(self._low[n + i], -self._high[n + i]) / (sizes[i] or 1.0))
+        return worst
+
+    @cython.cfunc
+    def _nearest_point_program(self) -> Program:
+        """Its variables are the move, and its objective the distance that Proximal point method names."""
+        matrix = self.matrix
+        n = matrix.n_columns
+        scales = reals(n + matrix.n_rows)
+        fill(scales, 1.0)
+        if self._plan.scaling is not Scaling.NONE:
+            geometric_scales(matrix, 0, integers(n), self._settings.scale_tolerance, scales, Monitor())
+        for j in range(n, n + matrix.n_rows):
+            self._low[j] /= scales[j]
+            self._high[j] /= scales[j]
+        program = Program(scaled_matrix(matrix, scales, scales[n:], True), reals(n), self._low, self._high)
+        nonlinear = self._problem.nonlinear
+        if self._settings.proximal_point_method == 1:
+            return _with_distances(program, nonlinear)
+        if self._settings.proximal_point_method == 2 and len(nonlinear):
+            identity = diagonal_matrix(n, nonlinear)
+            fill(identity.value, 1.0)
+            program.hessian = SparseHessian(identity, True)
+        return program
+
+    @cython.cfunc
+    def _move(self, program: Program, x: cython.double[::1]) -> cython.int:
+        n = self.matrix.n_columns
+        solution = Solution(program.n, program.m)
+        solver = QPSolver(self._plan.convex_method, self._settings, self._monitor)
+        solver.optimality_iterations = self._settings.proximal_iterations_limit
+        program.optimality_tolerance = _NEAR_ENOUGH
+        for factor in (_TIGHTER, 1.0):
+            program.feasibility_tolerance = factor * self._tolerance
+            status = solver.solve(program, solution)
+            if status in (OPTIMAL, ITERATION_LIMIT):
+                break
+        for j in range(n):
+            x[j] += solution.x[j]
+        if program.n > n:
+            np.asarray(x)[self._problem.nonlinear] -= solution.x[n : program.n]
+        self._clip(x)
+        return status
 
 
-@cython.cfunc
-def _shift_limits(
-    matrix: SparseMatrix,
-    lower: cython.double[::1],
-    upper: cython.double[::1],
-    x: cython.double[::1],
-    low: cython.double[::1],
-    high: cython.double[::1],
-) -> cython.double:
-    """Set the limits on a move from x. Returns the largest violation, relative to its row's size."""
-    n, m = matrix.n_columns, matrix.n_rows
-    rows, sizes, skipped = reals(m), reals(m), lower.shape[0] - n - m
-    for j in range(n):
-        low[j], high[j] = lower[j] - x[j], upper[j] - x[j]
-        for k in range(matrix.start[j], matrix.start[j + 1]):
-            i, entry = matrix.index[k], matrix.value[k]
-            rows[i] += entry * x[j]
-            sizes[i] = max(sizes[i], min(fabs(entry), 1.0) + 1e-6 * fabs(entry * x[j]))
-    worst = 0.0
-    for i in range(m):
-        low[n + i], high[n + i] = lower[n + skipped + i] - rows[i], upper[n + skipped + i] - rows[i]
-        worst = max(worst, max(low[n + i], -high[n + i]) / (sizes[i] or 1.0))
-    return worst
-
-
-def _with_distances(program: Program, nonlinear: cython.int[::1]) -> Program:
-    """The LP of least 1-norm: each nonlinear variable's move is split into a rise and a fall."""
-    n, columns = program.n, np.asarray(nonlinear)
-    matrix, lower, upper = program.matrix.to_scipy(), np.array(program.lower), np.array(program.upper)
-    cost, falls = np.zeros(n + len(columns)), -lower[columns]
-    cost[columns], cost[n:], lower[columns] = 1.0, 1.0, 0.0
-    wider = from_scipy(sparse.hstack([matrix, -matrix[:, columns]]))
-    return Program(wider, cost, np.insert(lower, n, np.zeros(len(columns))), np.insert(upper, n, falls))
+def _with_distances(program: Program, columns: Indices) -> Program:
+    """The LP of least 1-norm: the move of each of these variables is split into a rise and a fall."""
+    n = program.n
+    matrix = program.matrix.to_scipy()
+    lower = np.array(program.lower)
+    longest_falls = -lower[columns]
+    lower[columns] = 0.0
+    cost = np.zeros(n + len(columns))
+    cost[columns] = cost[n:] = 1.0
+    return Program(
+        from_scipy(sparse.hstack([matrix, -matrix[:, columns]])),
+        cost,
+        np.insert(lower, n, np.zeros(len(columns))),
+        np.insert(program.upper, n, longest_falls),
+    )

@@ -8,10 +8,10 @@ cdef class Merit:
     cdef readonly double value, slope, penalty_norm, rounding
     cdef Subproblem _qp
     cdef double[::1] _slacks, _least, _weights
-    cdef double _floor, _trend, _slope_in_place
+    cdef double _first_penalty, _floor, _trend, _slope_in_place
     cdef int _k
 
-    cdef void restart(self, double penalty)
+    cpdef clear(self)
     cdef double _price(self, int i) noexcept
     cdef double _best_slack(self, int i, double row, double multiplier) noexcept
     cdef void prepare(self, Point point, double[::1] noise)

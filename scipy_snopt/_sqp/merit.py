@@ -10,22 +10,36 @@ from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
+# A penalty falls toward its least value plus a floor, once it is this many times that sum.
+_EXCESS = cython.declare(cython.double, 4.0)
+_FIRST_FLOOR = cython.declare(cython.double, 0.1)
+_NOISE_BAND = cython.declare(cython.double, 3.0)  # the largest error, over the noise's typical level
+_UNDERFLOW = cython.declare(cython.double, 1e-280)
+
 
 @cython.cclass
 class Merit:
     """After `prepare`, `value` and `slope` are φ(0) and φ′(0), and `rounding` is the error in φ."""
 
     def __init__(self, qp: Subproblem, penalty: cython.double) -> None:
-        self._qp, self._k = qp, qp.n_nonlinear_rows
-        self.multipliers, self.penalties = reals(self._k), reals(self._k)
-        self._slacks, self._least, self._weights = reals(self._k), reals(self._k), reals(self._k)
-        self.restart(penalty)
+        self._qp = qp
+        self._k = qp.n_nonlinear_rows
+        self._first_penalty = penalty
+        self.multipliers = reals(self._k)
+        self.penalties = reals(self._k)
+        self._slacks = reals(self._k)
+        self._least = reals(self._k)
+        self._weights = reals(self._k)
+        self.clear()
 
-    @cython.cfunc
-    def restart(self, penalty: cython.double) -> cython.void:
+    @cython.ccall
+    def clear(self) -> None:
+        """Forget the multipliers and the penalties."""
         fill(self.multipliers, 0.0)
-        fill(self.penalties, penalty)
-        self.penalty_norm, self._floor, self._trend = penalty * sqrt(self._k), 0.1, 0.0
+        fill(self.penalties, self._first_penalty)
+        self.penalty_norm = self._first_penalty * sqrt(self._k)
+        self._floor = _FIRST_FLOOR
+        self._trend = 0.0
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -41,7 +55,11 @@ class Merit:
         lower, upper = qp.lower[qp.n + i], qp.upper[qp.n + i]
         free = row - multiplier / penalty
         pull = self._price(i) / penalty if qp.elastic_weight else INFINITY
-        return min(lower, free + pull) if free < lower else max(upper, free - pull) if free > upper else free
+        if free < lower:
+            return min(lower, free + pull)
+        if free > upper:
+            return max(upper, free - pull)
+        return free
 
     @cython.cfunc
     def prepare(self, point: Point, noise: cython.double[::1]) -> cython.void:
@@ -51,7 +69,7 @@ class Merit:
         """
         qp, n = self._qp, self._qp.n
         slope, squares = qp.slope, 0.0
-        self.rounding = 4e-16 * fabs(point.objective) + 3.0 * noise[0]
+        self.rounding = 4e-16 * fabs(point.objective) + _NOISE_BAND * noise[0]
         for i in range(self._k):
             row, price = point.rows[i], self._price(i)
             if qp.elastic_weight:
@@ -66,7 +84,7 @@ class Merit:
             rate = qp.step[n + i] - (qp.target[n + i] - self._slacks[i])
             slope -= multiplier * rate + (qp.multipliers[i] - multiplier) * residual
             slope += price * (qp.violation(n + i, qp.target[n + i]) - qp.violation(n + i, self._slacks[i]))
-            error = 4e-16 * (fabs(row) + qp.row_terms[i]) + 3.0 * noise[i + 1]
+            error = 4e-16 * (fabs(row) + qp.row_terms[i]) + _NOISE_BAND * noise[i + 1]
             self._weights[i] = -residual * rate
             self._least[i] = max(self._weights[i], 0.0) if fabs(residual) > error else 0.0
             squares += self._least[i] ** 2
@@ -74,7 +92,7 @@ class Merit:
                 max(fabs(multiplier), fabs(qp.multipliers[i])) + self.penalties[i] * fabs(residual)
             )
         shortfall = slope + 0.5 * fabs(qp.curvature)
-        self._set_penalties(2.0 * shortfall / squares if shortfall > 0.0 and squares > 1e-280 else 0.0)
+        self._set_penalties(2.0 * shortfall / squares if shortfall > 0.0 and squares > _UNDERFLOW else 0.0)
         self.slope = slope - dot(self.penalties, self._weights, self._k)
         self.value = point.objective
         for i in range(self._k):
@@ -86,7 +104,7 @@ class Merit:
         """Penalties may fall, but each change of trend raises the floor, so they settle in the end."""
         for i in range(self._k):
             least, penalty = factor * self._least[i], self.penalties[i]
-            if penalty >= 4.0 * (least + self._floor):
+            if penalty >= _EXCESS * (least + self._floor):
                 penalty = sqrt(penalty * (least + self._floor))
             self.penalties[i] = max(least, penalty)
         norm = sqrt(dot(self.penalties, self.penalties, self._k))
@@ -127,10 +145,8 @@ class Merit:
     @cython.cfunc
     def slope_at(self, trial: Point, direction: cython.double[::1]) -> cython.double:
         """φ′ at the point of the last call of `at`, where x moves along `direction`."""
-        slope, jacobian = (
-            self._slope_in_place + dot(trial.gradient, direction, self._qp.n),
-            trial.row_gradients,
-        )
+        slope = self._slope_in_place + dot(trial.gradient, direction, self._qp.n)
+        jacobian = trial.row_gradients
         for i in range(self._k):
             if self._weights[i] != 0.0:
                 for k in range(jacobian.start[i], jacobian.start[i + 1]):

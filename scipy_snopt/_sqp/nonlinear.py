@@ -1,216 +1,209 @@
 """A nonlinear solve from end to end: reach a first point, check it, iterate, and sum up."""
 
-from functools import partial
 from time import perf_counter
-from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, NAN
-from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
-from cython.cimports.scipy_snopt._qp.codes import UNBOUNDED
+from cython.cimports.libc.math import NAN
+from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
-from cython.cimports.scipy_snopt._sqp.driver import SQP
+from cython.cimports.scipy_snopt._sqp.driver import iterate
+from cython.cimports.scipy_snopt._sqp.functions.calls import Caller, Calls
 from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
-from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
+from cython.cimports.scipy_snopt._sqp.journal import Journal
+from cython.cimports.scipy_snopt._sqp.linear_start import LinearStart
+from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 
-from scipy_snopt._model.inform import Inform, Interruption
-from scipy_snopt._model.problem import SparseNP
-from scipy_snopt._model.records import Observer, Outcome, Restart, Snapshot, State, Vector
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import SUCCESSES, Exit, Inform, Interruption
+from scipy_snopt._model.plan import Plan
+from scipy_snopt._model.records import DerivativeEntry, Outcome, Restart, Snapshot, State, Vector
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._sqp.functions.screening import verify
-from scipy_snopt._sqp.linear_start import satisfy_linear_rows
+from scipy_snopt._sqp.functions.verify import verify
 
-
-def solve_nonlinear(
-    problem: SparseNP, x: Vector, settings: Settings, observer: Observer, restart: Restart | None
-) -> Outcome:
-    """Overwrites x."""
-    run = _Run(problem, x, settings, observer)
-    try:
-        inform = run.start(restart)
-    except Interruption as interruption:
-        inform = interruption.inform
-    finally:
-        run.evaluator.close()
-    return run.early_outcome(inform) if run.method is None else run.outcome(inform)
+_NEARBY = (1e-4, 1e-1)  # relative distances at which another first point is sought
 
 
 @cython.final
 @cython.cclass
-class _Run:
-    evaluator = cython.declare(Evaluator, visibility="readonly")
-    method = cython.declare(SQP, visibility="readonly")
+class NonlinearSolve:
+    """`run` solves, and `outcome` sums up, also after an exception has cut `run` short.
+
+    There is no `point` until the functions have been called, and no `work` until the iterations can begin.
+    """
+
+    work = cython.declare(Workspace, visibility="readonly")
+    evaluator: Evaluator
+    linear_start: LinearStart
     monitor: Monitor
-    linear: SparseMatrix
     point: Point
-    problem: Any
-    settings: Any
-    x: Any
-    faults: list[Any]
+    problem: Problem
+    plan: Plan
+    settings: Settings
+    x: Vector
+    fault: DerivativeEntry | None
 
-    def __init__(self, problem: SparseNP, x: Vector, settings: Settings, observer: Observer) -> None:
-        self.problem, self.x, self.settings = problem, x, settings
-        matrix = problem.matrix
-        self.linear = from_dense(matrix) if isinstance(matrix, np.ndarray) else from_scipy(matrix)
-        settings.fit(problem.n, len(problem._nonlinear), self.linear.n_rows, False)
-        self.monitor = Monitor(observer, settings.iterations_limit, settings.time_limit)
-        self.evaluator = Evaluator(problem, settings, self.monitor)
-        self.method, self.point, self.faults = None, None, []
+    def __init__(self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
+        self.problem = problem
+        self.plan = plan
+        self.settings = settings
+        self.monitor = monitor
+        self.evaluator = Evaluator(problem, Calls(problem, settings.evaluations_limit, monitor), settings)
+        self.linear_start = LinearStart(problem, plan, settings, monitor)
 
-    def start(self, restart: Restart | None) -> int:
-        problem, settings, evaluator, monitor = self.problem, self.settings, self.evaluator, self.monitor
-        lower, upper = self._limits()
-        project = partial(
-            satisfy_linear_rows,
-            self.linear,
-            lower,
-            upper,
-            problem._nonlinear,
-            settings=settings,
-            monitor=monitor,
+    def run(self, x: Vector, restart: Restart | None) -> Inform:
+        """Overwrites x."""
+        try:
+            return self.prepare(x, restart) or iterate(self.work)
+        except Interruption as interruption:
+            return interruption.inform
+        finally:
+            self.evaluator.close()
+
+    def prepare(self, x: Vector, restart: Restart | None) -> Inform | None:
+        """Make `work` ready for the first QP, or say why the solve ends before it."""
+        evaluator = self.evaluator
+        self.x = x
+        if ending := self._find_first_point(restart):
+            return ending
+        self._announce()
+        journal = Journal(self.monitor)
+        work = Workspace(
+            evaluator, self.linear_start, self.point, self.plan, self.settings, journal, self.monitor
         )
-        given = self.x.copy()
-        if inform := project(self.x):
-            return inform
-        self.point, moved = evaluator.at(self.x), self.x.tobytes() != given.tobytes()
+        if first_crossed(work.qp.lower, work.qp.upper) >= 0:
+            return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED
+        self.work = work
+        if ending := self._check_derivatives():
+            return ending
+        work.adopt_model(self.plan.hessian)
+        if restart is not None:
+            work.load(restart)
+        return None
+
+    def _find_first_point(self, restart: Restart | None) -> Inform | None:
+        problem = self.problem
+        evaluator = self.evaluator
+        given = self.x.tobytes()
+        if ending := self.linear_start.project(self.x):
+            return ending
+        was_moved = self.x.tobytes() != given
+        self.point = evaluator.at(self.x)
         if restart is not None and restart.n_nonlinear_rows:  # one that ended before any call knows none
             restart.check_size("nonlinear rows", restart.n_nonlinear_rows, evaluator.n_rows)
         if evaluator.n_rows:
-            lower, upper = self._limits()
-            settings.fit(problem.n, len(problem._nonlinear), evaluator.n_rows + self.linear.n_rows, False)
-            monitor.iterations_limit = min(settings.iterations_limit, 2**62)
-        if not (evaluator.differentiate(self.point) or self._look_nearby(project, moved)):
-            return Inform.UNDEFINED_AT_FIRST_FEASIBLE_POINT if moved else Inform.UNDEFINED_AT_INITIAL_POINT
-        self._announce()
-        if first_crossed(lower, upper) >= 0:
-            return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED
-        qp = Subproblem(self.linear, lower, upper, problem._nonlinear, settings, monitor)
-        self.method = SQP(evaluator, qp, self.point, project, monitor)
-        verify(evaluator, self.point, monitor.observer, self.faults)
-        return self.method.run(restart)
-
-    @cython.cfunc
-    def _limits(self) -> tuple[Any, ...]:
-        """Those of the variables, of the nonlinear rows if they are known, and of the linear rows."""
-        problem, evaluator = self.problem, self.evaluator
-        far: cython.double = self.settings.infinite_bound_size
-        lower = _joined(problem.lower, evaluator.row_lower, problem.linear_lower)
-        upper = _joined(problem.upper, evaluator.row_upper, problem.linear_upper)
-        for j in range(lower.shape[0]):
-            lower[j], upper[j] = (
-                -INFINITY if lower[j] <= -far else lower[j],
-                INFINITY if upper[j] >= far else upper[j],
+            self.settings.fit(
+                problem.n, len(problem.nonlinear), evaluator.n_rows + problem.n_linear_rows, False
             )
-        return lower, upper
+            self.monitor.iterations_limit = self.settings.iterations_limit
+        if evaluator.differentiate(self.point):
+            return None
+        if (was_moved or self.point.has_derivatives) and self._look_nearby():
+            return None
+        return Inform.UNDEFINED_AT_FIRST_FEASIBLE_POINT if was_moved else Inform.UNDEFINED_AT_INITIAL_POINT
 
-    def _look_nearby(self, project: Any, moved: bool) -> bool:
+    def _look_nearby(self) -> bool:
         """Another point may serve if this one is not the user's, or if only a derivative is undefined.
 
         That happens on the edge of a domain, as with log x or the slope of √x at 0.
         """
-        for length in (1e-4, 1e-1) if moved or self.point.has_derivatives else ():
-            x = self.x + self.evaluator.sampler.move(self.x, length)
-            if not project(x) and self.evaluator.differentiate(self.evaluator.at(x)):
-                self.point = self.evaluator.at(x)
-                break
-        return self.point.defined
+        evaluator = self.evaluator
+        for length in _NEARBY:
+            x = self.x + evaluator.sampler.region.move(self.x, length)
+            if self.linear_start.project(x) is None and evaluator.differentiate(evaluator.at(x)):
+                self.point = evaluator.at(x)
+                return True
+        return False
 
     @cython.cfunc
     def _announce(self) -> cython.void:
-        evaluator, start = self.evaluator, self.point.row_gradients.start
-        row: cython.int = 0
+        evaluator = self.evaluator
+        start = self.point.row_gradients.start
         given = total = 0
-        for index in evaluator.differentiated():
-            size: cython.int = evaluator.calls.sizes[index] if index else 0
-            count = start[row + size] - start[row] if index else evaluator.n
-            given += count if evaluator.calls.functions[index].derivative else 0
-            row, total = row + size, total + count
+        caller: Caller
+        for caller in evaluator.calls.differentiated:
+            count = evaluator.n
+            if caller is not evaluator.calls.objective:
+                count = start[caller.first_row + caller.size] - start[caller.first_row]
+            total += count
+            if caller.function.derivative is not None:
+                given += count
         self.monitor.observer.start(evaluator.n_rows, given, total)
 
-    def outcome(self, inform: int) -> Outcome:
-        method, qp = self.method, self.method.qp
+    def _check_derivatives(self) -> Inform | None:
+        fault = self.fault = verify(self.evaluator, self.point, self.settings, self.monitor.observer)
+        if fault is None:
+            return None
+        if fault.column >= 0:
+            return (
+                Inform.WRONG_OBJECTIVE_DERIVATIVES if fault.row < 0 else Inform.WRONG_CONSTRAINT_DERIVATIVES
+            )
+        self.monitor.observer.doubtful_derivative(fault)
+        return None
+
+    def outcome(self, inform: Inform) -> Outcome:
+        work = self.work
+        if work is None:
+            return self._early_outcome(inform)
+        qp = work.qp
         ray = None
-        if inform == UNBOUNDED and method.point.objective > -self.settings.unbounded_objective_value:
+        if inform is Inform.UNBOUNDED and not work.search.is_past_lowest(work.point):
             ray = to_numpy(qp.solution.ray[: qp.n]) * qp.scales[: qp.n]
-        if inform > Inform.FEASIBLE and ray is None:
-            method.point = method.journal.best(method.point, inform // 10 == 1)
+        if inform not in SUCCESSES and ray is None:
+            work.return_to_best(inform.exit is Exit.INFEASIBLE)
         if self.monitor.wants_scales:
             qp.solver.find_basis(qp.program, qp.solution)
-        outcome = self._outcome(
-            inform, method.journal.snapshot(method.point), qp.lower, qp.upper, method.save()
-        )
-        outcome.objective, outcome.penalty, outcome.ray = (
-            method.point.reported,
-            method.merit.penalty_norm,
-            ray,
-        )
-        outcome.violation, outcome.optimality = method.convergence.violation, method.convergence.optimality
-        outcome.majors, outcome.history, outcome.scales = (
-            method.journal.major,
-            method.journal.history,
-            to_numpy(qp.scales),
-        )
+        limits = to_numpy(qp.lower[qp.n :]), to_numpy(qp.upper[qp.n :])
+        outcome = self._outcome(inform, work.journal.snapshot(self.evaluator, qp), limits, work.save())
+        outcome.objective = work.point.reported
+        outcome.violation = work.convergence.violation
+        outcome.optimality = work.convergence.optimality
+        outcome.penalty = work.merit.penalty_norm
+        outcome.majors = work.journal.major
+        outcome.history = work.journal.history
+        outcome.scales = to_numpy(qp.scales)
+        outcome.ray = ray
         return outcome
 
-    def early_outcome(self, inform: int) -> Outcome:
+    def _early_outcome(self, inform: Inform) -> Outcome:
         """The end of a solve that made no QP."""
-        x, point, n = self.x, self.point, len(self.x)
-        rows = np.concatenate([[] if point is None else point.rows, self.problem.matrix @ x])
+        x = self.x
+        n = len(x)
+        rows = np.concatenate([[] if self.point is None else self.point.rows, self.problem.matrix @ x])
         state = np.array([State.BETWEEN] * n + [State.BASIC] * len(rows), np.intc)
         last = Snapshot(
-            x,
-            state,
-            np.full(n, NAN),
-            rows,
-            np.zeros(len(rows)),
-            np.zeros(n),
-            None,
-            self.evaluator.calls.counts,
+            x=x,
+            state=state,
+            gradient=np.full(n, NAN),
+            rows=rows,
+            multipliers=np.zeros(len(rows)),
+            bound_multipliers=np.zeros(n),
+            jacobian=None,
+            counts=self.evaluator.calls.counts(),
         )
-        lower, upper = self._limits()
-        outcome = self._outcome(
-            inform, last, lower, upper, Restart(x.copy(), state, np.zeros(len(rows)), self.evaluator.n_rows)
-        )
-        outcome.objective = NAN if point is None else point.reported
+        lower, upper = self.problem.limits()
+        restart = Restart(x.copy(), state, np.zeros(len(rows)), self.evaluator.n_rows)
+        outcome = self._outcome(inform, last, (lower[n:], upper[n:]), restart)
+        outcome.objective = NAN if self.point is None else self.point.reported
         with np.errstate(invalid="ignore"):
-            outcome.violation = float(
-                np.maximum(outcome.row_lower - rows, rows - outcome.row_upper).max(initial=0.0)
-            )
+            outcome.violation = float(np.maximum(lower[n:] - rows, rows - upper[n:]).max(initial=0.0))
         return outcome
 
-    @cython.cfunc
     def _outcome(
-        self,
-        inform: int,
-        last: Snapshot,
-        lower: cython.double[::1],
-        upper: cython.double[::1],
-        restart: Restart,
+        self, inform: Inform, last: Snapshot, row_limits: tuple[Vector, Vector], restart: Restart
     ) -> Outcome:
-        n, monitor = self.evaluator.n, self.monitor
+        monitor = self.monitor
         return Outcome(
             inform=inform,
             last=last,
-            row_lower=to_numpy(lower[n:]),
-            row_upper=to_numpy(upper[n:]),
+            row_lower=row_limits[0],
+            row_upper=row_limits[1],
             n_nonlinear_rows=self.evaluator.n_rows,
             minors=monitor.iterations,
             degenerate_steps=monitor.degenerate_steps,
             seconds=perf_counter() - monitor.started,
             restart=restart,
-            derivative_fault=self.faults[0] if self.faults else None,
+            derivative_fault=self.fault,
         )
-
-
-@cython.cfunc
-def _joined(
-    first: cython.double[::1], second: cython.double[::1], third: cython.double[::1]
-) -> cython.double[::1]:
-    a, b = first.shape[0], first.shape[0] + second.shape[0]
-    joined = reals(b + third.shape[0])
-    joined[:a], joined[a:b], joined[b:] = first, second, third
-    return joined

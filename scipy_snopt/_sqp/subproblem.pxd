@@ -15,14 +15,14 @@ cdef class Subproblem:
     cdef readonly Solution solution
     cdef readonly Program program
     cdef readonly QPSolver solver
-    cdef Point point
+    cdef readonly Point point
     cdef SparseMatrix _linear, _matrix
     cdef Solution _corrected
     cdef Monitor _monitor
-    cdef object _settings, _nonlinear
+    cdef object _scaling, _nonlinear
     cdef int[::1] _place
     cdef double[::1] _product
-    cdef double _drift
+    cdef double _drift, _scale_tolerance
     cdef bint _has_scales, _scales_columns, _equilibrates
 
     cpdef linearize(self, Point point)
@@ -30,7 +30,7 @@ cdef class Subproblem:
     cdef void _choose_scales(self)
     cdef void _pose(self)
     cdef void set_tolerances(self, double feasibility, double optimality)
-    cdef void set_elastic(self, double weight)
+    cpdef set_elastic(self, double weight)
     cdef int solve(self, Hessian hessian, bint with_objective)
     cdef void set_reduced_gradient(self)
     cdef double _target(self, Solution solution, int j)

@@ -1,19 +1,27 @@
 """The QP of a major iteration. It is posed in the step from the iterate, and only it knows about scales."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
 from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, dot, fill, integers, reals
-from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, OPTIMAL
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 from cython.cimports.scipy_snopt._qp.hessian import Hessian, ScaledHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_two
 from cython.cimports.scipy_snopt._qp.solver import QPSolver
+from cython.cimports.scipy_snopt._qp.status import OPTIMAL
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
+
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.plan import Plan, Scaling
+from scipy_snopt._model.settings import Settings
+
+_DRIFT = cython.declare(cython.double, 0.1)  # the part of its tolerance by which a linear row may drift
+# A row's scale follows its gradient down only this far, since magnifying a vanishing row magnifies its noise.
+_LEAST_ROW_SCALE = cython.declare(cython.double, 1e-2)
+_LOOSEST = cython.declare(cython.double, 1e-6)  # the QP's feasibility tolerance, whatever the rounding error
 
 
 @cython.cclass
@@ -34,31 +42,36 @@ class Subproblem:
     """
 
     def __init__(
-        self,
-        linear: SparseMatrix,
-        lower: cython.double[::1],
-        upper: cython.double[::1],
-        nonlinear: Any,
-        settings: Any,
-        monitor: Monitor,
+        self, problem: Problem, linear: SparseMatrix, plan: Plan, settings: Settings, monitor: Monitor
     ) -> None:
-        n = self.n = linear.n_columns
-        m = self.m = lower.shape[0] - n
-        self.n_nonlinear_rows, self.lower, self.upper = m - linear.n_rows, lower, upper
-        self._linear, self._nonlinear, self._settings, self._monitor = linear, nonlinear, settings, monitor
-        self.value, self.step, self.target = reals(n + m), reals(n + m), reals(n + m)
-        self.reduced, self.scales, self._product = reals(n + m), reals(n + m), reals(n)
+        self.lower, self.upper = problem.limits()
+        n = self.n = problem.n
+        m = self.m = self.lower.shape[0] - n
+        self.n_nonlinear_rows = m - linear.n_rows
+        self.value = reals(n + m)
+        self.step = reals(n + m)
+        self.target = reals(n + m)
+        self.reduced = reals(n + m)
         self.multipliers = self.reduced[n:]
-        self.row_norm, self.row_terms, self.row_floor = reals(m), reals(m), reals(m)
-        self.program = Program(allocate(m, n, 0), reals(n), reals(n + m), reals(n + m))
-        self.solution, self.solver = Solution(n, m), QPSolver(n, m, settings, monitor)
-        self.solver.n_nonlinear_rows, self.solver.stops_early = self.n_nonlinear_rows, True
-        self._matrix: SparseMatrix = None
-        self._corrected: Solution = None
-        self._has_scales = False
-        self._drift = 0.1 * min(settings.minor_feasibility_tolerance, settings.feasibility_target)
-        self._equilibrates = not settings.is_set("scale_option")
+        self.scales = reals(n + m)
+        self.row_norm = reals(m)
+        self.row_terms = reals(m)
+        self.row_floor = reals(m)
         self.elastic_weight = self.curvature = self.slope = 0.0
+        self.program = Program(allocate(m, n, 0), reals(n), reals(n + m), reals(n + m))
+        self.solution = Solution(n, m)
+        self.solver = QPSolver(plan.convex_method, settings, monitor)
+        self.solver.n_nonlinear_rows = self.n_nonlinear_rows
+        self.solver.stops_early = True
+        self._linear = linear
+        self._nonlinear = problem.nonlinear
+        self._scaling = plan.scaling
+        self._scale_tolerance = settings.scale_tolerance
+        self._monitor = monitor
+        self._product = reals(n)
+        self._has_scales = False
+        self._equilibrates = plan.scaling is Scaling.LINEAR
+        self._drift = _DRIFT * min(settings.minor_feasibility_tolerance, settings.feasibility_target)
 
     @cython.ccall
     def linearize(self, point: Point) -> None:
@@ -86,7 +99,7 @@ class Subproblem:
             self._choose_scales()
         if self._equilibrates and self.elastic_weight == 0.0:  # the scales are also the elastic prices
             for i in range(k):
-                size = max(self.row_norm[i], 1e-2 * self.row_floor[i])
+                size = max(self.row_norm[i], _LEAST_ROW_SCALE * self.row_floor[i])
                 self.scales[n + i] = power_of_two(size) if size > 0.0 else 1.0
         self._pose()
 
@@ -109,23 +122,24 @@ class Subproblem:
                 j = jacobian.index[place]
                 self._place[place], matrix.index[filled[j]] = filled[j], i
                 filled[j] += 1
-        self._matrix, self.program.matrix = matrix, with_values(matrix, reals(matrix.start[n]))
+        self._matrix: SparseMatrix = matrix
+        self.program.matrix = with_values(matrix, reals(matrix.start[n]))
 
     @cython.cfunc
     def _choose_scales(self) -> cython.void:
-        option: cython.int = self._settings.scale_option
-        self._has_scales, self._scales_columns = True, False
+        scales_all = self._scaling is Scaling.ALL
+        first_row = 0 if scales_all else self.n_nonlinear_rows
+        self._has_scales = True
+        self._scales_columns = False
         fill(self.scales, 1.0)
-        first_row = 0 if option == 2 else self.n_nonlinear_rows
-        if option == 0 or first_row == self.m:
+        if self._scaling is Scaling.NONE or first_row == self.m:
             return
         scalable = integers(self.n)
-        self._scales_columns = option == 2 or len(self._nonlinear) < self.n
+        self._scales_columns = scales_all or len(self._nonlinear) < self.n
         if self._scales_columns:
             scalable[:] = 1
-            np.asarray(scalable)[self._nonlinear] = option == 2
-        tolerance = self._settings.scale_tolerance
-        geometric_scales(self._matrix, first_row, scalable, tolerance, self.scales, self._monitor)
+            np.asarray(scalable)[self._nonlinear] = scales_all
+        geometric_scales(self._matrix, first_row, scalable, self._scale_tolerance, self.scales, self._monitor)
 
     @cython.cfunc
     def _pose(self) -> cython.void:
@@ -150,11 +164,11 @@ class Subproblem:
         rounding = 0.0
         for i in range(self.m):
             rounding = max(rounding, 1e-15 * self.row_terms[i] / self.scales[self.n + i])
-        self.program.feasibility_tolerance = max(feasibility, min(rounding, 1e-6), 1e-14)
+        self.program.feasibility_tolerance = max(feasibility, min(rounding, _LOOSEST), 1e-14)
         self.program.optimality_tolerance = optimality
 
-    @cython.cfunc
-    def set_elastic(self, weight: cython.double) -> cython.void:
+    @cython.ccall
+    def set_elastic(self, weight: cython.double) -> None:
         """Let the nonlinear rows be violated at `weight` for each scaled unit; 0 forbids it."""
         self.elastic_weight = self.program.elastic_weight = weight
         self.program.n_elastic = self.n_nonlinear_rows if weight else 0
@@ -201,7 +215,7 @@ class Subproblem:
         """Solve again with each row shifted by its linearization's error at `trial`, the end of the step."""
         n, program = self.n, self.program
         if self._corrected is None:
-            self._corrected = Solution(n, self.m)
+            self._corrected: Solution = Solution(n, self.m)
         solution, lower, upper = self._corrected, program.lower, program.upper
         solution.state[:], solution.x[:], solution.warm = self.solution.state, self.solution.x, True
         solution.reduced_gradient[:], solution.shift = self.solution.reduced_gradient, self.solution.shift

@@ -6,10 +6,11 @@ From a good guess it ends in a step or two. It may cycle, so it gives up when it
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm, reals
-from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, OPTIMAL, STALLED, SUPERBASIC
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.status import OPTIMAL, STALLED
 
 
 @cython.cclass

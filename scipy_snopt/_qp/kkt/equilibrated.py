@@ -162,7 +162,10 @@ class Equilibrated:
         )
         for j in range(program.n):
             solution.added_curvature += self.shift * self.deficit[j] * self.x[j] ** 2 / self.objective_scale
-        solution.n_swaps, solution.condition, solution.flags, solution.warm = 0, 0.0, "", True
+        solution.clear_remarks()
+        solution.n_swaps = 0
+        solution.condition = 0.0
+        solution.warm = True
 
 
 @cython.cfunc

@@ -15,18 +15,11 @@ from cython.cimports.scipy_snopt._linalg.vectors import (
     max_norm,
     reals,
 )
-from cython.cimports.scipy_snopt._qp.codes import (
-    AT_LOWER,
-    AT_UPPER,
-    INFEASIBLE,
-    OPTIMAL,
-    STALLED,
-    SUPERBASIC,
-    UNBOUNDED,
-)
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, OPTIMAL, STALLED, UNBOUNDED
 
 _MOST_STEPS = cython.declare(cython.int, 400)
 _PATIENCE = cython.declare(cython.int, 20)

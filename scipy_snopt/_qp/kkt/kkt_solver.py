@@ -8,13 +8,13 @@ from typing import Any
 
 import cython
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of
-from cython.cimports.scipy_snopt._qp.codes import OPTIMAL, STALLED
 from cython.cimports.scipy_snopt._qp.kkt.block_pivoting import BlockPivoting
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
 from cython.cimports.scipy_snopt._qp.kkt.interior import Interior
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
+from cython.cimports.scipy_snopt._qp.status import OPTIMAL, STALLED, is_limit
 
 # Callers ask for a thousand times the accuracy that they need.
 _ACCEPTABLE = cython.declare(cython.double, 1e3)
@@ -42,7 +42,7 @@ class KKTSolver:
         if not solution.warm:
             qp.free_all()
         status = pivoting.run(3 if only_nearby else 12 if solution.warm else 4)
-        if status // 10 != 3 and status != OPTIMAL and not only_nearby:
+        if not is_limit(status) and status != OPTIMAL and not only_nearby:
             qp.shift = 0.0
             status = self._from_inside(qp, system, pivoting)
         if not only_nearby:
@@ -70,7 +70,7 @@ class KKTSolver:
             )
             interior.guess_states()
             crossover = pivoting.run(3)
-            if crossover == OPTIMAL or crossover // 10 == 3:
+            if crossover == OPTIMAL or is_limit(crossover):
                 return crossover
             qp.x, qp.reduced, qp.shift, system.regularization = x, reduced, shift, regularization
             if status == STALLED:

@@ -14,9 +14,9 @@ from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import LDL
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, fill, integers, reals
-from cython.cimports.scipy_snopt._qp.codes import INDEFINITE, NO_MEMORY, SINGULAR_BASIS, TIME_LIMIT
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.status import INDEFINITE, NO_MEMORY, SINGULAR_BASIS, TIME_LIMIT
 
 from scipy_snopt._model.memory import fits_in_memory
 

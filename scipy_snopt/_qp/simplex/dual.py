@@ -10,12 +10,13 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill
-from cython.cimports.scipy_snopt._qp.codes import AT_UPPER, BASIC, INFEASIBLE, OPTIMAL, STALLED
+from cython.cimports.scipy_snopt._qp.codes import AT_UPPER, BASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import typical_size
 from cython.cimports.scipy_snopt._qp.simplex.pivot_row import PivotRow
 from cython.cimports.scipy_snopt._qp.simplex.tableau import Tableau
+from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, OPTIMAL, STALLED, is_limit
 
 from scipy_snopt._model.records import MinorRecord
 
@@ -30,7 +31,7 @@ class DualSimplex:
     def __init__(self, program: Program, solution: Solution, settings: Any, monitor: Monitor) -> None:
         self._program, self._monitor, m = program, monitor, program.m
         self._tableau = Tableau(program, solution, settings, monitor)
-        self._row, self._frequency = PivotRow(self._tableau), min(settings.factorization_frequency, 1 << 30)
+        self._row, self._frequency = PivotRow(self._tableau), settings.factorization_frequency
         self._inverse_row, self._column = SparseVector(m), SparseVector(m)
         self._flips, self._edge = SparseVector(m), SparseVector(m)
 
@@ -83,7 +84,7 @@ class DualSimplex:
             tableau.lower[j], tableau.upper[j] = 0.0 if has_lower else -width, 0.0 if has_upper else width
         status = self._iterate()
         tableau.lower[:], tableau.upper[:] = program.lower, program.upper
-        if status // 10 == 3:
+        if is_limit(status):
             tableau.place_nonbasics(False)
             tableau.compute_primals()
             return status

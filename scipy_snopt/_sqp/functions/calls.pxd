@@ -1,18 +1,35 @@
 cimport cython
 from scipy_snopt._linalg.clock cimport Clock
 
+cdef class Caller:
+    cdef readonly object function, stopped
+    cdef readonly Clock clock
+    cdef public long long n_values, n_derivatives, n_hessians
+    cdef public int size, first_row
+    cdef readonly double seconds
+    cdef long long limit
+    cdef int n
+
+    cpdef check_limits(self, int number)
+    cpdef object timed(self, object function, tuple args)
+    cpdef object value(self, object x)
+    cpdef object checked(self, object value, object dtype)
+    cpdef object derivative(self, object x)
+
+@cython.final
+cdef class ObjectiveCaller(Caller):
+    pass
+
+@cython.final
+cdef class RowsCaller(Caller):
+    pass
+
 @cython.final
 cdef class Calls:
-    cdef readonly list functions, sizes
-    cdef readonly object counts
-    cdef readonly Clock clock
-    cdef long long _limit
-    cdef int _n
+    cdef readonly ObjectiveCaller objective
+    cdef readonly list blocks, differentiated
+    cdef readonly int n_rows
+    cdef readonly bint has_sizes
 
-    cpdef check_limits(self, int index, int number)
-    cpdef count(self, int index, int number)
-    cpdef object timed(self, int index, object function, tuple args)
-    cpdef object value(self, int index, object x)
-    cpdef object checked(self, int index, object value, object dtype)
-    cpdef object derivative(self, int index, object x)
-    cpdef count_derivative(self, int index)
+    cpdef settle_sizes(self, double infinity)
+    cpdef object counts(self)

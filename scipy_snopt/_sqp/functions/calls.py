@@ -7,103 +7,209 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.scipy_snopt._linalg.clock import Clock
+from scipy.sparse.linalg import LinearOperator
 
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.functions import Function
 from scipy_snopt._model.inform import Inform, Interruption
-from scipy_snopt._model.problem import SparseNP
-from scipy_snopt._model.records import Counts
+from scipy_snopt._model.records import Counts, Indices, Vector
 from scipy_snopt._sqp.functions.returns import as_matrix, as_scalar, as_vector
 
-_ndarray, _FLOAT = np.ndarray, np.dtype(float)
+_ndarray = np.ndarray
+_FLOAT = np.dtype(float)
 
 
 @cython.cclass
-class Calls:
-    """`functions` holds the objective, which may be None, and then the blocks of nonlinear rows.
+class Caller:
+    """Calls one function. What it returns is valid only until the next call, and it may overwrite x.
 
-    The first call of a block settles its entry in `sizes`.
+    `limit` is the most values allowed, or 0. `stopped` is the inform for a StopIteration from within.
     """
 
-    def __init__(self, problem: SparseNP, evaluations_limit: int, clock: Clock) -> None:
-        self.functions = [problem._objective, *problem._blocks]
-        self.sizes = [1, *[block.size for block in problem._blocks]]
-        zeros = [0] * len(problem._blocks)
-        self.counts = Counts(0, 0, 0, zeros, zeros[:], zeros[:])
-        self.clock, self._limit, self._n = clock, min(evaluations_limit, 2**62), problem.n
+    def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
+        self.function = function
+        self.n = n
+        self.limit = limit
+        self.clock = clock
+        self.size: int = -1 if function.size is None else function.size
+        self.first_row: int = 0
+        self.stopped = Inform.STOPPED_IN_FUNCTION
+        self.n_values = self.n_derivatives = self.n_hessians = 0
+        self.seconds = 0.0
+
+    @property
+    def places(self) -> Indices:
+        """Where its values lie in the stack, which holds the objective and then the nonlinear rows."""
+        raise NotImplementedError
 
     @cython.ccall
-    def check_limits(self, index: cython.int, number: cython.int) -> None:
-        """Stop if a limit forbids `number` more calls. A first call is always made."""
-        made: cython.longlong = self.counts.rows[index - 1] if index else self.counts.objective
-        if made and 0 < self._limit < made + number and not (index and self.functions[0]):
+    def check_limits(self, number: cython.int) -> None:
+        """Stop if a limit forbids `number` more values. A first call is always made."""
+        if not self.n_values:
+            return
+        if 0 < self.limit < self.n_values + number:
             raise Interruption(Inform.EVALUATION_LIMIT)
-        if made and self.clock.out_of_time():
+        if self.clock.out_of_time():
             raise Interruption(Inform.TIME_LIMIT)
 
     @cython.ccall
-    def count(self, index: cython.int, number: cython.int) -> None:
-        if index:
-            self.counts.rows[index - 1] += number
-        else:
-            self.counts.objective += number
-
-    @cython.ccall
-    def timed(self, index: cython.int, function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+    def timed(self, function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
         started: cython.double = perf_counter()
         try:
             return function(*args)
         except StopIteration:
-            raise Interruption(self._stopped_in(index, function)) from None
+            is_first_order = function in (self.function.value, self.function.derivative)
+            raise Interruption(self.stopped if is_first_order else Inform.STOPPED_IN_FUNCTION) from None
         finally:
-            if index:
-                self.counts.row_seconds += perf_counter() - started
-            else:
-                self.counts.objective_seconds += perf_counter() - started
-
-    def _stopped_in(self, index: int, function: Callable[..., Any]) -> Inform:
-        own = self.functions[index]
-        if own is None or function not in (own.value, own.derivative):
-            return Inform.STOPPED_IN_FUNCTION
-        return Inform.STOPPED_IN_CONSTRAINTS if index else Inform.STOPPED_IN_OBJECTIVE
+            self.seconds += perf_counter() - started
 
     @cython.ccall
-    def value(self, index: cython.int, x: Any) -> Any:
-        """A float or a vector, which is only valid until the next call. The function may overwrite x."""
-        self.check_limits(index, 1)
-        self.count(index, 1)
-        function = self.functions[index]
-        value = self.timed(index, function.value, (x, *function.args))
-        if index == 0 and isinstance(value, float):
+    def value(self, x: Any) -> Any:
+        self.check_limits(1)
+        self.n_values += 1
+        return self.checked(self.timed(self.function.value, (x, *self.function.args)), x.dtype)
+
+    @cython.ccall
+    def checked(self, value: Any, dtype: Any) -> Any:
+        """A value as the function returned it, in the form that the engine takes."""
+        raise NotImplementedError
+
+    @cython.ccall
+    def derivative(self, x: Any) -> Any:
+        self.n_derivatives += 1
+        return self.timed(self.function.derivative, (x, *self.function.args))
+
+    def hessian(self, x: Vector, weights: Vector) -> Any:
+        """A dense or CSR matrix, or a function that multiplies by it. Only rows have `weights`."""
+        raise NotImplementedError
+
+    def _given_hessian(self, args: tuple[Any, ...]) -> Any:
+        name = f"The Hessian of {self.function.name}"
+        shape = (self.n, self.n)
+        self.n_hessians += 1
+        value = self.timed(self.function.hessian, args)
+        if not isinstance(value, LinearOperator):
+            return as_matrix(value, name, shape)
+        if value.shape != shape:
+            raise ValueError(f"{name} returned shape {value.shape}, but must return shape {shape}.")
+        return lambda vector: as_vector(self.timed(value.matvec, (vector,)), name, self.n)
+
+
+@cython.cclass
+class ObjectiveCaller(Caller):
+    """Its value is a number, and its derivative a vector."""
+
+    def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
+        Caller.__init__(self, function, n, limit, clock)
+        self.size = 1
+        self.stopped = Inform.STOPPED_IN_OBJECTIVE
+
+    @property
+    def places(self) -> Indices:
+        return np.zeros(1, np.intc)
+
+    @cython.ccall
+    def checked(self, value: Any, dtype: Any) -> Any:
+        if isinstance(value, float):
             return value
-        return value if _is_array(value, (self.sizes[index],)) else self.checked(index, value, x.dtype)
+        return as_scalar(value, complex if dtype.kind == "c" else float)[0]
 
     @cython.ccall
-    def checked(self, index: cython.int, value: Any, dtype: Any) -> Any:
-        kind = complex if dtype.kind == "c" else float
-        if index == 0:
-            return as_scalar(value, kind)
-        vector = as_vector(value, self.functions[index].name, self.sizes[index], kind)
-        self.sizes[index] = len(vector)
+    def derivative(self, x: Any) -> Any:
+        value = Caller.derivative(self, x)
+        return value if _is_array(value, (self.n,)) else as_vector(value, "The gradient", self.n)
+
+    def hessian(self, x: Vector, weights: Vector) -> Any:
+        function = self.function
+        if function.hessian is not None:
+            return self._given_hessian((x, *function.args))
+
+        def product(vector: Vector) -> Vector:
+            self.n_hessians += 1
+            image = self.timed(function.hessian_product, (x.copy(), vector, *function.args))
+            return as_vector(image, "hessp", self.n)
+
+        return product
+
+
+@cython.cclass
+class RowsCaller(Caller):
+    """A block of rows, from `first_row` on. Its `size` is −1 until it is known, at the first call at latest.
+
+    Its value is a vector, and its derivative a dense or CSR matrix.
+    """
+
+    def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
+        Caller.__init__(self, function, n, limit, clock)
+        self.stopped = Inform.STOPPED_IN_CONSTRAINTS
+
+    @property
+    def places(self) -> Indices:
+        return np.arange(1 + self.first_row, 1 + self.first_row + self.size, dtype=np.intc)
+
+    @cython.ccall
+    def checked(self, value: Any, dtype: Any) -> Any:
+        if _is_array(value, (self.size,)):
+            return value
+        size = None if self.size < 0 else self.size
+        vector = as_vector(value, self.function.name, size, complex if dtype.kind == "c" else float)
+        self.size = len(vector)
         return vector
 
     @cython.ccall
-    def derivative(self, index: cython.int, x: Any) -> Any:
-        """The gradient as a vector, or a Jacobian as a dense or CSR matrix; valid until the next call."""
-        function = self.functions[index]
-        self.count_derivative(index)
-        value = self.timed(index, function.derivative, (x, *function.args))
-        shape = (self.sizes[index], self._n) if index else (self._n,)
+    def derivative(self, x: Any) -> Any:
+        value = Caller.derivative(self, x)
+        shape = (self.size, self.n)
         if _is_array(value, shape):
             return value
-        if index:
-            return as_matrix(value, f"The Jacobian of {function.name}", shape)
-        return as_vector(value, "The gradient", self._n)
+        return as_matrix(value, f"The Jacobian of {self.function.name}", shape)
+
+    def hessian(self, x: Vector, weights: Vector) -> Any:
+        return self._given_hessian((x, weights[self.first_row : self.first_row + self.size].copy()))
+
+
+@cython.cclass
+class Calls:
+    """The callers of one solve. Once it `has_sizes`, `differentiated` lists all whose derivatives matter."""
+
+    def __init__(self, problem: Problem, evaluations_limit: int, clock: Clock) -> None:
+        self.objective: ObjectiveCaller | None = None
+        if problem.objective is not None:
+            self.objective = ObjectiveCaller(problem.objective, problem.n, evaluations_limit, clock)
+            evaluations_limit = 0  # it counts the rows' calls only where there is no objective
+        self.blocks = [RowsCaller(block, problem.n, evaluations_limit, clock) for block in problem.blocks]
+        self.differentiated: list[Caller] = [self.objective] if self.objective and problem.sense else []
+        self.n_rows = 0
+        self.has_sizes = False
 
     @cython.ccall
-    def count_derivative(self, index: cython.int) -> None:
-        if index:
-            self.counts.jacobian[index - 1] += 1
-        else:
-            self.counts.gradient += 1
+    def settle_sizes(self, infinity: cython.double) -> None:
+        """After the first values: number the rows, and complete each block's size and limits."""
+        caller: RowsCaller
+        for caller in self.blocks:
+            size = caller.size
+            caller.function.settle(size, infinity)
+            caller.first_row = self.n_rows
+            self.n_rows += size
+            if size:
+                self.differentiated.append(caller)
+        self.has_sizes = True
+
+    @cython.ccall
+    def counts(self) -> Counts:
+        counts = Counts()
+        if self.objective is not None:
+            counts.objective = self.objective.n_values
+            counts.gradient = self.objective.n_derivatives
+            counts.hessian = self.objective.n_hessians
+            counts.objective_seconds = self.objective.seconds
+        caller: RowsCaller
+        for caller in self.blocks:
+            counts.rows.append(caller.n_values)
+            counts.jacobian.append(caller.n_derivatives)
+            counts.row_hessian.append(caller.n_hessians)
+            counts.row_seconds += caller.seconds
+        return counts
 
 
 @cython.cfunc

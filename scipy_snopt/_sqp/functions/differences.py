@@ -11,8 +11,9 @@ from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
+from scipy_snopt._sqp.functions.calls import Caller, ObjectiveCaller, RowsCaller
 from scipy_snopt._sqp.functions.quotients import Quotients, difference, join
-from scipy_snopt._sqp.functions.sampler import Sampler
+from scipy_snopt._sqp.functions.sampler import Sampler, places_of
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
 
 _DETECT_FROM = 200  # variables
@@ -20,12 +21,15 @@ _DETECTION_LENGTHS = (1e-2, 1e-5)
 _WIDEST_INTERVAL = 0.05
 _STEP_OPTIONS = ("absolute_step", "relative_step", "difference_interval", "central_difference_interval")
 
+# The rows and columns of the entries that are NaN in a given derivative.
+Gaps = dict[Caller, tuple[Any, ...]]
+
 
 @dataclass
 class _Batch:
     """Functions that are called at the same points. `detections` counts the searches for the pattern."""
 
-    indices: list[int]
+    callers: list[Caller]
     scheme: str
     relative_step: Vector | None
     pattern: Pattern | None = None
@@ -36,37 +40,38 @@ class _Batch:
 class Differences:
     """Forward differences turn central at `calibrate`, which also fits the intervals to the noise."""
 
-    def __init__(self, sampler: Sampler, missing: list[int], settings: Settings) -> None:
-        self._sampler, self._settings, self._n = sampler, settings, len(sampler.lower)
+    def __init__(self, sampler: Sampler, missing: list[Caller], settings: Settings) -> None:
+        self._sampler, self._settings, self._n = sampler, settings, len(sampler.region.lower)
         self._absolute_step = self._per_variable(settings.absolute_step, "eps")
         relative_step = self._per_variable(settings.relative_step, "finite_diff_rel_step")
         self._intervals = np.full(self._n, settings.central_difference_interval)
-        self._adapts = not any(map(settings.is_set, _STEP_OPTIONS))
+        self._adapts = not any(map(settings.departs, _STEP_OPTIONS))
         self.is_central = settings.difference_scheme == "central"
         self._default = _Batch([], settings.difference_scheme, relative_step)
-        self._batches, self._gaps = [self._default], dict[int, Any]()
+        self._batches, self._gaps = [self._default], Gaps()
         self._x = self._typical = np.empty(0)
         self._last = join([])
-        for index in missing:
-            self._place(index)
+        for caller in missing:
+            self._place(caller)
 
     def _per_variable(self, steps: Any, name: str) -> Vector | None:
         if steps is None:
             return None
         return np.abs(finite_vector(np.full(self._n, steps) if np.size(steps) == 1 else steps, name, self._n))
 
-    def _place(self, index: int) -> None:
-        function, shape = self._sampler.calls.functions[index], (self._sampler.calls.sizes[index], self._n)
+    def _place(self, caller: Caller) -> None:
+        function = caller.function
+        shape = (caller.size, self._n)
         own_step = self._per_variable(function.relative_step, f"finite_diff_rel_step of {function.name}")
         step = self._default.relative_step if own_step is None else own_step
-        batch = _Batch([index], function.scheme or self._default.scheme, step)
+        batch = _Batch([caller], function.scheme or self._default.scheme, step)
         if function.sparsity is not None:
             given = function.sparsity
             given = sparse.csc_array(given if sparse.issparse(given) else np.atleast_2d(given)) != 0
             if given.shape != shape:
                 raise ValueError(f"The sparsity of {function.name} has shape {given.shape}, not {shape}.")
             batch.pattern = Pattern(given)
-        elif index and not self._sampler.is_guarded:
+        elif isinstance(caller, RowsCaller) and not self._sampler.region.is_guarded:
             wanted = self._settings.detect_sparsity
             batch.must_detect = wanted == "yes" or (
                 wanted == "auto" and self._n >= _DETECT_FROM and shape[0] > 1
@@ -74,7 +79,7 @@ class Differences:
         if batch.pattern or batch.must_detect or own_step is not None or batch.scheme != self._default.scheme:
             self._batches.append(batch)
         else:
-            self._default.indices.append(index)
+            self._default.callers.append(caller)
 
     def _steps(self, batch: _Batch, x: Vector, scheme: str) -> Vector:
         if batch.relative_step is not None:
@@ -87,7 +92,7 @@ class Differences:
             1 + np.abs(x)
         )
 
-    def estimate(self, x: Vector, values: Vector, gaps: dict[int, Any]) -> tuple[Indices, Indices, Vector]:
+    def estimate(self, x: Vector, values: Vector, gaps: Gaps) -> tuple[Indices, Indices, Vector]:
         """Rows in the stack, columns and values. `gaps` has the unknown entries of given derivatives."""
         if not len(self._typical):
             self._typical = np.where(x == 0, 1.0, np.minimum(np.abs(x), 1.0))
@@ -97,21 +102,21 @@ class Differences:
         for batch in self._batches:
             if batch.must_detect:
                 self._detect(batch, x)
-            for index in batch.indices:
-                self._sampler.calls.count_derivative(index)
+            for caller in batch.callers:
+                caller.n_derivatives += 1
         self._last = self._quotients(x, values, self.is_central)
         return self._last[:3]
 
     def _quotients(self, x: Vector, values: Vector, central: bool) -> Quotients:
-        def of(batch: _Batch, indices: list[int], wanted: Any = 1.0) -> Quotients:
+        def of(batch: _Batch, callers: list[Caller], wanted: Any = 1.0) -> Quotients:
             scheme = "central" if central and batch.scheme == "forward" else batch.scheme
             steps = self._steps(batch, x, scheme) * wanted
-            return difference(self._sampler, indices, x, values, steps, scheme, batch.pattern)
+            return difference(self._sampler, callers, x, values, steps, scheme, batch.pattern)
 
-        parts = [of(batch, batch.indices) for batch in self._batches if batch.indices]
-        for index, (rows, columns) in self._gaps.items():
-            found = of(self._default, [index], np.isin(np.arange(self._n), columns))
-            keys = self._sampler.rows_of([index])[rows].astype(np.int64) * self._n + columns
+        parts = [of(batch, batch.callers) for batch in self._batches if batch.callers]
+        for caller, (rows, columns) in self._gaps.items():
+            found = of(self._default, [caller], np.isin(np.arange(self._n), columns))
+            keys = caller.places[rows].astype(np.int64) * self._n + columns
             unknown = np.isin(found.rows.astype(np.int64) * self._n + found.columns, keys)
             parts.append(found.where(unknown))
         return join(parts)
@@ -120,9 +125,9 @@ class Differences:
         """Add what depends on what near x to the pattern. Without one, each column is differenced alone."""
         demanded, found = self._settings.detect_sparsity == "yes", None
         batch.must_detect, batch.detections = False, batch.detections + 1
-        sample = partial(self._sampler.sample, batch.indices)
+        sample = partial(self._sampler.sample, batch.callers)
         for length in _DETECTION_LENGTHS if batch.detections <= 3 else ():
-            move = self._sampler.move(x, length, batch.detections)
+            move = self._sampler.region.move(x, length, batch.detections)
             if np.isfinite(sample([x + 0.5 * move])).all():
                 found = detect_pattern(sample, x, move, np.inf if demanded else self._n)
                 break
@@ -139,9 +144,9 @@ class Differences:
         for batch in self._batches:
             if batch.pattern is None or not batch.detections:
                 continue
-            rows, move = self._sampler.rows_of(batch.indices), self._sampler.move(x, 1e-4, 7)
+            rows, move = places_of(batch.callers), self._sampler.region.move(x, 1e-4, 7)
             jacobian = row_gradients.to_scipy().T[rows - 1]
-            half, whole = self._sampler.sample(batch.indices, [x + 0.5 * move, x + move]) - values[rows]
+            half, whole = self._sampler.sample(batch.callers, [x + 0.5 * move, x + move]) - values[rows]
             allowed = 1e-5 * (abs(jacobian) @ np.abs(move)) + 1e-2 * np.abs(whole - 2 * half)
             rounding = 1e-14 * (np.abs(values[rows]) + abs(jacobian) @ np.abs(x))
             if not np.all(
@@ -163,7 +168,7 @@ class Differences:
 
     def _widen(self, x: Vector, values: Vector, noise: Vector) -> None:
         """Balance noise / h against h², taking a function's slope and curvature for its third derivative."""
-        differenced = self._sampler.rows_of([i for b in self._batches for i in b.indices] + list(self._gaps))
+        differenced = places_of([i for b in self._batches for i in b.callers] + list(self._gaps))
         for _ in range(4):
             found, scale = self._quotients(x, values, True), 1 + np.abs(x)
             size = np.zeros(len(values))
@@ -210,6 +215,7 @@ class Differences:
         """What noise leaves uncertain in each entry of the Lagrangian's gradient, at the last estimate."""
         found, weighted = self._last, noise * np.abs(np.concatenate([[1.0], multipliers]))
         errors = np.bincount(found.columns, weighted[found.rows] / found.steps, self._n).astype(float)
-        if 0 in self._default.indices and self._default.scheme != "complex":  # it may be rounded flat
+        has_objective = any(isinstance(caller, ObjectiveCaller) for caller in self._default.callers)
+        if has_objective and self._default.scheme != "complex":  # it may be rounded flat
             errors = np.maximum(errors, weighted[0] / self._steps(self._default, self._x, "central"))
-        return errors * (self._sampler.lower < self._sampler.upper)
+        return errors * (self._sampler.region.lower < self._sampler.region.upper)

@@ -6,23 +6,24 @@ from scipy_snopt._sqp.functions.point cimport Point
 
 @cython.final
 cdef class Evaluator:
-    cdef readonly int n, n_rows
-    cdef public int evaluations
+    cdef readonly int n, n_rows, evaluations
     cdef readonly double sense
-    cdef readonly double[::1] row_lower, row_upper, noise
+    cdef readonly double[::1] noise
     cdef readonly Calls calls
-    cdef readonly object problem, settings, differences
-    cdef readonly SparseMatrix quadratic
-    cdef object _sampler
+    cdef readonly object problem, differences
+    cdef SparseMatrix _quadratic
+    cdef object _settings, _sampler
     cdef double[::1] _cost, _work
     cdef Assembly _assembly
     cdef list _recent
-    cdef int _level, _noise_measurements
-    cdef bint _any_missing
+    cdef int _noise_measurements
+    cdef bint _any_missing, _gradient_has_gaps, _jacobian_has_gaps
 
     cpdef Point at(self, double[::1] x)
+    cpdef Point probe(self, double[::1] x)
+    cdef Point _remembered(self, double[::1] x)
     cdef void _learn_rows(self)
-    cpdef list differentiated(self)
     cpdef bint differentiate(self, Point point)
+    cdef void _add_given(self, Point point, dict gaps)
     cdef void _complete_gradient(self, double[::1] x, double[::1] gradient)
     cpdef bint is_rough(self)

@@ -1,55 +1,60 @@
 """The problem's functions and first derivatives at a point, whether given or estimated."""
 
-import math
 from typing import Any
 
 import cython
 import numpy as np
 from cython.cimports.libc.math import isfinite
 from cython.cimports.scipy_snopt._linalg.assembly import Assembly
-from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, max_norm, reals, to_numpy
-from cython.cimports.scipy_snopt._sqp.functions.calls import Calls
+from cython.cimports.scipy_snopt._sqp.functions.calls import Caller, Calls
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
-from scipy_snopt._model.problem import SparseNP
-from scipy_snopt._model.validation import limit_vector
-from scipy_snopt._sqp.functions.differences import Differences
+from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._sqp.functions.differences import Differences, Gaps
 from scipy_snopt._sqp.functions.noise import measure_noise
 from scipy_snopt._sqp.functions.sampler import Sampler
 
-_REMEMBERED = cython.declare(cython.int, 8)  # points, so that a search that is repeated costs nothing
-_NOISE_MEASUREMENTS = cython.declare(cython.int, 4)
+# Recent points are kept, so that a search that is repeated costs nothing; fewer if they are long.
+_REMEMBERED_POINTS = cython.declare(cython.int, 8)
+_REMEMBERED_ENTRIES = cython.declare(cython.int, 4000)
+_NOISE_MEASUREMENTS = cython.declare(cython.int, 4)  # in one solve, since each costs several gradients
+_NEWLY_NOISY = 4.0  # a measurement differs from the last by chance up to about this factor
+_LARGE_JACOBIAN = 10**5  # entries, from which the memory that it needs is worth a look
 
 
 @cython.cclass
 class Evaluator:
-    """The number of nonlinear rows and their limits are known after the first point.
+    """The number of nonlinear rows is known after the first point.
 
     `noise` is the measured absolute error of the objective and then of each row; zero until measured.
     `differences` is None while every derivative is given.
     """
 
-    def __init__(self, problem: SparseNP, settings: Any, clock: Clock) -> None:
-        self.problem, self.settings, self.n = problem, settings, problem.n
-        self.calls = Calls(problem, settings.evaluations_limit, clock)
-        self.sense, self._level = settings.sense(problem.maximize), settings.derivative_level
+    def __init__(self, problem: Problem, calls: Calls, settings: Settings) -> None:
+        self.problem = problem
+        self.calls = calls
+        self.n = problem.n
+        self.sense = problem.sense
+        self.n_rows = self.evaluations = self._noise_measurements = 0
+        self.differences: Differences | None = None
+        self._settings = settings
+        self._gradient_has_gaps = settings.derivative_level in (0, 2)
+        self._jacobian_has_gaps = settings.derivative_level in (0, 1)
         self._work = reals(self.n)
         self._cost = self._work[:0] if problem.cost is None else problem.cost
-        self.quadratic = None if problem.quadratic is None else from_scipy(problem.quadratic)
-        self.row_lower = self.row_upper = self._work[:0]
-        self._recent: list[Any] = []
-        self._assembly: Assembly = None
-        self._sampler: Any = None
-        self.differences: Any = None
-        self.n_rows = self.evaluations = self._noise_measurements = 0
+        self._quadratic = None if problem.quadratic is None else from_scipy(problem.quadratic)
+        self._recent: list[Point] = []
+        self._sampler: Sampler | None = None
 
     @property
     def sampler(self) -> Sampler:
         if self._sampler is None:
-            self._sampler = Sampler(self.calls, self.problem, self.settings)
+            self._sampler = Sampler(self.problem, self._settings)
         return self._sampler
 
     def close(self) -> None:
@@ -58,108 +63,120 @@ class Evaluator:
 
     @cython.ccall
     def at(self, x: cython.double[::1]) -> Point:
-        """The values at x, which must lie within the bounds."""
+        """The values at an iterate or a trial point, which must lie within the bounds."""
+        point = self._remembered(x)
+        if point is None:
+            self.evaluations += 1
+            point = self.probe(x)
+            kept = min(_REMEMBERED_POINTS, 1 + _REMEMBERED_ENTRIES // self.n)
+            self._recent = [point, *self._recent[:kept]]
+        return point
+
+    @cython.cfunc
+    def _remembered(self, x: cython.double[::1]) -> Point:
         point: Point
         for point in self._recent:
             if _same(point.x, x):
                 return point
-        point, calls = Point(x), self.calls
-        self.evaluations += 1
-        point.called = 0.0
-        if calls.functions[0] is not None:
-            value = calls.value(0, to_numpy(x))
-            point.called = value if isinstance(value, float) else value[0]
+        return None
+
+    @cython.ccall
+    def probe(self, x: cython.double[::1]) -> Point:
+        """The values at a point that only serves a check, and which the log does not count."""
+        point = Point(x)
+        calls = self.calls
+        point.called = 0.0 if calls.objective is None else calls.objective.value(to_numpy(x))
         point.reported = point.called + self.problem.constant + dot(self._cost, x, self._cost.shape[0])
-        if self.quadratic is not None:
+        if self._quadratic is not None:
             fill(self._work, 0.0)
-            self.quadratic.add_product(0.5, x, self._work)
+            self._quadratic.add_product(0.5, x, self._work)
             point.reported += dot(self._work, x, self.n)
         point.objective = self.sense * point.reported if self.sense else 0.0
-        blocks = [calls.value(index, to_numpy(x)).copy() for index in range(1, len(calls.functions))]
+        blocks = [caller.value(to_numpy(x)).copy() for caller in calls.blocks]
         if blocks:
             point.rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         if self._assembly is None:
             self._learn_rows()
         point.defined = isfinite(point.objective) and isfinite(max_norm(point.rows, self.n_rows))
-        self._recent = [point, *self._recent[: min(_REMEMBERED, 1 + 4000 // self.n)]]
         return point
 
     @cython.cfunc
     def _learn_rows(self) -> cython.void:
-        lowers, uppers = [], []
-        for block, size in zip(self.calls.functions[1:], self.calls.sizes[1:]):  # noqa: B905
-            block.lower = limit_vector(block.lower, f"The lower limit of {block.name}", size, -math.inf)
-            block.upper = limit_vector(block.upper, f"The upper limit of {block.name}", size, math.inf)
-            block.size = size
-            lowers.append(block.lower)
-            uppers.append(block.upper)
-        if lowers:
-            self.row_lower, self.row_upper = np.concatenate(lowers), np.concatenate(uppers)
-        self.n_rows = self.row_lower.shape[0]
-        self._assembly, self.noise = Assembly(self.n, self.n_rows), reals(self.n_rows + 1)
-        missing = [index for index in self.differentiated() if self.calls.functions[index].derivative is None]
+        calls = self.calls
+        if not calls.has_sizes:
+            calls.settle_sizes(self.problem.infinity)
+        self.n_rows = calls.n_rows
+        self._assembly: Assembly = Assembly(self.n, self.n_rows)
+        self.noise = reals(self.n_rows + 1)
+        missing = [caller for caller in calls.differentiated if caller.function.derivative is None]
         self._any_missing = bool(missing)
         if missing:
-            self.differences = Differences(self.sampler, missing, self.settings)
-
-    @cython.ccall
-    def differentiated(self) -> list[Any]:
-        """The functions whose derivatives matter."""
-        first = 0 if self.sense and self.calls.functions[0] is not None else 1
-        return [index for index in range(first, len(self.calls.functions)) if self.calls.sizes[index]]
+            self.differences = Differences(self.sampler, missing, self._settings)
 
     @cython.ccall
     def differentiate(self, point: Point) -> cython.bint:
         """Add the derivatives to a point. Returns whether it is still defined."""
         if point.has_derivatives or not point.defined:
             return point.defined
-        calls, first_row = self.calls, 0
         gaps: dict[Any, Any] = {}
         self._assembly.discard()
         fill(point.gradient, 0.0)
-        index: cython.int
-        for index in self.differentiated():
-            if calls.functions[index].derivative is not None:
-                given = calls.derivative(index, to_numpy(point.x))
-                if not self._level & (2 if index else 1):
-                    given = _without_gaps(given, index, gaps)
-                if index and self.evaluations == 1 and given.size > 10**5:
-                    entries = np.count_nonzero(given) if isinstance(given, np.ndarray) else given.nnz
-                    require_memory(BYTES_AN_ENTRY * int(entries), self.settings.memory_limit)
-                if index:
-                    self._assembly.add(given, first_row, 1.0)
-                else:
-                    point.gradient = given.copy()
-            first_row += calls.sizes[index] if index else 0
+        self._add_given(point, gaps)
         if gaps or self._any_missing:
-            self._estimate(point, gaps)
+            self._add_estimated(point, gaps)
         self._complete_gradient(point.x, point.gradient)
         jacobian = point.row_gradients = self._assembly.finish()
-        point.defined = isfinite(
-            max_norm(point.gradient, self.n) + max_norm(jacobian.value, len(jacobian.value))
-        )
+        largest = max_norm(point.gradient, self.n) + max_norm(jacobian.value, len(jacobian.value))
+        point.defined = isfinite(largest)
         point.has_derivatives = True
         return point.defined
 
     @cython.cfunc
+    def _add_given(self, point: Point, gaps: dict[Any, Any]) -> cython.void:
+        caller: Caller
+        for caller in self.calls.differentiated:
+            if caller.function.derivative is None:
+                continue
+            is_objective = caller is self.calls.objective
+            given = caller.derivative(to_numpy(point.x))
+            if self._gradient_has_gaps if is_objective else self._jacobian_has_gaps:
+                given = _without_gaps(given, caller, gaps)
+            if is_objective:
+                point.gradient = given.copy()
+                continue
+            if self.evaluations == 1 and given.size > _LARGE_JACOBIAN:
+                entries = np.count_nonzero(given) if isinstance(given, np.ndarray) else given.nnz
+                require_memory(BYTES_AN_ENTRY * int(entries), self._settings.memory_limit)
+            self._assembly.add(given, caller.first_row, 1.0)
+
+    def _add_estimated(self, point: Point, gaps: Gaps) -> None:
+        if self.differences is None:
+            self.differences = Differences(self.sampler, [], self._settings)
+        places, columns, values = self.differences.estimate(np.asarray(point.x), point.stacked(), gaps)
+        of_rows = places > 0
+        np.asarray(point.gradient)[columns[~of_rows]] = values[~of_rows]
+        self._assembly.add_entries(columns[of_rows], places[of_rows] - 1, values[of_rows])
+
+    @cython.cfunc
     def _complete_gradient(self, x: cython.double[::1], gradient: cython.double[::1]) -> cython.void:
         add_multiple(1.0, self._cost, gradient, self._cost.shape[0])
-        if self.quadratic is not None:
-            self.quadratic.add_product(1.0, x, gradient)
+        if self._quadratic is not None:
+            self._quadratic.add_product(1.0, x, gradient)
         for j in range(self.n):
             gradient[j] *= self.sense
 
-    def _estimate(self, point: Point, gaps: dict[int, Any]) -> None:
-        if self.differences is None:
-            self.differences = Differences(self.sampler, [], self.settings)
-        rows, columns, values = self.differences.estimate(np.asarray(point.x), self.stacked(point), gaps)
-        of_rows = rows > 0
-        np.asarray(point.gradient)[columns[~of_rows]] = values[~of_rows]
-        self._assembly.add_entries(columns[of_rows], rows[of_rows] - 1, values[of_rows])
+    def can_probe_gradient(self) -> bool:
+        """Whether `probe_gradient` works, at any point within the bounds."""
+        objective = self.problem.objective
+        is_given = objective is not None and objective.derivative is not None and not self._gradient_has_gaps
+        return is_given and not self.sampler.region.is_guarded
 
-    def stacked(self, point: Point) -> Any:
-        """What the user's functions returned: the objective, then the rows."""
-        return np.concatenate([[point.called], point.rows])
+    def probe_gradient(self, x: Vector) -> Vector:
+        """The gradient without the quadratic's part. It may rely on a call of the objective before it."""
+        problem, objective = self.problem, self.calls.objective
+        x = np.clip(x, problem.lower, problem.upper)
+        objective.value(x.copy())
+        return self.sense * (objective.derivative(x) + (0.0 if problem.cost is None else problem.cost))
 
     @cython.ccall
     def is_rough(self) -> cython.bint:
@@ -171,30 +188,33 @@ class Evaluator:
         if self._noise_measurements >= _NOISE_MEASUREMENTS:
             return False
         self._noise_measurements += 1
-        x, values, known = np.asarray(point.x), self.stacked(point), np.asarray(self.noise)
-        noise = measure_noise(self.sampler, self.differentiated(), x, values)
-        changed = bool(np.any(noise > 4 * known + self.settings.function_precision * np.abs(values)))
-        self.noise = noise
+        x = np.asarray(point.x)
+        values = point.stacked()
+        expected = _NEWLY_NOISY * np.asarray(self.noise) + self._settings.function_precision * np.abs(values)
+        self.noise = noise = measure_noise(self.sampler, self.calls.differentiated, x, values)
         if self.differences is not None and self.differences.calibrate(x, values, noise):
             return self._differentiate_again(point)
-        return changed
+        return bool(np.any(noise > expected))
 
-    def confirm(self, point: Point) -> bool:
-        """Before a verdict: whether the derivatives rest on no pattern that lacks an entry."""
+    def extend_patterns(self, point: Point) -> bool:
+        """Test the detected patterns. Returns whether one lacked an entry, and the derivatives are new."""
         if self.differences is None:
-            return True
-        x, jacobian = np.asarray(point.x), point.row_gradients
-        if self.differences.patterns_hold(x, self.stacked(point), jacobian, np.asarray(self.noise)):
-            return True
+            return False
+        x = np.asarray(point.x)
+        if self.differences.patterns_hold(x, point.stacked(), point.row_gradients, np.asarray(self.noise)):
+            return False
         self._differentiate_again(point)
-        return False
+        return True
 
     def _differentiate_again(self, point: Point) -> bool:
         """Keeps the old derivatives if the new are undefined."""
         fresh = Point(point.x)
-        fresh.called, fresh.rows, fresh.defined = point.called, point.rows, True
+        fresh.called = point.called
+        fresh.rows = point.rows
+        fresh.defined = True
         if self.differentiate(fresh):
-            point.gradient, point.row_gradients = fresh.gradient, fresh.row_gradients
+            point.gradient = fresh.gradient
+            point.row_gradients = fresh.row_gradients
         other: Point
         for other in self._recent:
             other.has_derivatives = other is point
@@ -209,7 +229,7 @@ def _same(x: cython.double[::1], y: cython.double[::1]) -> cython.bint:
     return True
 
 
-def _without_gaps(given: Any, index: int, gaps: dict[int, Any]) -> Any:
+def _without_gaps(given: Any, caller: Caller, gaps: Gaps) -> Any:
     """Put zero for each NaN, and note the rows and columns of those entries in `gaps`."""
     given = given.copy()
     entries = given if isinstance(given, np.ndarray) else given.data
@@ -217,7 +237,7 @@ def _without_gaps(given: Any, index: int, gaps: dict[int, Any]) -> Any:
     if unknown.any():
         entries[unknown] = 0.0
         if entries is given:
-            gaps[index] = np.nonzero(np.atleast_2d(unknown))
+            gaps[caller] = np.nonzero(np.atleast_2d(unknown))
         else:
-            gaps[index] = given.tocoo().row[unknown], given.indices[unknown]
+            gaps[caller] = given.tocoo().row[unknown], given.indices[unknown]
     return given

@@ -1,1 +1,1 @@
-compiled = ['calls', 'evaluator', 'point', 'screening']
+compiled = ['calls', 'evaluator', 'point', 'cheap_check']

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from scipy_snopt._model.records import Vector
-from scipy_snopt._sqp.functions.sampler import Sampler
+from scipy_snopt._sqp.functions.calls import Caller
+from scipy_snopt._sqp.functions.sampler import Sampler, places_of
 
 # Irregular, so that the points do not fall in step with a function's rounding.
 _PLACES = np.array([0.0, 0.13, 0.31, 0.44, 0.67, 0.81, 1.0])
@@ -15,19 +16,19 @@ _LENGTHS = (3e-6, 3e-4, 3e-2)
 _MISFIT = np.linalg.svd(np.vander(_PLACES - 0.5, 4).T)[2][4:]
 
 
-def measure_noise(sampler: Sampler, indices: Sequence[int], x: Vector, values: Vector) -> Vector:
+def measure_noise(sampler: Sampler, callers: Sequence[Caller], x: Vector, values: Vector) -> Vector:
     """The absolute error of each stacked value: at least its rounding, and zero if it is not looked at."""
     noise = np.zeros(len(values))
-    if not indices:
+    if not callers:
         return noise
-    rows = sampler.rows_of(indices)
+    rows = places_of(callers)
     noise[rows] = math.ulp(1.0) * np.abs(values[rows])
     unknown = np.ones(len(rows), dtype=bool)
     for length in _LENGTHS:
-        move = sampler.move(x, length)
+        move = sampler.region.move(x, length)
         if not move.any():
             break
-        sampled = sampler.sample(indices, [x + place * move for place in _PLACES[1:]])
+        sampled = sampler.sample(callers, [x + place * move for place in _PLACES[1:]])
         with np.errstate(all="ignore"):
             changes = np.vstack([np.zeros(len(rows)), sampled - values[rows]])
             level = 2.0 * np.sqrt(np.mean((_MISFIT @ changes) ** 2, axis=0))
@@ -39,6 +40,6 @@ def measure_noise(sampler: Sampler, indices: Sequence[int], x: Vector, values: V
             usable = np.isfinite(level) & (np.count_nonzero(changes, axis=0) > 1)
         noise[rows] = np.where(unknown & usable, np.maximum(noise[rows], level), noise[rows])
         unknown &= repeats & ~changes.any(axis=0)
-        if not (indices[0] == 0 and unknown[0]):  # a constant row is common, and harmless
+        if not (rows[0] == 0 and unknown[0]):  # a constant row is common, and harmless
             break
     return noise

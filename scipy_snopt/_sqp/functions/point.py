@@ -1,8 +1,12 @@
 """The user's functions at one point."""
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import NAN
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of, reals
+
+from scipy_snopt._model.records import Vector
 
 
 @cython.cclass
@@ -20,8 +24,13 @@ class Point:
     """
 
     def __init__(self, x: cython.double[::1]) -> None:
-        self.x, self.gradient = copy_of(x), reals(x.shape[0])
+        self.x = copy_of(x)
+        self.gradient = reals(x.shape[0])
         self.rows = self.gradient[:0]
         self.objective = self.reported = self.called = NAN
         self.defined = self.has_derivatives = False
-        self.row_gradients = None
+        self.row_gradients: SparseMatrix  # set with the derivatives
+
+    def stacked(self) -> Vector:
+        """What the user's functions returned: the objective, then the rows."""
+        return np.concatenate([[self.called], self.rows])

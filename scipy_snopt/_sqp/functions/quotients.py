@@ -7,7 +7,8 @@ import numpy as np
 
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.records import Indices, Vector
-from scipy_snopt._sqp.functions.sampler import Sampler
+from scipy_snopt._sqp.functions.calls import Caller
+from scipy_snopt._sqp.functions.sampler import Sampler, places_of
 from scipy_snopt._sqp.functions.sparsity import Pattern
 
 _BATCH_ENTRIES = 10**6
@@ -63,7 +64,7 @@ def formula(moves: list[Any], changes: list[Any]) -> tuple[Vector, Vector, Vecto
 
 def difference(
     sampler: Sampler,
-    indices: Sequence[int],
+    callers: Sequence[Caller],
     x: Vector,
     values: Vector,
     steps: Vector,
@@ -71,16 +72,17 @@ def difference(
     pattern: Pattern | None = None,
 ) -> Quotients:
     """Differentiate some functions together, skipping variables whose step is 0. Rows number the stack."""
-    rows = sampler.rows_of(indices)
-    base, (down, up) = values[rows], sampler.room(x)
-    hemmed_in = sampler.is_guarded and (
-        pattern is not None or np.any((np.maximum(down, up) < steps) & (sampler.lower < sampler.upper))
+    rows = places_of(callers)
+    base, (down, up) = values[rows], sampler.region.room(x)
+    hemmed_in = sampler.region.is_guarded and (
+        pattern is not None
+        or np.any((np.maximum(down, up) < steps) & (sampler.region.lower < sampler.region.upper))
     )
     if hemmed_in and scheme != "complex":
         # At a corner of the guarded rows. The slopes a short way inside are as good as forward differences.
         steps = np.minimum(steps, 1e-7 * (1 + np.abs(x)))
-        if (moved := sampler.inside(x, 2 * steps)) is not x:
-            x, base, (down, up) = moved, sampler.sample(indices, [moved])[0], sampler.room(moved)
+        if (moved := sampler.region.inside(x, 2 * steps)) is not x:
+            x, base, (down, up) = moved, sampler.sample(callers, [moved])[0], sampler.region.room(moved)
         elif pattern is not None:
             pattern = None
     parts, none = [], np.zeros(len(x))
@@ -88,9 +90,9 @@ def difference(
     for room, room_left in (((down, up), down + up), ((down, none), up), ((none, up), none)):
         moves = offsets(x, steps, *room, scheme)
         if pattern is None:
-            found = _by_columns(sampler, indices, x, base, moves)
+            found = _by_columns(sampler, callers, x, base, moves)
         else:
-            found = _by_groups(sampler, indices, x, base, moves, pattern)
+            found = _by_groups(sampler, callers, x, base, moves, pattern)
         again = (steps > 0) & (moves[0] == 0) & (room[1] is none)
         again[found.columns[~np.isfinite(found.first)]] = True
         again &= room_left > 0
@@ -104,7 +106,7 @@ def difference(
 
 
 def _by_columns(
-    sampler: Sampler, indices: Sequence[int], x: Vector, base: Vector, moves: list[Any]
+    sampler: Sampler, callers: Sequence[Caller], x: Vector, base: Vector, moves: list[Any]
 ) -> Quotients:
     movable = np.flatnonzero(moves[0]).astype(np.intc)
     batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
@@ -112,7 +114,7 @@ def _by_columns(
         columns = movable[first : first + batch]
         points = np.tile(x.astype(moves[0].dtype), (len(moves), len(columns), 1))
         points[:, np.arange(len(columns)), columns] += np.array(moves)[:, columns]
-        sampled = sampler.sample(indices, list(points.reshape(-1, len(x))))
+        sampled = sampler.sample(callers, list(points.reshape(-1, len(x))))
         with np.errstate(all="ignore"):
             changes = sampled.reshape(len(moves), len(columns), -1) - base
         place, rows = np.nonzero((changes != 0).any(axis=0))
@@ -124,7 +126,7 @@ def _by_columns(
 
 
 def _by_groups(
-    sampler: Sampler, indices: Sequence[int], x: Vector, base: Vector, moves: list[Any], pattern: Pattern
+    sampler: Sampler, callers: Sequence[Caller], x: Vector, base: Vector, moves: list[Any], pattern: Pattern
 ) -> Quotients:
     colours = np.unique(pattern.colour[(moves[0] != 0) & (pattern.colour >= 0)])
     batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
@@ -132,7 +134,7 @@ def _by_groups(
         chosen = colours[first : first + batch]
         points = [x + move * (pattern.colour == colour) for move in moves for colour in chosen]
         with np.errstate(all="ignore"):
-            changes = sampler.sample(indices, points).reshape(len(moves), len(chosen), -1) - base
+            changes = sampler.sample(callers, points).reshape(len(moves), len(chosen), -1) - base
         kept = np.isin(pattern.colour[pattern.columns], chosen) & (moves[0][pattern.columns] != 0)
         rows, columns = pattern.rows[kept], pattern.columns[kept]
         own = [move[columns] for move in moves]

@@ -1,107 +1,108 @@
 """Checks of the user's derivatives against differences, as Verify level asks."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._model.records import DerivativeEntry, Vector
+from scipy_snopt._model.records import DerivativeEntry, Observer, Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._sqp.functions.calls import Caller
+from scipy_snopt._sqp.functions.cheap_check import check_along_a_line
+from scipy_snopt._sqp.functions.evaluator import Evaluator
 from scipy_snopt._sqp.functions.noise import measure_noise
+from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.functions.quotients import difference
+from scipy_snopt._sqp.functions.sampler import places_of
 
-_CHEAP_TOLERANCE = 1e-2
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-4  # central differences are good to far less, unless the function is noisy
+_NOISE_ALLOWED = 5.0  # times its measured level
+_BEND_ALLOWED = 1e-2  # of the change in the slope across the interval, for the third derivative
+# An entry passes if any of these multiples of the interval confirms it: none suits every scale and noise.
+_FACTORS = (1.0, 1e-2, 30.0, 1e-4, 500.0)
 
 
-def given_functions(evaluator: Any) -> list[int]:
-    return [index for index in evaluator.differentiated() if evaluator.calls.functions[index].derivative]
+def verify(
+    evaluator: Evaluator, point: Point, settings: Settings, observer: Observer
+) -> DerivativeEntry | None:
+    """The worst wrong derivative, if there is one."""
+    level = settings.verify_level
+    given = [caller for caller in evaluator.calls.differentiated if caller.function.derivative is not None]
+    if level < 0 or not given:
+        return None
+    entries = []
+    if level in (2, 3):
+        blocks = [caller for caller in given if caller is not evaluator.calls.objective]
+        columns = range(
+            settings.start_constraint_check_at_column - 1, settings.stop_constraint_check_at_column
+        )
+        entries += check_entries(evaluator, point, blocks, columns, settings)
+    if level in (1, 3) and given[0] is evaluator.calls.objective:
+        columns = range(settings.start_objective_check_at_column - 1, settings.stop_objective_check_at_column)
+        entries += check_entries(evaluator, point, given[:1], columns, settings)
+    if level < 3:
+        entries += check_along_a_line(evaluator, point, settings.difference_interval, observer.wants_details)
+    if not entries:
+        return None
+    observer.derivative_check(entries)
+    return worst_of(entries)
 
 
-def _given(evaluator: Any, point: Any) -> Any:
+def worst_of(entries: Sequence[DerivativeEntry]) -> DerivativeEntry | None:
+    wrong = [entry for entry in entries if not entry.ok]
+    return max(wrong, key=lambda entry: (entry.column >= 0, entry.error), default=None)
+
+
+def _given(evaluator: Evaluator, point: Point) -> Any:
     """The stacked Jacobian of what the user's functions return."""
-    problem, x = evaluator.problem, np.asarray(point.x)
+    problem = evaluator.problem
     gradient = evaluator.sense * np.asarray(point.gradient) - (0.0 if problem.cost is None else problem.cost)
     if problem.quadratic is not None:
-        gradient -= problem.quadratic @ x
-    return sparse.csr_array(
-        sparse.vstack([sparse.csr_array(gradient[None]), point.row_gradients.to_scipy().T])
-    )
+        gradient -= problem.quadratic @ np.asarray(point.x)
+    parts = [sparse.csr_array(gradient[None]), point.row_gradients.to_scipy().T]
+    return sparse.csr_array(sparse.vstack(parts))
 
 
-def check_along(evaluator: Any, point: Any, move: Vector) -> list[DerivativeEntry]:
-    """The cheap check in full: the objective's slope along `move`, and that of the most doubtful row.
-
-    A slope is called wrong only if estimates over several lengths agree with one another and none with
-    it, which noise and curvature do not bring about.
-    """
-    indices, sampler, x = given_functions(evaluator), evaluator.sampler, np.asarray(point.x)
-    if not indices or not move.any():
+def check_entries(
+    evaluator: Evaluator, point: Point, callers: Sequence[Caller], columns: range, settings: Settings
+) -> list[DerivativeEntry]:
+    """Every derivative of these functions, in these columns, that is given or estimated as nonzero."""
+    if not callers:
         return []
-    rows = sampler.rows_of(indices)
-    jacobian, values = _given(evaluator, point)[rows], evaluator.stacked(point)[rows]
-    length = float(np.abs(move).max())
-    given, size = jacobian @ move / length, abs(jacobian) @ np.abs(move) / length
-    with np.errstate(all="ignore"):
-        estimate = (sampler.sample(indices, [x + move])[0] - values) / length
-        error = np.abs(estimate - given) / (size + np.abs(estimate))
-        wrong = error > _CHEAP_TOLERANCE
-        for factor in (0.1, 30.0, 1000.0):
-            other = x + factor * move
-            within = np.all((sampler.lower <= other) & (other <= sampler.upper)) and sampler.obeys_guards(
-                other
-            )
-            if not (wrong.any() and within):
-                break
-            again = (sampler.sample(indices, [other])[0] - values) / (factor * length)
-            wrong &= np.abs(again - given) > _CHEAP_TOLERANCE * (size + np.abs(again))
-            if factor < 100:
-                wrong &= np.abs(again - estimate) < 0.1 * np.abs(estimate - given)
-    error = np.nan_to_num(error)
-    first_row = int(rows[0] == 0)
-    shown = list(range(first_row))
-    if len(rows) > first_row:
-        shown.append(first_row + int(np.argmax((error + wrong)[first_row:])))
-    return [
-        DerivativeEntry(int(rows[k]) - 1, -1, 0.0, length, given[k], estimate[k], error[k], not wrong[k])
-        for k in shown
-    ]
-
-
-def check_entries(evaluator: Any, point: Any, of_objective: bool) -> list[DerivativeEntry]:
-    """Every entry of the gradient, or of the Jacobian, that is given or estimated as nonzero."""
-    indices = [index for index in given_functions(evaluator) if (index == 0) == of_objective]
-    if not indices:
-        return []
-    settings, sampler, x = evaluator.settings, evaluator.sampler, np.asarray(point.x)
-    kind = "objective" if of_objective else "constraint"
-    first, last = (getattr(settings, f"{end}_{kind}_check_at_column") for end in ("start", "stop"))
-    wanted = (
-        (np.arange(1, len(x) + 1) >= first) & (np.arange(len(x)) < last) & (sampler.lower < sampler.upper)
-    )
-    values, jacobian = evaluator.stacked(point), _given(evaluator, point)
-    checked = np.isin(np.arange(len(values)), sampler.rows_of(indices))
-    noise = 5 * measure_noise(sampler, indices, x, values) + settings.function_precision * np.abs(values)
+    sampler = evaluator.sampler
+    x = np.asarray(point.x)
+    values = point.stacked()
+    jacobian = _given(evaluator, point)
+    is_checked = np.isin(np.arange(len(values)), places_of(callers))
+    objective = evaluator.calls.objective
+    if objective is not None and objective not in callers:
+        callers = [objective, *callers]  # a model may run only in the objective, and the rows read it
+    noise = _NOISE_ALLOWED * measure_noise(sampler, callers, x, values)
+    noise += settings.function_precision * np.abs(values)
+    row_sizes = np.minimum(abs(jacobian).max(axis=1).toarray().ravel(), 1.0)
+    wanted = (np.arange(len(x)) >= columns.start) & (np.arange(len(x)) < columns.stop)
+    wanted &= sampler.region.lower < sampler.region.upper
     best: dict[tuple[int, int], DerivativeEntry] = {}
-    # An entry passes if any interval confirms it, since no one interval suits every scale and noise.
-    for factor in (1.0, 1e-2, 30.0, 1e-4, 500.0):
-        steps = factor * settings.central_difference_interval * (1 + np.abs(x)) * wanted
-        found = difference(sampler, indices, x, values, steps, "central")
+    for factor in _FACTORS:
+        steps: Vector = factor * settings.central_difference_interval * (1 + np.abs(x)) * wanted
+        found = difference(sampler, callers, x, values, steps, "central")
         estimated = sparse.csr_array((found.first, (found.rows, found.columns)), shape=jacobian.shape)
-        places = (abs(estimated) + abs(jacobian)).tocoo()
-        keep = checked[places.row] & wanted[places.col]
-        rows, columns = places.row[keep], places.col[keep]
-        if not len(rows):
-            break
-        given, estimate = jacobian[rows, columns], estimated[rows, columns]
-        row_size = np.minimum(abs(jacobian).max(axis=1).toarray().ravel(), 1.0)[rows]
-        allowed = noise[rows] / steps[columns] * (factor >= 1)
         bends = sparse.csr_array((np.abs(found.second), (found.rows, found.columns)), shape=jacobian.shape)
-        allowed += 1e-2 * bends[rows, columns] * steps[columns] * (factor <= 1)
-        error = np.abs(given - estimate) / (row_size + np.maximum(np.abs(given), np.abs(estimate)))
+        places = (abs(estimated) + abs(jacobian)).tocoo()
+        keep = is_checked[places.row] & wanted[places.col]
+        if not keep.any():
+            break
+        i, j = places.row[keep], places.col[keep]
+        given = jacobian[i, j]
+        estimate = estimated[i, j]
+        allowed = noise[i] / steps[j] * (factor >= 1) + _BEND_ALLOWED * bends[i, j] * steps[j] * (factor <= 1)
+        error = np.abs(given - estimate) / (row_sizes[i] + np.maximum(np.abs(given), np.abs(estimate)))
         ok = ~(error > _TOLERANCE) | (np.abs(given - estimate) <= allowed)
-        for k, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
-            entry = DerivativeEntry(i - 1, j, x[j], steps[j], given[k], estimate[k], error[k], bool(ok[k]))
-            if (i, j) not in best if factor == 1 else ok[k] and (i, j) in best and not best[i, j].ok:
-                best[i, j] = entry
+        for k, (place, column) in enumerate(zip(i.tolist(), j.tolist(), strict=True)):
+            earlier = best.get((place, column))
+            if factor == _FACTORS[0] or (ok[k] and earlier is not None and not earlier.ok):
+                figures = x[column], steps[column], given[k], estimate[k], error[k]
+                best[place, column] = DerivativeEntry(place - 1, column, *figures, bool(ok[k]))
         wanted = np.isin(np.arange(len(x)), [entry.column for entry in best.values() if not entry.ok])
     return sorted(best.values(), key=lambda entry: (entry.column, entry.row))

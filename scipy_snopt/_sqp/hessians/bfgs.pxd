@@ -1,5 +1,5 @@
 from scipy_snopt._qp.hessian cimport Hessian
-from scipy_snopt._sqp.curvature.model cimport Curvature
+from scipy_snopt._sqp.hessians.model cimport HessianModel
 from scipy_snopt._sqp.functions.point cimport Point
 
 cdef class Factored(Hessian):
@@ -15,7 +15,7 @@ cdef class Factored(Hessian):
     cdef void scale(self, double[::1] factors)
     cdef void absorb(self, double[::1] s, double[::1] y, double[::1] q)
 
-cdef class BFGS(Curvature):
+cdef class BFGS(HessianModel):
     cdef Factored _matrix
     cdef double[::1] _s, _y, _q, _change, _diagonal, _floor
     cdef int _updates, _since_flush, _skips, _kept_updates, _flush
@@ -23,7 +23,7 @@ cdef class BFGS(Curvature):
 
     cpdef start(self, Point point, double[::1] diagonal)
     cpdef bint reset(self, Point point, double[::1] diagonal)
-    cdef void _restart(self, bint keep_diagonal, str flag)
+    cdef void _forget(self, bint keep_diagonal, object mark)
     cpdef update(self, Point old, Point new, double[::1] multipliers, double step)
     cdef void _skip(self)
     cdef double _rescale(self, double ratio, double step)

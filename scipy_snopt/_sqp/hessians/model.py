@@ -1,25 +1,26 @@
 """What the SQP method asks of a model of the Hessian of the Lagrangian f − πᵀc."""
 
-from typing import Any
-
 import cython
 from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
+from cython.cimports.scipy_snopt._qp.hessian import Hessian
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
+from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import Vector
 
 
 @cython.cclass
-class Curvature:
-    """`hessian` is what the next QP gets, and `flags` the log's letters for how it came about.
+class HessianModel:
+    """`hessian` is what the next QP gets, and `marks` the log's letters for how it came about.
 
     `was_shifted` and `was_elastic` describe the last QP. A model that `is_discredited` asks to be replaced.
     """
 
     def __init__(self) -> None:
-        self.hessian: Any = None
+        self.hessian: Hessian  # set by `start` or `prepare`
         self.was_shifted = self.was_elastic = False
-        self.flags, self.is_quasi_newton, self.is_discredited = "", False, False
+        self.is_quasi_newton = self.is_discredited = False
+        self.marks: list[Mark] = []
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:

@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import Vector
-from scipy_snopt._sqp.curvature.damped import Damped
-from scipy_snopt._sqp.curvature.elements import Elements
-from scipy_snopt._sqp.curvature.model import rows_change
-from scipy_snopt._sqp.curvature.probing import recover
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._sqp.functions.evaluator import Evaluator
+from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
+from scipy_snopt._sqp.hessians.damped import Damped
+from scipy_snopt._sqp.hessians.elements import Elements
+from scipy_snopt._sqp.hessians.model import rows_change
+from scipy_snopt._sqp.hessians.probing import recover
 
 _PAIRS = 6
 _DETECTION_BUDGET = 120  # gradients
@@ -23,20 +27,18 @@ _MOST_COLOURS = 30
 
 
 class Structured(Damped):
-    def __init__(self, evaluator: Any) -> None:
-        super().__init__(evaluator)
+    def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
+        super().__init__(evaluator, settings)
         self._pattern: Pattern | None = None
         self._objective: Any = None  # its Hessian, once probed
-        objective = evaluator.calls.functions[0]
-        self._may_probe = bool(objective and objective.derivative and not evaluator.sampler.is_guarded)
-        self._may_probe &= evaluator.settings.derivative_level % 2 == 1
+        self._may_probe = evaluator.can_probe_gradient()
 
-    def start(self, point: Any, diagonal: Any) -> None:
+    def start(self, point: Point, diagonal: Any) -> None:
         super().start(point, diagonal)
         self._elements = Elements(point.row_gradients)
         self._pairs: list[tuple[Vector, Vector]] = []
 
-    def _add_model(self, point: Any, multipliers: Vector) -> None:
+    def _add_model(self, point: Point, multipliers: Vector) -> None:
         self._elements.add_to(self._assembly, multipliers)
         if self._objective is not None:
             self._assembly.add(self._objective, 0, 1.0)
@@ -49,7 +51,7 @@ class Structured(Damped):
         step, change = self._pairs[-1]
         return float(np.sqrt(change @ change / (step @ step)))
 
-    def prepare(self, point: Any, multipliers: Any) -> None:
+    def prepare(self, point: Point, multipliers: Any) -> None:
         is_new = point is not self._prepared_at
         super().prepare(point, multipliers)
         if is_new and self._pairs:
@@ -64,7 +66,7 @@ class Structured(Damped):
                     )
             self.hessian.set_low_rank(vectors, signs)
 
-    def update(self, old: Any, new: Any, multipliers: Any, step: float) -> None:
+    def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         super().update(old, new, multipliers, step)
         evaluator = self._evaluator
         self._elements.update(old, new, 1e-13 if evaluator.differences is None else 1e-7)
@@ -79,44 +81,35 @@ class Structured(Damped):
         if rest @ move > 1e-8 * np.linalg.norm(rest) * np.linalg.norm(move):
             self._pairs = [*self._pairs[1 - _PAIRS :], (move, rest)]
 
-    def _own_gradient(self, point: Any) -> Vector:
+    def _own_gradient(self, point: Point) -> Vector:
         quadratic = self._evaluator.problem.quadratic
         return np.array(point.gradient) - (
             0.0 if quadratic is None else self._evaluator.sense * (quadratic @ point.x)
         )
 
-    def _follow_objective(self, point: Any, move: Vector, change: Vector) -> bool:
+    def _follow_objective(self, point: Point, move: Vector, change: Vector) -> bool:
         """Probe its Hessian anew if that mispredicted the last move. Returns whether there is one."""
         miss = change if self._objective is None else change - self._objective @ move
         rounding = 1e-12 * np.linalg.norm(point.gradient)
         if self._may_probe and np.linalg.norm(miss) > 0.2 * np.linalg.norm(change) + rounding:
             x, gradient = np.asarray(point.x), self._own_gradient(point)
-            steps = self._evaluator.sampler.move(x, 1e-6)
+            steps = self._evaluator.sampler.region.move(x, 1e-6)
             self._pattern = self._pattern or self._find_pattern(x)
             self._may_probe = self._pattern is not None
             if self._pattern is not None:
                 self._objective = recover(
                     lambda v: self._gradients([x + v])[0] - gradient, self._pattern, steps
                 )
-                self.flags = "H"
+                self.marks = [Mark.PROBED]
                 return True
-        self.flags = ""
+        self.marks = []
         return self._objective is not None
 
     def _gradients(self, points: Sequence[Vector]) -> Any:
-        """The objective is called first, since a gradient may rely on that."""
-        evaluator, gradients = self._evaluator, []
-        problem = evaluator.problem
-        for x in points:
-            x = np.clip(x, problem.lower, problem.upper)
-            evaluator.calls.value(0, x.copy())
-            gradients.append(
-                evaluator.calls.derivative(0, x) + (0.0 if problem.cost is None else problem.cost)
-            )
-        return evaluator.sense * np.array(gradients)
+        return np.array([self._evaluator.probe_gradient(x) for x in points])
 
     def _find_pattern(self, x: Vector) -> Pattern | None:
-        move = self._evaluator.sampler.move(x, 1e-3)
+        move = self._evaluator.sampler.region.move(x, 1e-3)
         # With a diagonal Hessian, an entry of the gradient changes only if its own variable moves.
         half = np.random.default_rng(0).random(len(x)) < 0.5
         base, first, second = self._gradients([x + 0.25 * move * (1 + part) for part in (0, half, ~half)])

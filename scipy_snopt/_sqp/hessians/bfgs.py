@@ -1,17 +1,28 @@
 """The BFGS approximation on the nonlinear variables, and what keeps it positive definite."""
 
-from typing import Any
-
 import cython
 from cython.cimports.libc.math import isfinite, sqrt
 from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, reals
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
-from cython.cimports.scipy_snopt._sqp.curvature.model import Curvature, gradient_change
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._sqp.hessians.model import HessianModel, gradient_change
 
+from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
 
-_SKIPS = cython.declare(cython.int, 10)
+_SKIPS = cython.declare(cython.int, 10)  # updates skipped in a row, after which the matrix is reset
+# An update keeps at least this part of the curvature along its step (Powell, 1978).
+_LEAST_KEPT = cython.declare(cython.double, 0.2)
+# The most that one rescaling may shrink the matrix: at the first update, at a later one, after negative
+# curvature, which tells nothing of the size, and in a variable that looks linear.
+_FIRST_SHRINKAGE = cython.declare(cython.double, 1e-4)
+_LATER_SHRINKAGE = cython.declare(cython.double, 0.5)
+_BLIND_SHRINKAGE = cython.declare(cython.double, 0.7)
+_LINEAR_SHRINKAGE = cython.declare(cython.double, 0.2)
+_LEAST_DIAGONAL = cython.declare(
+    cython.double, 1e-16
+)  # over the first guess, so that the factor stays regular
 
 
 @cython.cclass
@@ -19,7 +30,9 @@ class Factored(Hessian):
     """A matrix GᵀG on the `size` nonlinear variables, and zero on the rest. Its methods take that size."""
 
     def __init__(self, n: cython.int, nonlinear: cython.int[::1]) -> None:
-        self.n, self.convex, self.nonlinear, self.size = n, True, nonlinear, nonlinear.shape[0]
+        Hessian.__init__(self, n, True)
+        self.nonlinear = nonlinear
+        self.size = nonlinear.shape[0]
         self.gathered = reals(self.size)
 
     @cython.cfunc
@@ -71,24 +84,30 @@ class Factored(Hessian):
 
 
 @cython.cclass
-class BFGS(Curvature):
-    """After `kept_updates`, the matrix restarts from its diagonal if it `keeps_diagonal`, else from I."""
+class BFGS(HessianModel):
+    """After `kept_updates`, the matrix is cut back to its diagonal if it `keeps_diagonal`, else to I."""
 
     def __init__(
-        self, matrix: Factored, kept_updates: int, keeps_diagonal: cython.bint, settings: Any
+        self, matrix: Factored, kept_updates: int, keeps_diagonal: cython.bint, settings: Settings
     ) -> None:
+        HessianModel.__init__(self)
         self.hessian = self._matrix = matrix
-        self._kept_updates, self._keeps_diagonal = min(kept_updates, 2**30), keeps_diagonal
-        self._flush, self.flags, self.is_quasi_newton = min(settings.hessian_flush, 2**30), "", True
-        size = matrix.size
-        self._s, self._y, self._q, self._change = reals(size), reals(size), reals(size), reals(matrix.n)
-        self._diagonal, self._floor = reals(size), reals(size)
+        self.is_quasi_newton = True
+        self._kept_updates = kept_updates
+        self._keeps_diagonal = keeps_diagonal
+        self._flush = settings.hessian_flush
+        self._s = reals(matrix.size)
+        self._y = reals(matrix.size)
+        self._q = reals(matrix.size)
+        self._diagonal = reals(matrix.size)
+        self._floor = reals(matrix.size)
+        self._change = reals(matrix.n)
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:
         for k in range(self._matrix.size):
             self._diagonal[k] = diagonal[self._matrix.nonlinear[k]]
-            self._floor[k] = 1e-16 * self._diagonal[k]
+            self._floor[k] = _LEAST_DIAGONAL * self._diagonal[k]
         self._matrix.set_diagonal(self._diagonal)
         self._updates = self._since_flush = self._skips = 0
         self._is_fresh = True
@@ -98,53 +117,59 @@ class BFGS(Curvature):
         if self._is_fresh:
             return False
         self.start(point, diagonal)
-        self.flags += "R"
         return True
 
     @cython.cfunc
-    def _restart(self, keep_diagonal: cython.bint, flag: str) -> cython.void:
+    def _forget(self, keep_diagonal: cython.bint, mark: Mark) -> cython.void:
         fill(self._diagonal, 1.0)
         if keep_diagonal:
             self._matrix.get_diagonal(self._diagonal)
         self._matrix.set_diagonal(self._diagonal)
         self._updates = self._skips = 0
-        self.flags += flag
+        self.marks.append(mark)
 
     @cython.ccall
     def update(self, old: Point, new: Point, multipliers: cython.double[::1], step: cython.double) -> None:
-        matrix, size, s, y, q = self._matrix, self._matrix.size, self._s, self._y, self._q
-        self.flags, self._is_fresh = "", False
+        matrix = self._matrix
+        size = matrix.size
+        s, y, q = self._s, self._y, self._q
+        self.marks = []
+        self._is_fresh = False
         if self._since_flush >= self._flush:
             self._since_flush = 0
-            self._restart(False, "R")
+            self._forget(False, Mark.RESET)
         elif self._updates >= self._kept_updates:
-            self._restart(self._keeps_diagonal, "R")
+            self._forget(self._keeps_diagonal, Mark.RESET)
         gradient_change(old, new, multipliers, self._change)
         for k in range(size):
             j = matrix.nonlinear[k]
-            s[k], y[k] = new.x[j] - old.x[j], self._change[j]
+            s[k] = new.x[j] - old.x[j]
+            y[k] = self._change[j]
         assign(s, q, size)
-        modelled, measured = matrix.apply(q), dot(s, y, size)
+        modelled = matrix.apply(q)
+        measured = dot(s, y, size)
         if not (modelled > 0.0 and isfinite(modelled + dot(y, y, size))):
             self._skip()
             return
         modelled = self._rescale(measured / modelled, step)
-        if measured < 0.2 * modelled:
-            measured = self._augment(old, new, measured, 0.2 * modelled)
-        if measured < 0.2 * modelled:  # Powell's damping
-            share = 0.8 * modelled / (modelled - measured)
+        if measured < _LEAST_KEPT * modelled:
+            measured = self._augment(old, new, measured, _LEAST_KEPT * modelled)
+        if measured < _LEAST_KEPT * modelled:  # Powell's damping
+            share = (1.0 - _LEAST_KEPT) * modelled / (modelled - measured)
             for k in range(size):
                 y[k] = share * y[k] + (1.0 - share) * q[k]
-            self.flags += "D"
+            self.marks.append(Mark.DAMPED)
         matrix.absorb(s, y, q)
-        self._updates, self._since_flush, self._skips = self._updates + 1, self._since_flush + 1, 0
+        self._updates += 1
+        self._since_flush += 1
+        self._skips = 0
 
     @cython.cfunc
     def _skip(self) -> cython.void:
         self._skips += 1
-        self.flags += "n"
+        self.marks.append(Mark.SKIPPED)
         if self._skips >= _SKIPS:
-            self._restart(self._updates > 0, "r")
+            self._forget(self._updates > 0, Mark.RESET_AFTER_SKIPS)
 
     @cython.cfunc
     def _rescale(self, ratio: cython.double, step: cython.double) -> cython.double:
@@ -152,17 +177,19 @@ class BFGS(Curvature):
 
         `ratio` is the measured curvature over the modelled. A diagonal matrix is scaled by all of it.
         """
-        matrix, factors, overall = self._matrix, self._diagonal, 1.0
+        matrix = self._matrix
+        factors = self._diagonal
+        overall = 1.0
         if self._updates == 0 and ratio > 0.0:
-            overall = max(ratio, 1e-4)
-            self.flags += "s"
+            overall = max(ratio, _FIRST_SHRINKAGE)
+            self.marks.append(Mark.SELF_SCALED)
         elif ratio < 1.0:
-            overall = max(ratio, 0.5) if ratio > 0.0 else 0.7
+            overall = max(ratio, _LATER_SHRINKAGE) if ratio > 0.0 else _BLIND_SHRINKAGE
         matrix.get_diagonal(factors)
         for k in range(matrix.size):
             # A variable whose derivatives did not change at all is probably linear.
             is_linear = self._y[k] == 0.0 and self._s[k] != 0.0 and step >= 1.0
-            wanted = min(overall, 0.2) if is_linear else overall
+            wanted = min(overall, _LINEAR_SHRINKAGE) if is_linear else overall
             factors[k] = sqrt(max(wanted, min(1.0, self._floor[k] / factors[k])))
         matrix.scale(factors)
         assign(self._s, self._q, matrix.size)
@@ -177,14 +204,17 @@ class BFGS(Curvature):
         count = after.n_columns
         if count == 0 or before.start[count] != after.start[count]:
             return measured
-        departures, gains = reals(count), reals(count)
+        departures = reals(count)
+        gains = reals(count)
         for i in range(count):
-            departure, turn = new.rows[i] - old.rows[i], 0.0
+            departure = new.rows[i] - old.rows[i]
+            turn = 0.0
             for k in range(after.start[i], after.start[i + 1]):
                 move = new.x[after.index[k]] - old.x[after.index[k]]
                 departure -= before.value[k] * move
                 turn += (after.value[k] - before.value[k]) * move
-            departures[i], gains[i] = departure, max(departure * turn, 0.0)
+            departures[i] = departure
+            gains[i] = max(departure * turn, 0.0)
         squares = dot(gains, gains, count)
         if not wanted - measured < sqrt(squares):  # the penalties would be large
             return measured
@@ -195,7 +225,7 @@ class BFGS(Curvature):
                 self._change[after.index[k]] += weight * (after.value[k] - before.value[k])
         for k in range(self._matrix.size):
             self._y[k] += self._change[self._matrix.nonlinear[k]]
-        self.flags += "m"
+        self.marks.append(Mark.AUGMENTED)
         return wanted
 
     def save(self) -> dict[str, Vector]:
@@ -203,4 +233,5 @@ class BFGS(Curvature):
 
     def load(self, memory: dict[str, Vector]) -> None:
         if updates := self._matrix.load(memory):
-            self._updates, self._is_fresh = updates, False
+            self._updates = updates
+            self._is_fresh = False

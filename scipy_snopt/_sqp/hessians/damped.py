@@ -6,33 +6,38 @@ import numpy as np
 
 from scipy_snopt._linalg.assembly import Assembly
 from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.hessian import SparseHessian
-from scipy_snopt._sqp.curvature.model import Curvature
+from scipy_snopt._sqp.functions.evaluator import Evaluator
+from scipy_snopt._sqp.functions.point import Point
+from scipy_snopt._sqp.hessians.model import HessianModel
 
 _LEAST_DAMPING = 1e-12
 
 
-class Damped(Curvature):
+class Damped(HessianModel):
     """H is what `_add_model` gives, plus `damping` times the first guess at the diagonal."""
 
+    hessian: SparseHessian
     first_damping = 1.0
 
-    def __init__(self, evaluator: Any) -> None:
+    def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         super().__init__()
         self._evaluator, self._assembly = evaluator, Assembly(evaluator.n, evaluator.n)
-        self._nonlinear = evaluator.problem._nonlinear
-        self._prepared_at: Any = None
+        self._nonlinear = evaluator.problem.nonlinear
+        self._memory_limit = settings.memory_limit
+        self._prepared_at: Point | None = None
 
-    def start(self, point: Any, diagonal: Any) -> None:
+    def start(self, point: Point, diagonal: Any) -> None:
         self._row_weight, self._timid_steps = 1.0, 0
         self._diagonal: Vector = np.asarray(diagonal)[self._nonlinear]
         self.damping, self._prepared_at, self._was_reset = self.first_damping, None, False
 
-    def _add_model(self, point: Any, multipliers: Vector) -> None:
+    def _add_model(self, point: Point, multipliers: Vector) -> None:
         """Add the user's functions' part to the assembly."""
         raise NotImplementedError
 
-    def prepare(self, point: Any, multipliers: Any) -> None:
+    def prepare(self, point: Point, multipliers: Any) -> None:
         if point is self._prepared_at:
             return
         evaluator, assembly = self._evaluator, self._assembly
@@ -45,7 +50,7 @@ class Damped(Curvature):
         np.nan_to_num(np.asarray(matrix.value), copy=False, posinf=0.0, neginf=0.0)
         self.hessian, self._prepared_at = SparseHessian(matrix, False), point
 
-    def update(self, old: Any, new: Any, multipliers: Any, step: float) -> None:
+    def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         """A full step earns less damping. A short one shows the curvature along it to be too low."""
         self._was_reset = False
         self._weigh_rows(step)
@@ -69,7 +74,7 @@ class Damped(Curvature):
         elif not self._timid_steps:
             self._row_weight = min(1.0, self._row_weight * max(3.0, 1 / step))
 
-    def reset(self, point: Any, diagonal: Any) -> bool:
+    def reset(self, point: Point, diagonal: Any) -> bool:
         if self._was_reset:
             return False
         self.start(point, diagonal)

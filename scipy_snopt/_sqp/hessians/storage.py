@@ -7,7 +7,7 @@ from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.triangle import Triangle
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
-from cython.cimports.scipy_snopt._sqp.curvature.bfgs import Factored
+from cython.cimports.scipy_snopt._sqp.hessians.bfgs import Factored
 
 from scipy_snopt._model.records import Vector
 
@@ -49,10 +49,8 @@ class FullMemory(Factored):
 
     @cython.ccall
     def as_sparse(self) -> SparseHessian:
-        factor, lengths = (
-            np.triu(self._factor.entries[: self.size, : self.size]),
-            np.zeros(self.n + 1, np.intc),
-        )
+        factor = np.triu(self._factor.entries[: self.size, : self.size])
+        lengths = np.zeros(self.n + 1, np.intc)
         lengths[1:][self.nonlinear] = self.size
         start, index = np.cumsum(lengths, dtype=np.intc), np.tile(self.nonlinear, self.size)
         return SparseHessian(SparseMatrix(self.n, start, index, (factor.T @ factor).ravel()), True)

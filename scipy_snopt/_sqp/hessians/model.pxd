@@ -1,9 +1,9 @@
 from scipy_snopt._qp.hessian cimport Hessian
 from scipy_snopt._sqp.functions.point cimport Point
 
-cdef class Curvature:
+cdef class HessianModel:
     cdef public Hessian hessian
-    cdef public str flags
+    cdef public list marks
     cdef public bint is_quasi_newton, is_discredited, was_shifted, was_elastic
 
     cpdef start(self, Point point, double[::1] diagonal)

@@ -1,0 +1,2 @@
+cpdef double rounding(double terms) noexcept nogil
+cpdef double solve_rounding(double size) noexcept nogil

@@ -1,1 +1,0 @@
-compiled = ['bfgs', 'elements', 'memory', 'model']

@@ -1,0 +1,1 @@
+compiled = ['bfgs', 'elements', 'model', 'storage']
