@@ -1,10 +1,13 @@
 """The command `scipy-snopt`, and the files that it writes."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+import zipfile
 
+import numpy as np
 import pytest
 
 import scipy_snopt
@@ -134,6 +137,16 @@ def test_the_draft_of_a_killed_writer_is_removed_and_a_live_ones_is_not(path):
         with replacing("x", "it") as quick:
             quick.write(b"quick")
     assert (sorted(os.listdir()), path.with_name("x").read_text()) == (["model.mps", "x"], "slow")
+
+
+@pytest.mark.parametrize("shape", [(10**15, 10**15), (10**12,), (-1,), (0, 10**30), (-(10**30), 1)])
+def test_a_checkpoint_with_an_absurd_shape_is_refused(shape, path, capsys):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": shape})
+    with zipfile.ZipFile("state.npz", "w") as archive:
+        archive.writestr("x.npy", header.getvalue() + bytes(16))
+    assert main(["model.mps", "-o", "warm_start=state.npz"]) == 2
+    assert "state.npz is truncated, damaged" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("has_point", [False, True])

@@ -1,14 +1,14 @@
 """The checkpoint file: a NumPy .npz archive of plain arrays, which docs/restarts.md lists."""
 
-import contextlib
 import math
 import os
 import zipfile
 import zlib
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
+from scipy_snopt._model import output_files
 from scipy_snopt._model.records import Restart, State
 
 FORMAT_VERSION = 1
@@ -26,35 +26,14 @@ def write_checkpoint(path: str | os.PathLike[str], restart: Restart) -> None:
         "n_nonlinear_rows": np.int64(restart.n_nonlinear_rows),
     }
     arrays.update((_MEMORY_PREFIX + name, values) for name, values in restart.memory.items())
-    target = os.path.realpath(path)
-    file = _open_beside(target)
-    try:
-        with file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(file.name, target)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            os.remove(file.name)
-        raise
+    with output_files.replacing(path, "checkpoint_file") as file:
+        np.savez(file, **arrays)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    try:
-        with _open_beside(os.path.realpath(path)) as trial:
-            pass
-        os.remove(trial.name)
-    except OSError as error:
-        reason = f"checkpoint_file cannot be written: {error.strerror}"
-        raise type(error)(error.errno, reason, os.fspath(path)) from None
-
-
-def _open_beside(path: str) -> BinaryIO:
-    """A new file in the same folder, since only a rename within one file system is atomic."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise OSError(None, "it is not a regular file")
-    return open(f"{path}.{os.urandom(4).hex()}.tmp", "xb")
+    if output_files.is_stream(path):  # which could not be read back
+        raise OSError(None, "checkpoint_file cannot be written: it is not a regular file", os.fspath(path))
+    output_files.check_writable(path, "checkpoint_file")
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> Restart:
@@ -109,5 +88,7 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
         shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(file)
         if dtype.kind not in "iuf":
             raise ValueError(f"{member.filename} does not hold numbers")
+        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize > len(data) - file.tell():
+            raise ValueError(f"{member.filename} declares the shape {shape}, which its data does not fill")
         values = np.frombuffer(data, dtype, math.prod(shape), file.tell())
     return values.reshape(shape, order="F" if fortran_order else "C")
