@@ -82,8 +82,8 @@ def by_set(name: str) -> list[str]:
 
 
 def in_folder(folder: Path) -> list[str]:
-    pattern = rf"\.[mq]ps{SUFFIXES}$"
+    pattern = rf"\.([mq]ps|nl){SUFFIXES}$"
     paths = [path for path in sorted(folder.iterdir()) if re.search(pattern, path.name, re.I)]
     if not paths:
-        raise ValueError(f"{folder} holds no MPS or QPS file.")
+        raise ValueError(f"{folder} holds no MPS, QPS or .nl file.")
     return [str(path.resolve()) for path in paths]

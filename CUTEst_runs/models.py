@@ -1,4 +1,4 @@
-"""A test problem in one form, whether it comes from CUTEst or from an MPS file."""
+"""A test problem in one form, whether it comes from CUTEst or from a file."""
 
 import contextlib
 import importlib
@@ -14,7 +14,8 @@ import numpy as np
 from catalog import s2mpj_folder
 from scipy import sparse
 
-from scipy_snopt import SparseNP, read_mps
+from scipy_snopt import SparseNP, read_mps, read_nl
+from scipy_snopt._interfaces.ampl.names import is_nl
 from scipy_snopt._model.output_files import replacing
 
 
@@ -32,7 +33,7 @@ class Model:
     gradient: Callable[[Any], Any]
     rows: Callable[[Any], Any]
     jacobian: Callable[[Any], Any]
-    program: SparseNP | None = None  # of an MPS file
+    program: SparseNP | None = None  # of a linear or quadratic file, which snopt takes whole
 
     @property
     def n_nonlinear_rows(self) -> int:
@@ -62,18 +63,24 @@ def load(label: str, cache: Path | None) -> Model:
 
 
 def _from_file(path: str) -> Model:
-    p = read_mps(path)
-    sign, quadratic = (
-        -1 if p.maximize else 1,
-        sparse.csr_array((p.n, p.n) if p.quadratic is None else p.quadratic),
-    )
+    p = read_nl(path) if is_nl(path) else read_mps(path)
+    sign = -1 if p.maximize else 1
+    cost = np.zeros(p.n) if p.cost is None else p.cost
+    quadratic = sparse.csr_array((p.n, p.n) if p.quadratic is None else p.quadratic)
+    objective = p.objective or (lambda x: 0.0)
+    gradient = p.gradient or np.zeros_like
     return Model(
-        *(np.clip(0.0, p.lower, p.upper), p.lower, p.upper, p.linear_lower, p.linear_upper, p.matrix),
-        objective=lambda x: sign * (p.constant + x @ (p.cost + 0.5 * (quadratic @ x))),
-        gradient=lambda x: sign * (p.cost + quadratic @ x),
-        rows=lambda x: np.empty(0),
-        jacobian=lambda x: sparse.csr_array((0, p.n)),
-        program=p,
+        x0=np.clip(0.0, p.lower, p.upper) if p.x0 is None else p.x0,
+        lower=p.lower,
+        upper=p.upper,
+        row_lower=np.concatenate([p.constraint_lower if p.constraints else [], p.linear_lower]),
+        row_upper=np.concatenate([p.constraint_upper if p.constraints else [], p.linear_upper]),
+        matrix=sparse.csr_array(p.matrix),
+        objective=lambda x: sign * (p.constant + x @ (cost + 0.5 * (quadratic @ x)) + objective(x)),
+        gradient=lambda x: sign * (cost + quadratic @ x + gradient(x)),
+        rows=p.constraints or (lambda x: np.empty(0)),
+        jacobian=p.jacobian or (lambda x: sparse.csr_array((0, p.n))),
+        program=None if p.objective or p.constraints else p,
     )
 
 

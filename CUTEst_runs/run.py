@@ -1,4 +1,4 @@
-"""Run solvers on CUTEst problems or MPS files, judge the points they return, and write a report."""
+"""Run solvers on CUTEst problems or model files, judge the points they return, and write a report."""
 
 import os
 
@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         help="all problems with a size in this range",
     )
     add("--types", nargs="+", choices=catalog.TYPES, help="all problems with constraints of these types")
-    add("--folder", type=Path, help="the MPS and QPS files in this folder")
+    add("--folder", type=Path, help="the MPS, QPS and .nl files in this folder")
     add(
         "--solvers",
         nargs="+",

@@ -10,6 +10,8 @@ if _find_spec(f"{__name__}._cyutility") is None:
         "in another folder, or with `python -P`."
     )
 
+from scipy_snopt._interfaces.ampl.entry import read_nl
+from scipy_snopt._interfaces.casadi.entry import from_casadi
 from scipy_snopt._interfaces.linprog import linprog
 from scipy_snopt._interfaces.minimize import minimize, snopt
 from scipy_snopt._interfaces.mps import read_mps
@@ -24,10 +26,12 @@ __all__ = [
     "Inform",
     "Options",
     "SparseNP",
+    "from_casadi",
     "linprog",
     "minimize",
     "plot_history",
     "read_mps",
+    "read_nl",
     "read_specs",
     "snopt",
     "solve",

@@ -53,12 +53,16 @@ def test_a_time_limit_or_a_bad_file_costs_one_row(tmp_path):
     out = tmp_path / "out"
     (tmp_path / "bad.mps").write_text("ROWS\n")
     (tmp_path / "good.mps").write_text("ROWS\n N c\n G r\nCOLUMNS\n x c 2 r 1\nRHS\n b r 3\nENDATA\n")
+    header = "g3 1 1 0;1 1 1 0 0;1 0;0 0;1 0 0;0 0 0 1;0 0 0 0 0;1 1;0 0;0 0 0 0 0;"
+    segments = "C0;o5;v0;n2;O0 1;n0;r;1 9;b;3;J0 1;0 0;G0 1;0 1;"  # maximize x, with x² <= 9
+    (tmp_path / "curved.nl").write_text((header + segments).replace(";", "\n"))
     arguments = "--problems", "DTOC4:500", "--folder", tmp_path, "--no-trace", "--time-limit", "0.2"
     assert compare(out, "--solvers", "snopt", *arguments).returncode == 0
     by_name = {Path(problem).name: row for (problem, _), row in rows(out).items()}
     assert by_name["DTOC4:500"]["message"] == "time limit"
     assert by_name["bad.mps"]["message"].startswith("raised")
     assert float(by_name["good.mps"]["objective"]) == 6
+    assert float(by_name["curved.nl"]["objective"]) == pytest.approx(-3)
 
 
 def test_on_a_dask_cluster(tmp_path):

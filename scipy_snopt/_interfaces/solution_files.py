@@ -27,6 +27,8 @@ def _entries(problem: SparseNP, result: Result, kind: str) -> Iterator[tuple[str
         columns = problem.column_names or ()
         return zip(columns, result.x.tolist(), result.bound_multipliers.tolist(), strict=True)
     rows = problem.row_names or ()
+    if problem.row_order is not None:
+        rows = [rows[i] for i in problem.row_order]
     return zip(rows, result.constraint_values.tolist(), result.constraint_multipliers.tolist(), strict=True)
 
 

@@ -1,0 +1,1 @@
+"""CasADi models. Only `entry` is imported with the package, since the rest needs CasADi."""

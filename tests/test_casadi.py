@@ -1,0 +1,169 @@
+"""`from_casadi`."""
+
+import pickle
+import runpy
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.optimize import OptimizeWarning
+
+from scipy_snopt import from_casadi, solve
+
+ca = pytest.importorskip("casadi")
+either_kind = pytest.mark.parametrize("kind", [ca.SX, ca.MX])
+
+
+def hs71(kind, **keywords):
+    """With a linear row first and last, and the volume as a parameter."""
+    x, p = kind.sym("x", 4), kind.sym("p")
+    rows = ca.vertcat(ca.sum1(x), x[0] * x[1] * x[2] * x[3] - p, ca.sumsqr(x), p * x[0] - 30)
+    nlp = {"x": x, "p": p, "f": x[0] * x[3] * ca.sum1(x[:3]) + x[2], "g": rows}
+    arguments = {
+        "x0": [1, 5, 5, 1],
+        "p": 25,
+        "lbx": 1,
+        "ubx": 5,
+        "lbg": [0, 0, 40, 0],
+        "ubg": [99, ca.inf, 40, 99],
+    }
+    return nlp, arguments, from_casadi(nlp, **arguments, **keywords)
+
+
+@either_kind
+@pytest.mark.parametrize("expand", [False, True])
+def test_rows_keep_their_order_and_the_answer_is_ipopts(kind, expand):
+    nlp, arguments, problem = hs71(kind, expand=expand)
+    assert_array_equal(problem.matrix.toarray(), [[1, 1, 1, 1], [25, 0, 0, 0]])
+    result = solve(problem)
+    quiet = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+    best = ca.nlpsol("peer", "ipopt", nlp, quiet)(**arguments)
+    assert result.success
+    assert result.nhev > 0
+    assert_allclose(result.x, best["x"].full().ravel(), atol=1e-5)
+    assert_allclose(result.constraint_multipliers, -best["lam_g"].full().ravel(), atol=1e-5)
+
+
+@either_kind
+def test_derivatives_with_a_full_row_and_column_are_sparse_and_right(kind):
+    n = 40
+    x = kind.sym("x", n)
+    rows = ca.vertcat(x[1:9] ** 3 * x[0], ca.sumsqr(x), ca.sin(x[9:]) * x[0])
+    problem = from_casadi({"x": x, "f": ca.sumsqr(x[1:] - x[0] ** 2), "g": rows}, ubg=1)
+    point, weights = np.random.default_rng(0).normal(size=(2, n))
+    hessians = [ca.hessian(f, x)[0] for f in (ca.sumsqr(x[1:] - x[0] ** 2), ca.dot(weights, rows))]
+    expected = ca.Function("plain", [x], [ca.jacobian(rows, x), *hessians])(point)
+    found = problem.jacobian(point), problem.hessian(point), problem.constraint_hessian(point, weights)
+    for matrix, plain in zip(found, expected, strict=True):
+        assert sparse.issparse(matrix)
+        assert matrix.nnz < 3 * n
+        assert_allclose(matrix.toarray(), plain.full(), atol=1e-12)
+
+
+@either_kind
+def test_linear_parts_are_found(kind):
+    x = kind.sym("x", 3)
+    problem = from_casadi({"x": x, "f": 2 * x[2] + 7, "g": x[0] * x[1] + x[2]}, lbg=2, lbx=0, ubx=[1, 1, 9])
+    assert (problem.objective, list(problem.cost), problem.constant) == (None, [0, 0, 2], 7)
+    assert list(problem.nonlinear_variables) == [0, 1]
+    assert solve(problem, [0.5, 0.5, 0]).fun == pytest.approx(9)
+    program = from_casadi({"x": x, "f": -ca.sum1(x), "g": ca.vertcat(x[0] + 2, kind(1, 1))}, ubg=2.5, ubx=1)
+    assert (program.constraints, solve(program).fun) == (None, -2.5)
+
+
+@either_kind
+@pytest.mark.parametrize(
+    "step", [ca.floor, ca.sign, lambda t: ca.if_else(t > 3, 1, 0), lambda t: ca.fmod(t, 2)]
+)
+def test_a_step_is_not_taken_for_linear(kind, step):
+    x, p, t = kind.sym("x", 3), kind.sym("p"), kind.sym("t")
+    inner = ca.Function("inner", [t], [step(t)])
+    rows = ca.vertcat(x[0] + inner(x[0]), inner(p) * x[2], x[1] * inner(x[0]))
+    problem = from_casadi({"x": x, "p": p, "g": rows}, p=5.5, ubg=9)
+    assert (problem.row_names, list(problem.nonlinear_variables)) == (("g[0]", "g[2]", "g[1]"), [0, 1])
+
+
+def test_an_opti_brings_its_start_parameters_and_limits():
+    opti = ca.Opti()
+    grid, free, radius = opti.variable(2, 2), opti.variable(), opti.parameter()
+    opti.variable()  # unused
+    opti.minimize(ca.sumsqr(grid - ca.DM([[3, 0], [4, 0]])) + (free**2 - 1) ** 2)
+    opti.subject_to([opti.bounded(-radius, free, radius), ca.sumsqr(grid) <= radius**2])
+    with pytest.raises(ValueError, match="set_value"):
+        from_casadi(opti)
+    opti.set_value(radius, 2.5)
+    opti.set_initial(free, -2)
+    assert_allclose(solve(from_casadi(opti)).x, [1.5, 2, 0, 0, -1], atol=1e-6)
+    with pytest.raises(TypeError, match="lbx cannot be given"):
+        from_casadi(opti, lbx=0)
+    opti.set_domain(free, "integer")
+    with pytest.raises(ValueError, match="x_2 is integer"):
+        from_casadi(opti)
+
+
+def test_a_matrix_inequality_is_refused():
+    opti = ca.Opti("conic")
+    opti.subject_to(opti.variable(2, 2, "symmetric") >= 0)
+    with pytest.raises(ValueError, match="semidefinite"):
+        from_casadi(opti)
+
+
+def test_an_embedded_solver_is_differentiated_and_its_failure_shortens_the_step():
+    x, t = ca.MX.sym("x", 2), ca.MX.sym("t")
+    decay = ca.integrator("decay", "rk", {"x": t, "ode": -t}, 0, 1)
+    guarded = x[0].attachAssert(x[0] > 0.5, "too small")
+    nlp = {"x": x, "f": guarded - ca.log(guarded), "g": ca.vertcat(decay(x0=x[0])["xf"] - x[1], x[0] + x[1])}
+    with pytest.warns(OptimizeWarning, match="too small"):
+        assert np.isnan(from_casadi(nlp, x0=[9, 0]).objective(np.zeros(2)))
+        result = solve(from_casadi(nlp, x0=[9, 0], lbg=0, ubg=[0, 99]))
+    assert_allclose(result.x, [1, np.exp(-1)], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "text"),
+    [
+        ({}, {"p": None}, "p must give"),
+        ({}, {"p": np.nan}, r"p\[0\] is nan"),
+        ({}, {"lbg": [0, 0]}, "lbg has 2 entries, but must have 4"),
+        ({}, {"x0": "a"}, "x0 must be a number"),
+        ({"h": 0}, {}, "may have 'f'"),
+        ({"f": ca.SX.sym("stray")}, {}, "stray"),
+        ({"f": ca.MX.sym("other")}, {}, "all SX or all MX"),
+        ({"f": ca.SX.ones(2)}, {}, "f must be a scalar"),
+        ({"g": ca.SX([0, ca.inf, 0, 0])}, {}, r"row g\[1\]"),
+    ],
+)
+def test_bad_input_is_named(change, arguments, text):
+    nlp, good, _ = hs71(ca.SX)
+    with pytest.raises(ValueError, match=f"(?s){text}"):
+        from_casadi(nlp | change, **good | arguments)
+
+
+def test_a_problem_pickles_and_serves_threads():
+    problem = pickle.loads(pickle.dumps(hs71(ca.SX)[2]))
+    with ThreadPoolExecutor(2) as pool:
+        assert [result.fun for result in pool.map(solve, [problem] * 4)] == [solve(problem).fun] * 4
+
+
+def test_the_example_keeps_its_links_taut_and_rests_on_the_floor():
+    example = runpy.run_path(str(Path(__file__).parent.parent / "examples" / "casadi_chain.py"))
+    assert example["result"].success
+    assert_allclose(example["result"].constraint_values[:40], (3 / 40) ** 2, atol=1e-6)
+    assert example["heights"].min() == pytest.approx(-0.8)
+
+
+def test_casadi_is_imported_on_first_use_and_its_absence_names_the_extra(tmp_path):
+    script = """
+import sys, pytest, scipy_snopt.__main__
+assert "casadi" not in sys.modules
+sys.modules["casadi"] = None
+pytest.raises(ImportError, scipy_snopt.from_casadi, {}).match(r"scipy_snopt\\[casadi\\]")
+pytest.raises(ImportError, scipy_snopt.read_nl, "a.nl").match(r"scipy_snopt\\[ampl\\]")
+assert scipy_snopt.__main__.main(["a.nl"]) == 2
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
