@@ -15,6 +15,7 @@ from problems import (
     Recorder,
     hs71,
     hs71_jacobian,
+    hs71_objective,
     hs71_rows,
     rosenbrock,
     run,
@@ -280,3 +281,31 @@ def test_solves_nest_and_run_in_threads():
     with ThreadPoolExecutor(4) as pool:
         for threaded, problem in zip(pool.map(run, problems), problems, strict=True):
             assert_array_equal(threaded.x, run(problem).x)
+
+
+def test_optimality_is_the_largest_entry_of_the_lagrangians_gradient():
+    result = run(hs71(), maxiter=1)
+    assert result.optimality == np.abs(result.lagrangian_grad).max() > 0
+
+
+def test_a_hess_that_is_no_function_warns():
+    with pytest.warns(OptimizeWarning, match="hess is ignored"):
+        assert run(rosenbrock(hess=np.eye(2))).success
+
+
+def test_an_optional_second_parameter_gets_the_state_only_if_it_asks_for_it():
+    states, kept = [], []
+    run(hs71(callback=lambda x, state=None: states.append(state)))
+    run(hs71(callback=lambda x, log=kept: log.append(x)))
+    assert [state.nit for state in states] == list(range(1, len(kept) + 1))
+
+
+def test_a_derivative_check_calls_the_objective_before_the_rows():
+    latest = {}
+
+    def objective(x):
+        latest["rows"] = hs71_rows(x)
+        return hs71_objective(x)
+
+    rows = NonlinearConstraint(lambda x: latest["rows"], [25, 40], [np.inf, 40], hs71_jacobian)
+    assert run(hs71(fun=objective, constraints=rows), verify_level=3).success

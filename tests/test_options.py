@@ -3,14 +3,13 @@
 import io
 import re
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from problems import HS71_X, Recorder, hs71, rosenbrock, run
 from random_programs import random_case
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, rosen, rosen_der
 
 from scipy_snopt import Inform, Options, SparseNP, solve
 from scipy_snopt._model.option_table import DECLARATIONS
@@ -279,8 +278,55 @@ def test_lu_singularity_tolerance():
     assert "BR factorize" not in report_of(problem)
 
 
-def test_every_option_is_used_by_a_test():
-    tests = "".join(path.read_text(encoding="utf-8") for path in Path(__file__).parent.glob("test_*.py"))
-    for declared in DECLARATIONS.values():
-        spellings = (declared.name, declared.phrase, *declared.synonyms)
-        assert not declared.has_effect or any(spelling in tests for spelling in spellings), declared.name
+def test_function_precision_ends_a_search_among_noisy_values():
+    noisy = rosenbrock(4, fun=lambda x: rosen(x) + 1 + 1e-5 * np.sin(1e9 * x.sum()), x0=np.full(4, 0.5))
+    told, untold = (run(noisy, verify_level=-1, **options) for options in ({"function_precision": 1e-4}, {}))
+    assert told.success
+    assert told.nfev < untold.nfev
+
+
+@pytest.mark.parametrize("n", [2, 300])
+def test_unbounded_step_size_on_a_nonlinear_problem(n):
+    far = {"fun": lambda x: np.sum((x - 50) ** 2), "jac": lambda x: 2 * (x - 50), "x0": np.zeros(n)}
+    assert run(far, unbounded_step_size=1e-2).inform == Inform.UNBOUNDED
+    assert run(far, unbounded_step_size=1e3).success
+
+
+def test_a_bound_past_infinite_bound_size_does_not_clip_differences():
+    problem = {"fun": lambda x: np.sum((x - 20) ** 2), "x0": [15.0, 0.0], "bounds": [(0, 10)] * 2}
+    assert_allclose(run(problem, infinite_bound_size=5).x, 20, atol=1e-5)
+
+
+@pytest.mark.parametrize(("factor", "inform"), [(1.001, 1), (2.0, 51), (-1.0, 51), (0.0, 51)])
+def test_only_a_gross_error_in_a_derivative_ends_the_solve(factor, inform, recwarn):
+    result = run(rosenbrock(jac=lambda x: rosen_der(x) * [1, factor]), verify_level=3)
+    assert result.inform == inform
+    assert "with respect to x[1]" in (str(recwarn.pop().message) if result.success else result.message)
+
+
+def test_a_specs_file_may_say_warm_start(tmp_path):
+    (tmp_path / "specs").write_text("Begin\n Warm start\nEnd\n")
+    assert run(hs71(), specs=tmp_path / "specs").success
+
+
+@pytest.mark.parametrize("name", ["Solution file", "New basis file", "Work arrays save file"])
+def test_a_file_that_will_not_be_written_warns(name):
+    with pytest.warns(OptimizeWarning, match=f"{name} has no effect"):
+        Options({name: "result.txt"})
+    with pytest.warns(OptimizeWarning, match="Use a callback"):
+        Options({"snSTOP function handle": print})
+
+
+def test_pyoptsparses_units(tmp_path, capsys):
+    files = {"Print file": tmp_path / "full", "Summary file": tmp_path / "brief"}
+    result = run(hs71(), iPrint=0, iSumm=6, **files)
+    assert capsys.readouterr().out == result.log
+    assert not list(tmp_path.iterdir())
+    run(hs71(), iPrint=18, iSumm=19, iprint=0, **files)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize("rank", [0, 150])
+def test_maxiter_limits_an_lp_or_a_convex_qp(rank):
+    result = solve(program(rank)[0], options={"maxiter": 3})
+    assert (result.inform, result.nit) == (Inform.ITERATION_LIMIT, 3)

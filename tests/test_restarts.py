@@ -98,13 +98,33 @@ def test_the_sample_of_format_1_still_opens():
 def test_a_checkpoint_that_cannot_serve_is_refused_by_name(tmp_path):
     cut, newer = tmp_path / "cut.npz", tmp_path / "newer.npz"
     cut.write_bytes(SAMPLE.read_bytes()[:-40])
-    np.savez(newer, **dict(np.load(SAMPLE)) | {"scipy_snopt_checkpoint": 2})
+    np.savez(newer, **dict(np.load(SAMPLE)) | {"scipy_snopt_checkpoint": 99})
     three_rows = hs71(constraints=NonlinearConstraint(lambda x: x[:3], 0, 9))
     for problem, path, text in (
         (hs71(), cut, "cut.npz is truncated"),
-        (hs71(), newer, "newer.npz .* version 2"),
+        (hs71(), newer, "newer.npz .* version 99"),
         (rosenbrock(), SAMPLE, "format-1.npz .* 4 variables, not 2"),
         (three_rows, SAMPLE, "format-1.npz .* 2 nonlinear rows, not 3"),
     ):
         with pytest.raises(ValueError, match=text):
             run(problem, warm_start=path)
+
+
+def test_what_the_first_release_stored_still_resumes():
+    stored = pickle.loads((SAMPLE.parent / "hs71-result-0.1.pickle").read_bytes())
+    assert stored.inform is Inform.MAJOR_ITERATION_LIMIT
+    assert stored.history[-1].major == stored.nit == 3
+    assert "major iteration limit" in stored.log
+    resumed = run(hs71(x0=[5, 5, 5, 5]), warm_start=stored)
+    assert_allclose(resumed.x, HS71_X, atol=1e-6)
+    assert resumed.nit <= 4
+    problem, best, _ = chain(260)
+    resumed = run(problem, warm_start=SAMPLE.parent / "chain-format-1.npz")
+    assert_allclose(resumed.x, best, atol=1e-5)
+    assert resumed.history[0].violation < 0.1 * run(problem).history[0].violation
+
+
+def test_a_result_pickled_by_a_newer_release_is_refused():
+    result = run(hs71())
+    with pytest.raises(ValueError, match="format 99"):
+        result.__setstate__({"_format": 99})

@@ -1,6 +1,8 @@
 """Warm starts: the state of a solve, taken from a result or a file, and saved as the solve goes."""
 
-from typing import Any, Self
+import os
+from time import perf_counter
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -29,23 +31,33 @@ def find_restart(source: Any, problem: Problem) -> Restart | None:
     return restart
 
 
+class _Moment(NamedTuple):
+    major: int
+    minors: int
+    seconds: float
+
+
 class SavingReporter(Reporter):
     """A reporter that also keeps `checkpoint_file` up to date."""
 
-    _saved_at = (0, 0)
     _save_error: OSError | None = None
 
     def __enter__(self) -> Self:
         if (path := self.settings.checkpoint_file) is not None:
             check_writable(path)
+            self._saved_at = _Moment(0, 0, perf_counter())
         return super().__enter__()
 
     def checkpoint_is_due(self, major: int, minors: int) -> bool:
-        if self.settings.checkpoint_file is None:
+        settings = self.settings
+        if settings.checkpoint_file is None:
             return False
-        if max(major - self._saved_at[0], minors - self._saved_at[1]) < self.settings.save_frequency:
+        now = _Moment(major, minors, perf_counter())
+        last = self._saved_at
+        iterations = max(now.major - last.major, now.minors - last.minors)
+        if iterations < settings.save_frequency and now.seconds - last.seconds < settings.save_interval:
             return False
-        self._saved_at = major, minors
+        self._saved_at = now
         return True
 
     def checkpoint(self, restart: Restart) -> None:
@@ -55,8 +67,19 @@ class SavingReporter(Reporter):
         except OSError as error:  # a full disk must not cost the solve
             self._save_error = error
 
+    @property
+    def has_checkpoint(self) -> bool:
+        """After `finish`."""
+        return self.settings.checkpoint_file is not None and self._save_error is None
+
+    def has_progressed(self, outcome: Outcome) -> bool:
+        """Whether the solve made a major iteration, or a minor one if it has no functions to call."""
+        return bool(outcome.history) or (outcome.minors > 0 and not self.problem.has_functions)
+
     def finish(self, outcome: Outcome) -> None:
-        if self.settings.checkpoint_file is not None:
+        """A solve that ended before its first iteration knows less than any checkpoint that is there."""
+        path = self.settings.checkpoint_file
+        if path is not None and (self.has_progressed(outcome) or not os.path.exists(path)):
             self.checkpoint(outcome.restart)
         super().finish(outcome)
         if self._save_error is not None:

@@ -21,6 +21,7 @@ from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_callable, finite_vector
+from scipy_snopt._model.warning import warn
 
 
 def snopt(
@@ -72,8 +73,8 @@ def snopt(
     if not (jac is None or callable(jac)):
         raise TypeError("jac must be callable or None here. scipy_snopt.minimize takes its other forms.")
     objective = Function("objective", fun, jac, args if isinstance(args, tuple) else (args,))
-    objective.hessian = hess if callable(hess) else None
-    objective.hessian_product = hessp
+    objective.hessian = given_hessian(hess, "hess")
+    objective.hessian_product = given_hessian(hessp, "hessp")
     lower, upper = read_bounds(bounds, n)
     items = read_constraints(constraints, n)
     linear = stack_linear([item for item in items if isinstance(item, LinearRows)], n)
@@ -93,6 +94,16 @@ def snopt(
         row_names=layout.row_names,
     )
     return run(problem, x, settings, layout, callback)
+
+
+def given_hessian(hess: Any, name: str) -> Callable[..., Any] | None:
+    """The function, or None for trust-constr's ways to ask for an approximation."""
+    if callable(hess):
+        return hess
+    is_scheme = isinstance(hess, str) and hess in SCHEMES
+    if not (hess is None or is_scheme or isinstance(hess, optimize.HessianUpdateStrategy)):
+        warn(f"{name} is ignored: it must be a function, not {type(hess).__name__}.")
+    return None
 
 
 class _Name(str):

@@ -11,6 +11,7 @@ from scipy_snopt._model.records import Indices, Outcome, Snapshot
 from scipy_snopt._report.message import message
 from scipy_snopt._report.summary import Transcript, summary_text
 
+_FORMAT_VERSION = 2  # of a pickled result. Version 1 did not state it, and its warm start has no units.
 _SHOWN = (
     "message",
     "success",
@@ -46,9 +47,13 @@ class Result(OptimizeResult):
 
     def __reduce__(self) -> tuple[Any, ...]:
         self.get("log")  # the transcript holds the user's functions, which need not pickle
-        return type(self), (dict(self),), self.__dict__
+        return type(self), (dict(self),), self.__dict__ | {"_format": _FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state.get("_format", 1)) > _FORMAT_VERSION:
+            raise ValueError(
+                f"This result was pickled in format {version} by a newer scipy_snopt. Upgrade it."
+            )
         self.__dict__.update(state)
 
     def __repr__(self) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan
+from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals, to_numpy
 
 from scipy_snopt._interfaces.result import Layout, Result
 from scipy_snopt._interfaces.scipy_forms import LinearRows
@@ -62,6 +62,7 @@ class SciPyLayout(Layout):
             "constraint_values": np.concatenate(values) if own else last.rows,
             "multipliers": _as_in_slsqp(self._items, own),
             "lagrangian_grad": error,
+            "optimality": NAN if isnan(last.gradient[0]) else max_norm(error, len(error)),
             "constr": [*values, last.x.copy()] if self._has_bounds else values,
             "v": [*v, held] if self._has_bounds else v,
         }

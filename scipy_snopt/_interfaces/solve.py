@@ -1,5 +1,7 @@
 """`solve`, and the way into the engine that the other interfaces share."""
 
+import contextlib
+import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,9 +11,10 @@ from scipy_snopt._interfaces.callback import CallingReporter
 from scipy_snopt._interfaces.checkpoint import SavingReporter, find_restart
 from scipy_snopt._interfaces.result import Layout, Result, RowOrder, make_result
 from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import make_plan
 from scipy_snopt._model.problem import SparseNP, for_engine
-from scipy_snopt._model.records import Vector
+from scipy_snopt._model.records import Outcome, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
 from scipy_snopt._qp.direct import DirectSolve, is_direct
@@ -71,9 +74,27 @@ def run(problem: Problem, x: Vector, settings: Settings, layout: Layout, callbac
         reporter = CallingReporter(problem, settings, callback, layout)
     with reporter:
         engine = make_engine(problem, settings, reporter)
-        outcome = engine.outcome(engine.run(x, restart))
+        try:
+            inform = engine.run(x, restart)
+        except BaseException as error:
+            with contextlib.suppress(Exception):  # nothing may take the place of the user's error
+                _attach_result(error, engine.outcome(Inform.INTERRUPTED), reporter, layout)
+            raise
+        outcome = engine.outcome(inform)
         reporter.finish(outcome)
     return make_result(outcome, reporter.transcript, layout)
+
+
+def _attach_result(error: BaseException, outcome: Outcome, reporter: SavingReporter, layout: Layout) -> None:
+    """Let an exception carry the result so far, if there is any, and save the checkpoint."""
+    if not reporter.has_progressed(outcome):
+        return
+    reporter.finish(outcome)
+    error.snopt_result = make_result(outcome, reporter.transcript, layout)  # type: ignore[attr-defined]
+    note = "scipy_snopt: the result so far is this exception's `snopt_result`; warm_start goes on from it."
+    if reporter.has_checkpoint:
+        note += f" It is also saved in {os.fsdecode(reporter.settings.checkpoint_file)}."
+    error.add_note(note)
 
 
 def make_engine(

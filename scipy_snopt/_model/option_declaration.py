@@ -15,6 +15,8 @@ class Declaration:
         Its spellings. The phrase defaults to the name, with spaces.
     keywords
         Phrases that stand alone and give the option a value, as Maximize does.
+    alone
+        The option that the phrase stands for where it has no value, as Warm start does in a SPECS file.
     rule
         The default in words, if it depends on the problem or on another option.
     departure
@@ -23,6 +25,8 @@ class Declaration:
         The methods that read it; if none is named, every solve does. Its group may name them for it.
     has_effect
         If not, `doc` says why.
+    raises_hopes
+        It has no effect, but whoever gives it a file's name or a function expects one, and is warned.
     """
 
     default: Any
@@ -31,10 +35,12 @@ class Declaration:
     phrase: str = ""
     synonyms: tuple[str, ...] = ()
     keywords: dict[str, Any] = field(default_factory=dict)
+    alone: str = ""
     rule: str = ""
     departure: str = ""
     read_by: tuple[Method, ...] = ()
     has_effect: bool = True
+    raises_hopes: bool = False
     name: str = ""
     group: str = ""
 
@@ -47,6 +53,11 @@ def option(default: Any, kind: Kind, doc: str, *synonyms: str, **details: Any) -
 def no_effect(why: str, *synonyms: str, phrase: str = "") -> Any:
     """Declare an option that is accepted, whatever its value, and ignored."""
     return Declaration(None, Kind(), why, phrase, synonyms, has_effect=False)
+
+
+def not_provided(why: str, phrase: str = "") -> Any:
+    """Declare an option for a file or a hook that is not provided. A unit number is ignored in silence."""
+    return Declaration(None, Kind(), why, phrase, has_effect=False, raises_hopes=True)
 
 
 class Group:

@@ -1,6 +1,7 @@
 """From what a user wrote to an option and its value: any letter case, synonyms and abbreviations."""
 
 import difflib
+import os
 import reprlib
 from typing import Any, NamedTuple
 
@@ -56,7 +57,11 @@ def assign(values: dict[str, Any], phrase: str, value: Any, where: str = "") -> 
         warn(where + _unknown(phrase, found))
         return
     name, implied = found[0]
+    if isinstance(value, str) and not value:
+        name = DECLARATIONS[name].alone or name
     declared = DECLARATIONS[name]
+    if declared.raises_hopes and _names_a_file_or_function(value):
+        warn(f"{where}{declared.phrase} has no effect. {declared.doc}")
     kind = declared.kind if implied is None else Flag()
     if value is None or (isinstance(value, str) and not value):
         if declared.has_effect and not isinstance(kind, Flag):
@@ -81,6 +86,12 @@ def assign(values: dict[str, Any], phrase: str, value: Any, where: str = "") -> 
         values[name] = value
     elif value:
         values[name] = implied
+
+
+def _names_a_file_or_function(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(value.strip()) and not value.strip().lstrip("+-").isdecimal()
+    return isinstance(value, os.PathLike) or callable(value) or hasattr(value, "write")
 
 
 def _unknown(phrase: str, candidates: list[Meaning]) -> str:

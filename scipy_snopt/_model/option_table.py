@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from scipy_snopt._model.methods import ACTIVE_SET, BFGS, REDUCED_HESSIAN, SIMPLEX, WITH_BASIS, Method
-from scipy_snopt._model.option_declaration import Group, no_effect, option
+from scipy_snopt._model.option_declaration import Group, no_effect, not_provided, option
 from scipy_snopt._model.option_kinds import (
     UNLIMITED,
     YES_NO,
@@ -26,6 +26,7 @@ from scipy_snopt._model.option_kinds import (
 _EPSILON = 2.0**-52
 _COUNT = Integer(0)
 _POSITIVE_COUNT = Integer(1)
+_UNIT = Integer(-UNLIMITED)
 _POSITIVE = Real()
 _NONNEGATIVE = Real(ends="[)")
 _LIMIT = Real(ends="(]")
@@ -45,10 +46,19 @@ class _Files(Group, title="Files"):
     summary_file: Any = option(
         None, Destination(), "Where the brief report goes. A unit number has no effect.", "Summary filename"
     )
-    warm_start: Any = option(None, Start(), "Reuse the point, basis, multipliers and Hessian of a solve.")
+    print_unit: int | None = option(
+        None, _UNIT, "pyOptSparse's: 0 for no full report, 6 for one on standard output.", phrase="iPrint"
+    )
+    isumm: int | None = option(None, _UNIT, "The same for the brief report.", phrase="iSumm")
+    warm_start: Any = option(
+        None, Start(), "Reuse the point, basis, multipliers and Hessian of a solve.", alone="start"
+    )
     checkpoint_file: Any = option(None, Path(), "Where the state is saved, during the solve and at its end.")
     save_frequency: int = option(
         100, _POSITIVE_COUNT, "Save a checkpoint after this many iterations, major or minor."
+    )
+    save_interval: float = option(
+        60.0, Real(ends="[]"), "Also save one after any iteration that ends this many seconds after the last."
     )
 
 
@@ -485,7 +495,7 @@ class _SciPy(Group, title="SciPy's options"):
     iprint: int = option(
         2,
         Integer(-UNLIMITED),
-        "With disp, show 0 nothing, 1 the closing figures, 2 all. pyOptSparse's iPrint is a unit number.",
+        "With disp, show 0 nothing, 1 the closing figures, 2 all.",
         phrase="iprint",
     )
     verbose: int = option(
@@ -509,16 +519,15 @@ class _NoEffect(Group, title="Options with no effect"):
     rows: Any = no_effect(_WORKSPACE)
     columns: Any = no_effect(_WORKSPACE)
     elements: Any = no_effect(_WORKSPACE)
-    old_basis_file: Any = no_effect(_BASIS_FILE)
-    new_basis_file: Any = no_effect(_BASIS_FILE)
-    backup_basis_file: Any = no_effect(_BASIS_FILE)
-    insert_file: Any = no_effect(_BASIS_FILE)
-    punch_file: Any = no_effect(_BASIS_FILE)
-    load_file: Any = no_effect(_BASIS_FILE)
-    dump_file: Any = no_effect(_BASIS_FILE)
-    solution_file: Any = no_effect("A Fortran unit number. The result holds the solution.")
-    mps_file: Any = no_effect("A Fortran unit number. Use read_mps.", phrase="MPS file")
-    isumm: Any = no_effect("A Fortran unit number. Use summary_file.", phrase="iSumm")
+    old_basis_file: Any = not_provided(_BASIS_FILE)
+    new_basis_file: Any = not_provided(_BASIS_FILE)
+    backup_basis_file: Any = not_provided(_BASIS_FILE)
+    insert_file: Any = not_provided(_BASIS_FILE)
+    punch_file: Any = not_provided(_BASIS_FILE)
+    load_file: Any = not_provided(_BASIS_FILE)
+    dump_file: Any = not_provided(_BASIS_FILE)
+    solution_file: Any = not_provided("A Fortran unit number. The result holds the solution.")
+    mps_file: Any = not_provided("A Fortran unit number. Use read_mps.", phrase="MPS file")
     start: Any = no_effect("A start is warm if warm_start is given.", "Cold start", "Hot start")
     objective_row: Any = no_effect("The objective is given apart from the rows.")
     problem_number: Any = no_effect("It selects among the test problems of a Fortran driver.")
@@ -538,8 +547,8 @@ class _NoEffect(Group, title="Options with no effect"):
     cg_preconditioning: Any = no_effect("There is no choice of preconditioner.", phrase="CG preconditioning")
     save_major_iteration_variables: Any = no_effect("Use result.history, or a callback.")
     return_work_arrays: Any = no_effect("Every result can be a warm_start.")
-    work_arrays_save_file: Any = no_effect("Use checkpoint_file.")
-    snstop_function_handle: Any = no_effect("Use a callback.", phrase="snSTOP function handle")
+    work_arrays_save_file: Any = not_provided("Use checkpoint_file.")
+    snstop_function_handle: Any = not_provided("Use a callback.", phrase="snSTOP function handle")
     snstop_arguments: Any = no_effect("Use a callback.", phrase="snSTOP arguments")
     xtol: Any = no_effect("A short step is never taken for convergence.", phrase="xtol")
     barrier_tol: Any = no_effect(_OTHER_METHOD)

@@ -1,6 +1,7 @@
 """The options as the engine reads them, with every default resolved."""
 
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,10 +16,20 @@ _LINEAR_DEFAULTS = {
     "lu_factor_tolerance": 10.0,
 }
 _NONLINEAR_DEFAULTS = {name: getattr(OptionTable, name) for name in _LINEAR_DEFAULTS}
+_STANDARD_OUTPUT = 6  # Fortran's unit
 
 # SciPy's users write tol=0 or ftol=1e-20 for "as well as you can". Below these, iterations only chase noise.
 _LEAST_TARGET = 1e-13
 _LEAST_FTOL_TARGET = 1e-10
+
+
+def _destination(file: Any, unit: int | None) -> Any:
+    """Where a report goes. A Fortran unit says more than a file's name, if it means none or the screen."""
+    if unit == _STANDARD_OUTPUT:
+        return sys.stdout
+    if isinstance(file, int) or (unit is not None and unit <= 0):
+        return None
+    return file
 
 
 class Settings(OptionTable):
@@ -48,9 +59,8 @@ class Settings(OptionTable):
                 difference_interval=self.function_precision ** (1 / 2),
                 central_difference_interval=self.function_precision ** (1 / 3),
             )
-        for name in ("print_file", "summary_file"):
-            if isinstance(given.get(name), int):  # a unit number
-                setattr(self, name, None)
+        self.print_file = _destination(self.print_file, self.print_unit)
+        self.summary_file = _destination(self.summary_file, self.isumm)
         self.major_optimality_tolerance, self.optimality_target = self._aim(
             "major_optimality_tolerance", None if self.ftol is None else math.sqrt(self.ftol)
         )

@@ -9,7 +9,7 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 cdef class LineSearch:
     cdef readonly double step
     cdef readonly list marks
-    cdef readonly bint met_undefined, met_violation_limit
+    cdef readonly bint met_undefined, met_violation_limit, was_endless
     cdef public double reach
     cdef Evaluator _evaluator
     cdef Subproblem _qp
@@ -17,7 +17,7 @@ cdef class LineSearch:
     cdef Point _best
     cdef Sample _low, _high
     cdef double[::1] _x, _direction, _bend, _end, _allowed
-    cdef double _tolerance, _step_limit, _backoff, _lowest, _violation_limit, _longest, _length
+    cdef double _tolerance, _step_limit, _backoff, _lowest, _endless, _precision, _violation_limit, _longest, _length
     cdef bint _with_derivatives, _is_bent, _is_exact
 
     cdef void start_at(self, Point first)

@@ -6,7 +6,8 @@ are convex combinations of x and two QP solutions, so they too satisfy the bound
 
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan, sqrt
-from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
+from cython.cimports.scipy_snopt._linalg.rounding import rounding
+from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, max_norm, reals
 from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.interpolation import Sample, extrapolate, interpolate, sample
@@ -29,6 +30,7 @@ _DONE = cython.declare(cython.double, 0.0)  # in place of the next step
 class LineSearch:
     """`reach` remembers how far x last moved when a step had to be cut, and tempers the next first trial.
 
+    `was_endless` says that the last step passed the Unbounded step size.
     During a search a minimizer lies between `_low`, the step to the `_best` point, and `_high`.
     """
 
@@ -49,6 +51,8 @@ class LineSearch:
         self._step_limit = settings.major_step_limit
         self._backoff = settings.backoff_factor
         self._lowest = -settings.unbounded_objective_value
+        self._endless = settings.unbounded_step_size
+        self._precision = settings.function_precision
         self._with_derivatives = settings.linesearch == "derivative" and evaluator.differences is None
         self.step = 0.0
         self.marks: list[Mark] = []
@@ -59,6 +63,7 @@ class LineSearch:
         """The Violation limit is relative to the violations at a starting point."""
         qp = self._qp
         self.reach = INFINITY
+        self.was_endless = False
         for i in range(qp.n_nonlinear_rows):
             self._allowed[i] = self._violation_limit * max(1.0, qp.violation(qp.n + i, first.rows[i]))
 
@@ -87,6 +92,7 @@ class LineSearch:
                 break
         if self._best is None or not self._evaluator.differentiate(self._best):
             return None
+        self.was_endless = self.step * max_norm(self._qp.step, self._qp.n) > self._endless
         was_cut = self.step < first_step
         self.reach = _REACH_GROWTH * max(self.step * self._length, 0.0 if was_cut else self.reach)
         return self._best
@@ -103,7 +109,7 @@ class LineSearch:
         is_lower = value <= merit.value + _SUFFICIENT * step * merit.slope and value < self._low.value
         if not is_lower and step == 1.0 and is_first and self._bend_toward_rows(point, trial, value):
             return step
-        in_doubt = is_first and fabs(value - merit.value) <= merit.rounding + 1e-13 * fabs(value)
+        in_doubt = is_first and fabs(value - merit.value) <= merit.rounding + self._precision * fabs(value)
         slope = NAN
         if isfinite(value) and (self._with_derivatives or (in_doubt and not self._evaluator.is_rough())):
             slope = self._slope(trial, step)
@@ -147,7 +153,7 @@ class LineSearch:
         """The next step within the bracket."""
         low = self._low
         step = interpolate(low, self._high, self._backoff, _ROUGH if self._is_exact else _MOST_KEPT)
-        is_lost_in_rounding = self._best is None and step * self._length < 1e-15
+        is_lost_in_rounding = self._best is None and step * self._length < rounding(1.0)
         return _DONE if fabs(step - low.step) <= _CLOSED * low.step or is_lost_in_rounding else step
 
     @cython.cfunc

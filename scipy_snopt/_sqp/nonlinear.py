@@ -21,7 +21,7 @@ from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import DerivativeEntry, Outcome, Restart, Snapshot, State, Vector
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._sqp.functions.verify import verify
+from scipy_snopt._sqp.functions.verify import is_gross, verify
 
 _NEARBY = (1e-4, 1e-1)  # relative distances at which another first point is sought
 
@@ -59,6 +59,13 @@ class NonlinearSolve:
             return self.prepare(x, restart) or iterate(self.work)
         except Interruption as interruption:
             return interruption.inform
+        except MemoryError:
+            calls = self.evaluator.calls
+            if any(
+                caller is not None and caller.ran_out_of_memory for caller in [calls.objective, *calls.blocks]
+            ):
+                raise  # the user's own, which keeps its traceback
+            return Inform.NO_MEMORY
         finally:
             self.evaluator.close()
 
@@ -136,7 +143,7 @@ class NonlinearSolve:
         fault = self.fault = verify(self.evaluator, self.point, self.settings, self.monitor.observer)
         if fault is None:
             return None
-        if fault.column >= 0:
+        if is_gross(fault):
             return (
                 Inform.WRONG_OBJECTIVE_DERIVATIVES if fault.row < 0 else Inform.WRONG_CONSTRAINT_DERIVATIVES
             )
@@ -149,7 +156,7 @@ class NonlinearSolve:
             return self._early_outcome(inform)
         qp = work.qp
         ray = None
-        if inform is Inform.UNBOUNDED and not work.search.is_past_lowest(work.point):
+        if work.has_ray:
             ray = to_numpy(qp.solution.ray[: qp.n]) * qp.scales[: qp.n]
         if inform not in SUCCESSES and ray is None:
             work.return_to_best(inform.exit is Exit.INFEASIBLE)

@@ -36,7 +36,7 @@ def judge(work: Workspace) -> Verdict:
     if work.evaluator.is_rough() and convergence.is_nearly_optimal():
         recovery.FIT_DIFFERENCES.attempt(work)
         return Next.SOLVE_QP
-    if work.search.is_past_lowest(work.point):
+    if work.search.is_past_lowest(work.point) or work.search.was_endless:
         if convergence.feasible:
             return Inform.UNBOUNDED
         return Next.SOLVE_QP if recovery.JUMP.attempt(work) else Inform.VIOLATION_LIMIT
@@ -123,8 +123,12 @@ def _infeasible_ending(work: Workspace) -> Inform:
 def judge_failed_qp(work: Workspace, status: cython.int) -> Verdict:
     if work.convergence.on_target:
         return _confirm(work)
-    if is_limit(status) or (status == UNBOUNDED and _ray_is_linear(work)):
+    if is_limit(status):
         return inform_of(status)
+    if status == UNBOUNDED:
+        work.has_ray = _ray_is_linear(work)
+        if work.has_ray or work.settings.departs("unbounded_step_size"):
+            return Inform.UNBOUNDED
     if status == INFEASIBLE and work.qp.n_nonlinear_rows and work.settings.elastic_mode == 0:
         return Inform.INFEASIBILITIES_MINIMIZED
     if recovery.RESET_HESSIAN.attempt(work):

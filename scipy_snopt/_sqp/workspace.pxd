@@ -16,6 +16,7 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 @cython.final
 cdef class Workspace:
     cdef public Point point
+    cdef public bint has_ray
     cdef readonly object plan, settings
     cdef readonly Evaluator evaluator
     cdef readonly LinearStart linear_start

@@ -31,7 +31,10 @@ _FAR_FROM_OVERFLOW = cython.declare(cython.double, 1e100)
 
 @cython.cclass
 class Workspace:
-    """`point` has its derivatives. There is no `model` of the Hessian until one is adopted."""
+    """`point` has its derivatives. There is no `model` of the Hessian until one is adopted.
+
+    `has_ray` says that the last QP's ray is one of the problem itself.
+    """
 
     def __init__(
         self,
@@ -46,6 +49,7 @@ class Workspace:
         self.evaluator = evaluator
         self.linear_start = linear_start
         self.point = point
+        self.has_ray = False
         self.plan = plan
         self.settings = settings
         self.journal = journal

@@ -7,6 +7,7 @@ cdef class Caller:
     cdef public long long n_values, n_derivatives, n_hessians
     cdef public int size, first_row
     cdef readonly double seconds
+    cdef readonly bint ran_out_of_memory
     cdef long long limit
     cdef int n
 

@@ -36,6 +36,7 @@ class Caller:
         self.stopped = Inform.STOPPED_IN_FUNCTION
         self.n_values = self.n_derivatives = self.n_hessians = 0
         self.seconds = 0.0
+        self.ran_out_of_memory = False
 
     @property
     def places(self) -> Indices:
@@ -60,6 +61,9 @@ class Caller:
         except StopIteration:
             is_first_order = function in (self.function.value, self.function.derivative)
             raise Interruption(self.stopped if is_first_order else Inform.STOPPED_IN_FUNCTION) from None
+        except MemoryError:
+            self.ran_out_of_memory = True
+            raise
         finally:
             self.seconds += perf_counter() - started
 

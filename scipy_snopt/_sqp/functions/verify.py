@@ -19,6 +19,8 @@ from scipy_snopt._sqp.functions.sampler import places_of
 _TOLERANCE = 1e-4  # central differences are good to far less, unless the function is noisy
 _NOISE_ALLOWED = 5.0  # times its measured level
 _BEND_ALLOWED = 1e-2  # of the change in the slope across the interval, for the third derivative
+_NEARLY = 0.999  # so that the estimate's own error cannot excuse a factor of exactly two
+_MATTERS_TO_ITS_ROW = 0.1  # an entry that is faint beside the others misleads the solve only a little
 # An entry passes if any of these multiples of the interval confirms it: none suits every scale and noise.
 _FACTORS = (1.0, 1e-2, 30.0, 1e-4, 500.0)
 
@@ -49,9 +51,16 @@ def verify(
     return worst_of(entries)
 
 
+def is_gross(entry: DerivativeEntry) -> bool:
+    """The manual's relative error of 1 or more: a factor of two, a wrong sign, or an entry left out."""
+    miss = abs(entry.given - entry.estimate)
+    is_far_off = miss >= _NEARLY * min(abs(entry.given), abs(entry.estimate))
+    return entry.column >= 0 and is_far_off and entry.error >= _MATTERS_TO_ITS_ROW
+
+
 def worst_of(entries: Sequence[DerivativeEntry]) -> DerivativeEntry | None:
     wrong = [entry for entry in entries if not entry.ok]
-    return max(wrong, key=lambda entry: (entry.column >= 0, entry.error), default=None)
+    return max(wrong, key=lambda entry: (is_gross(entry), entry.column >= 0, entry.error), default=None)
 
 
 def _given(evaluator: Evaluator, point: Point) -> Any:
