@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._model.scans import with_infinities
+from scipy_snopt._model.units import Units
 
 
 @dataclass(slots=True, kw_only=True)
@@ -27,6 +28,8 @@ class Problem:
         The linear rows that difference points must obey too, or None.
     row_names
         Gives the names, which few solves need. Blocks that were never evaluated may be left out.
+    units
+        Those in which this problem is posed, or None if they are the user's.
     """
 
     lower: Vector
@@ -46,6 +49,7 @@ class Problem:
     name: str = ""
     row_names: Callable[[], Sequence[str]] | None = None
     column_names: Sequence[str] | None = None
+    units: Units | None = None
     n: int = field(init=False)
     n_linear_rows: int = field(init=False)
 
@@ -65,6 +69,11 @@ class Problem:
         lower = np.concatenate([self.lower, *[block.lower for block in blocks], self.linear_lower])
         upper = np.concatenate([self.upper, *[block.upper for block in blocks], self.linear_upper])
         return lower, upper
+
+    @property
+    def offsets(self) -> Vector:
+        """Each variable's origin in its own unit. The user's functions round as x + offset does."""
+        return np.zeros(self.n) if self.units is None else self.units.origin / self.units.variables
 
     @property
     def has_functions(self) -> bool:

@@ -10,6 +10,7 @@ compiled = [
   'merit',
   'nonlinear',
   'progress',
+  'sizes',
   'subproblem',
   'verdict',
   'workspace',

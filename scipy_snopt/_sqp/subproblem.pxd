@@ -5,6 +5,7 @@ from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._qp.program cimport Program, Solution
 from scipy_snopt._qp.solver cimport QPSolver
 from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._sqp.sizes cimport Sizes
 
 @cython.final
 cdef class Subproblem:
@@ -16,6 +17,7 @@ cdef class Subproblem:
     cdef readonly Program program
     cdef readonly QPSolver solver
     cdef readonly Point point
+    cdef readonly Sizes sizes
     cdef SparseMatrix _linear, _matrix
     cdef Solution _corrected
     cdef Monitor _monitor
@@ -26,6 +28,7 @@ cdef class Subproblem:
     cdef bint _has_scales, _scales_columns, _equilibrates
 
     cpdef linearize(self, Point point)
+    cdef void _measure_rows(self)
     cdef void _stack(self, SparseMatrix jacobian)
     cdef void _choose_scales(self)
     cdef void _pose(self)

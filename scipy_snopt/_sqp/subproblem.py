@@ -3,6 +3,7 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
 from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, dot, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
@@ -13,6 +14,7 @@ from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_t
 from cython.cimports.scipy_snopt._qp.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._sqp.sizes import Sizes
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.plan import Plan, Scaling
@@ -28,7 +30,7 @@ _LOOSEST = cython.declare(cython.double, 1e-6)  # the QP's feasibility tolerance
 class Subproblem:
     """Minimize gᵀp + ½pᵀHp subject to the rows linearized at `point`, and the bounds.
 
-    These are in the user's units, with an entry for each variable and then each row, nonlinear first:
+    These are in the problem's units, with an entry for each variable and then each row, nonlinear first:
 
     lower, upper, value
         The limits, and the values at the point.
@@ -37,17 +39,25 @@ class Subproblem:
     reduced
         g − Aᵀπ with the point's own gradient, and then π, which `multipliers` also shows.
 
-    A row's `row_norm` is its largest derivative, `row_terms` is Σ|a_ij x_j|, and `row_floor` is the largest
-    norm so far, up to 1. `slope` is gᵀp and `curvature` pᵀHp.
+    A row's `row_norm` is its largest derivative, and `row_terms` is Σ|a_ij (x_j + offset_j)|, to which its
+    rounding error is proportional. `row_floor` is the largest |a_ij| trusted_j so far, up to 1.
+    `slope` is gᵀp and `curvature` pᵀHp.
     """
 
     def __init__(
-        self, problem: Problem, linear: SparseMatrix, plan: Plan, settings: Settings, monitor: Monitor
+        self,
+        problem: Problem,
+        linear: SparseMatrix,
+        first: Point,
+        plan: Plan,
+        settings: Settings,
+        monitor: Monitor,
     ) -> None:
         self.lower, self.upper = problem.limits()
         n = self.n = problem.n
         m = self.m = self.lower.shape[0] - n
         self.n_nonlinear_rows = m - linear.n_rows
+        self.sizes = Sizes(problem, first.x, m)
         self.value = reals(n + m)
         self.step = reals(n + m)
         self.target = reals(n + m)
@@ -86,15 +96,7 @@ class Subproblem:
         assign(point.rows, self.value[n:], k)
         fill(self.value[n + k :], 0.0)
         self._linear.add_product(1.0, point.x, self.value[n + k :])
-        fill(self.row_norm, 0.0)
-        fill(self.row_terms, 0.0)
-        for j in range(n):
-            for place in range(matrix.start[j], matrix.start[j + 1]):
-                i, size = matrix.index[place], fabs(matrix.value[place])
-                self.row_norm[i] = max(self.row_norm[i], size)
-                self.row_terms[i] += size * fabs(point.x[j])
-        for i in range(self.m):
-            self.row_floor[i] = min(1.0, max(self.row_floor[i], self.row_norm[i]))
+        self._measure_rows()
         if not self._has_scales:
             self._choose_scales()
         if self._equilibrates and self.elastic_weight == 0.0:  # the scales are also the elastic prices
@@ -102,6 +104,22 @@ class Subproblem:
                 size = max(self.row_norm[i], _LEAST_ROW_SCALE * self.row_floor[i])
                 self.scales[n + i] = power_of_two(size) if size > 0.0 else 1.0
         self._pose()
+
+    @cython.cfunc
+    def _measure_rows(self) -> cython.void:
+        matrix = self._matrix
+        sizes = self.sizes
+        sizes.note(self.point.x)
+        fill(self.row_norm, 0.0)
+        fill(self.row_terms, 0.0)
+        for j in range(self.n):
+            magnitude = fabs(self.point.x[j] + sizes.offsets[j])
+            for place in range(matrix.start[j], matrix.start[j + 1]):
+                i = matrix.index[place]
+                entry = fabs(matrix.value[place])
+                self.row_norm[i] = max(self.row_norm[i], entry)
+                self.row_terms[i] += entry * magnitude
+                self.row_floor[i] = min(1.0, max(self.row_floor[i], entry * sizes.trusted[j]))
 
     @cython.cfunc
     def _stack(self, jacobian: SparseMatrix) -> cython.void:
@@ -154,17 +172,19 @@ class Subproblem:
             lower, upper = self.lower[j] - self.value[j], self.upper[j] - self.value[j]
             if j >= n + self.n_nonlinear_rows:
                 # Rounding error in a linear row is left alone: dependent rows would disagree about it.
-                drift = self._drift * self.row_floor[j - n] + 1e-14 * self.row_terms[j - n]
+                drift = self._drift * self.row_floor[j - n] + solve_rounding(self.row_terms[j - n])
                 if 0.0 < max(lower, -upper) <= drift:
                     lower, upper = (0.0, 0.0) if lower == upper else (min(lower, 0.0), max(upper, 0.0))
             program.lower[j], program.upper[j] = lower / scales[j], upper / scales[j]
 
     @cython.cfunc
     def set_tolerances(self, feasibility: cython.double, optimality: cython.double) -> cython.void:
-        rounding = 0.0
+        terms = 0.0
         for i in range(self.m):
-            rounding = max(rounding, 1e-15 * self.row_terms[i] / self.scales[self.n + i])
-        self.program.feasibility_tolerance = max(feasibility, min(rounding, _LOOSEST), 1e-14)
+            terms = max(terms, self.row_terms[i] / self.scales[self.n + i])
+        self.program.feasibility_tolerance = max(
+            feasibility, min(rounding(terms), _LOOSEST), solve_rounding(1.0)
+        )
         self.program.optimality_tolerance = optimality
 
     @cython.ccall

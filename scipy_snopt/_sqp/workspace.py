@@ -54,7 +54,7 @@ class Workspace:
         self.settings = settings
         self.journal = journal
         self.monitor = monitor
-        self.qp = qp = Subproblem(evaluator.problem, linear_start.matrix, plan, settings, monitor)
+        self.qp = qp = Subproblem(evaluator.problem, linear_start.matrix, point, plan, settings, monitor)
         self.merit = Merit(qp, settings.penalty_parameter)
         self.search = LineSearch(evaluator, qp, self.merit, point, settings)
         self.convergence = Convergence(qp, settings)
