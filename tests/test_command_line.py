@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -149,14 +150,7 @@ def test_a_checkpoint_with_an_absurd_shape_is_refused(shape, path, capsys):
     assert "state.npz is truncated, damaged" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("has_point", [False, True])
-def test_ctrl_c_reports_and_writes_the_best_point(has_point, path, monkeypatch, capsys):
-    def interrupted(problem, options):
-        interrupt = KeyboardInterrupt()
-        if has_point:
-            interrupt.snopt_result = solve(problem, options={"iterations_limit": 0})
-        raise interrupt
-
-    monkeypatch.setattr(command_line, "solve", interrupted)
+def test_ctrl_c_before_there_is_a_point_writes_nothing(path, monkeypatch, capsys):
+    monkeypatch.setattr(command_line, "solve", Mock(side_effect=KeyboardInterrupt))
     assert main(["model.mps", "--solution", "x.json"]) == 130
-    assert ("the objective is" in capsys.readouterr().err) == os.path.exists("x.json") == has_point
+    assert ("no solution written" in capsys.readouterr().err, os.listdir()) == (True, ["model.mps"])

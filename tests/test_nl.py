@@ -7,6 +7,7 @@ import os
 import runpy
 import struct
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from saved_forms import FORMS, damaged
 from scipy.optimize import OptimizeWarning
 
 from scipy_snopt import read_nl, solve
+from scipy_snopt._interfaces import command_line
 from scipy_snopt._interfaces.ampl.protocol import read_request
 from scipy_snopt._interfaces.command_line import main
 from scipy_snopt._model.text_files import FileError
@@ -242,6 +244,22 @@ def test_each_ending_has_ampls_code_and_a_solution_file(changes, options, code, 
     assert main(["model.nl", "-q", "--solution", "x.csv", *(f"-o{option}" for option in options)]) == (
         code > 0
     )
+
+
+def test_ctrl_c_reports_and_writes_the_best_point(path, monkeypatch, capsys):
+    points = []
+
+    def press_ctrl_c(x):
+        points.append(list(x))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(command_line, "solve", partial(solve, callback=press_ctrl_c))
+    assert main(["model.nl", "--solution", "x.json"]) == 130
+    assert "best point so far" in capsys.readouterr().err
+    document = json.loads(path.with_name("x.json").read_text())
+    assert (document["success"], [column["value"] for column in document["columns"]]) == (False, points[0])
+    assert main(["model", "-AMPL"]) == 0
+    assert "objno 0 400" in path.with_suffix(".sol").read_text()
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from scipy_snopt._interfaces.mps import read_mps
 from scipy_snopt._interfaces.result import Result
 from scipy_snopt._interfaces.solution_files import solution_text
 from scipy_snopt._interfaces.solve import solve
+from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.output_files import check_distinct, check_writable, replacing
 from scipy_snopt._model.problem import SparseNP
@@ -84,7 +85,8 @@ def _solve_file(arguments: argparse.Namespace) -> int:
     options = Options(given | {name.strip(): value.strip() for name, _, value in pairs})
     _check_outputs(arguments.model, arguments.solution or None, options)
     problem = _read_model(arguments)
-    result, is_interrupted = _solve_until_interrupted(problem, options)
+    result = _solve_until_interrupted(problem, options)
+    is_interrupted = result.inform is Inform.INTERRUPTED
     if is_interrupted:
         _say(
             f"interrupted. At the best point so far the objective is {result.fun:.10g}, "
@@ -102,7 +104,7 @@ def _serve_ampl(words: list[str]) -> int:
     request = read_request(words)
     _check_outputs(request.model, request.solution, request.options)
     problem = read_nl(request.model, objective=request.objective, relax_integers=request.relax_integers)
-    _write_solution(request.solution, sol_text(request, *_solve_until_interrupted(problem, request.options)))
+    _write_solution(request.solution, sol_text(request, _solve_until_interrupted(problem, request.options)))
     return 0
 
 
@@ -133,11 +135,10 @@ def _read_model(arguments: argparse.Namespace) -> SparseNP:
     return read_nl(arguments.model, **choices)
 
 
-def _solve_until_interrupted(problem: SparseNP, options: Options) -> tuple[Result, bool]:
-    """The result, and whether Ctrl-C cut it short."""
+def _solve_until_interrupted(problem: SparseNP, options: Options) -> Result:
     try:
-        return solve(problem, options=options), False
+        return solve(problem, options=options)
     except KeyboardInterrupt as interrupt:
         if not hasattr(interrupt, "snopt_result"):
             raise
-        return interrupt.snopt_result, True
+        return interrupt.snopt_result

@@ -92,10 +92,10 @@ def _pairs(words: Sequence[str]) -> Iterator[tuple[str, str]]:
         yield name.strip(), value.strip()
 
 
-def sol_text(request: Request, result: Result, is_interrupted: bool) -> str:
+def sol_text(request: Request, result: Result) -> str:
     """AMPL's duals have the signs of our multipliers: each is the objective's rate of change with a limit."""
     header, _ = open_tokens(b"".join(read_blocks(request.model, sys.maxsize)))
-    ending = "Interrupted." if is_interrupted else " ".join(result.message.split())
+    ending = " ".join(result.message.split())
     duals = result.constraint_multipliers.tolist() if np.isfinite(result.constraint_multipliers).all() else []
     tolerance = [] if header.tolerance is None else [header.tolerance]
     at_bounds = np.flatnonzero(np.isfinite(result.bound_multipliers) & (result.bound_multipliers != 0))
@@ -110,7 +110,7 @@ def sol_text(request: Request, result: Result, is_interrupted: bool) -> str:
         *tolerance,
         *duals,
         *result.x.tolist(),
-        f"objno {request.objective or 0} {_LIMIT if is_interrupted else _code(result.inform)}",
+        f"objno {request.objective or 0} {_code(result.inform)}",
     ]
     if len(at_bounds):
         lines += [f"suffix {_REAL_SUFFIX_OF_VARIABLES} {len(at_bounds)} {len(_SUFFIX) + 1} 0 0", _SUFFIX]
