@@ -163,11 +163,15 @@ def test_linear_constraints_keep_their_offsets_and_units(approximate):
     problem.model.add_design_var("x", units="cm", ref=100)
     problem.model.add_objective("f")
     problem.model.add_constraint("total", upper=5000, units="mm", ref0=10, ref=1000, linear=True)
+    problem.model.add_constraint("x", upper=50)
     if approximate:
         problem.model.approx_totals(method="cs")
     problem.setup()
     assert problem.run_driver().success
     assert_allclose([*problem["x"], *problem["y"]], [2, 1, 1], atol=1e-5)
+    constraints = problem.driver.compute_lagrange_multipliers()[1]
+    assert list(constraints) == ["total"]
+    assert_allclose(constraints["total"]["multipliers"], 2e-3, rtol=1e-4)
     assert "Linear constraints          1" in problem.driver.snopt_result.log
 
 

@@ -32,14 +32,14 @@ class SnoptDriver(DriverBase):
     opt_settings : dict
         The solver's options; see `scipy_snopt.Options`.
     snopt_result : OptimizeResult or None
-        The result of the last run, in the driver's scaling, with the nonlinear constraints first.
+        The result of the last run, in the driver's scaling.
     """
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.opt_settings: dict[str, Any] = {}
         self.snopt_result: Result | None = None
-        self._last: Formulation | None = None
+        self._last: Model | None = None
 
     def run(self) -> bool:
         """Optimize, and leave the model at the answer. Returns whether that failed, as OpenMDAO expects."""
@@ -48,7 +48,7 @@ class SnoptDriver(DriverBase):
         model = Model(self)
         formulation = Formulation(model)
         start = join(model.design().values())
-        if self.options["warm_start"] and (earlier := self._result_to_resume(formulation, start)):
+        if self.options["warm_start"] and (earlier := self._result_to_resume(model, start)):
             defaults["warm_start"] = earlier
             start = earlier.x
         options = Options(given, **{name: value for name, value in defaults.items() if name not in given})
@@ -56,11 +56,11 @@ class SnoptDriver(DriverBase):
         result = solve(formulation.problem(start), options=options)
         formulation.values(result.x)
         self.snopt_result = result
-        self._last = formulation
+        self._last = model
         return not result.success
 
-    def _result_to_resume(self, formulation: Formulation, start: Vector) -> Result | None:
-        if self._last is None or self.snopt_result is None or _shape(self._last) != _shape(formulation):
+    def _result_to_resume(self, model: Model, start: Vector) -> Result | None:
+        if self._last is None or self.snopt_result is None or _shape(self._last) != _shape(model):
             return None
         is_unmoved = np.allclose(start, self.snopt_result.x, rtol=_SCALING_ERROR, atol=_SCALING_ERROR)
         return self.snopt_result if is_unmoved else None
@@ -85,10 +85,10 @@ class SnoptDriver(DriverBase):
             For each name with an active entry, a dict of ``multipliers`` (one for every entry), the active
             ``indices``, and their ``active_bounds``: -1 lower, 1 upper, 0 equality.
         """
-        result, last = self.snopt_result, self._last
-        if result is None or last is None or np.isnan(result.fun):
+        result = self.snopt_result
+        model = self._last
+        if result is None or model is None or np.isnan(result.fun):
             raise RuntimeError("There are no multipliers until run_driver has reached a point of the model.")
-        model = last.model
 
         def active(quantities: list[Quantity], values: dict[str, Vector], multipliers: Vector) -> Active:
             found = {}
@@ -103,12 +103,12 @@ class SnoptDriver(DriverBase):
 
         return (
             active(model.variables, model.design(), result.bound_multipliers),
-            active(last.rows, model.responses(), result.constraint_multipliers),
+            active(model.constraints, model.responses(), result.constraint_multipliers),
         )
 
 
-def _shape(formulation: Formulation) -> list[tuple[str, int, bool]]:
-    return [(q.name, q.size, q.is_linear) for q in formulation.model.variables + formulation.rows]
+def _shape(model: Model) -> list[tuple[str, int, bool]]:
+    return [(q.name, q.size, q.is_linear) for q in model.variables + model.constraints]
 
 
 def _active_entries(quantity: Quantity, values: Vector, tolerance: float) -> tuple[Indices, Indices]:

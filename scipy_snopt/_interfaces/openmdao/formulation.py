@@ -20,6 +20,10 @@ def entry_names(quantities: list[Quantity]) -> list[str]:
     return [q.name if q.size == 1 else f"{q.name}[{i}]" for q in quantities for i in range(q.size)]
 
 
+def _is_linear(quantities: list[Quantity]) -> Any:
+    return join(np.full(q.size, q.is_linear) for q in quantities).astype(bool)
+
+
 class Formulation:
     """One run of the model gives all the values at a point, and one call all the derivatives.
 
@@ -34,10 +38,9 @@ class Formulation:
         self.model = model
         self._nonlinear = [q for q in model.constraints if not q.is_linear]
         self._linear = [q for q in model.constraints if q.is_linear]
-        self.rows = self._nonlinear + self._linear
         self._stacked = model.objectives + self._nonlinear
         self._curved = [q for q in model.variables if not q.is_linear]
-        self._curved_columns = np.flatnonzero(join(np.full(q.size, not q.is_linear) for q in model.variables))
+        self._curved_columns = np.flatnonzero(~_is_linear(model.variables))
         self._x: Vector | None = None  # where the model stands
         self._values = np.empty(0)
         self._totals: sparse.csr_array | None = None
@@ -59,7 +62,8 @@ class Formulation:
             gradient=lambda x: self._derivatives(x)[:1].toarray()[0],
             nonlinear_variables=self._curved_columns,
             column_names=entry_names(model.variables),
-            row_names=entry_names(self.rows),
+            row_names=entry_names(self._nonlinear + self._linear),
+            row_order=np.argsort(np.argsort(_is_linear(model.constraints), kind="stable")),
             **self._nonlinear_rows(),
             **self._linear_rows(start),
         )
