@@ -65,6 +65,7 @@ def solve(
 
 
 def run(problem: Problem, x: Vector, settings: Settings, layout: Layout, callback: Any = None) -> Result:
+    complete_derivatives(problem, settings)
     restart = find_restart(settings.warm_start, problem)
     if restart is not None:
         x = restart.x.copy()
@@ -95,6 +96,13 @@ def _attach_result(error: BaseException, outcome: Outcome, reporter: SavingRepor
     if reporter.has_checkpoint:
         note += f" It is also saved in {os.fsdecode(reporter.settings.checkpoint_file)}."
     error.add_note(note)
+
+
+def complete_derivatives(problem: Problem, settings: Settings) -> None:
+    if settings.derivatives == "jax":
+        from scipy_snopt._interfaces.jax.derivatives import supply_derivatives
+
+        supply_derivatives(problem, settings)
 
 
 def make_engine(
