@@ -16,6 +16,7 @@ from scipy_snopt._interfaces.linprog import linprog
 from scipy_snopt._interfaces.minimize import minimize, snopt
 from scipy_snopt._interfaces.mps import read_mps
 from scipy_snopt._interfaces.plot import plot_history
+from scipy_snopt._interfaces.sensitivity.entry import sensitivity
 from scipy_snopt._interfaces.solve import solve
 from scipy_snopt._interfaces.specs import read_specs
 from scipy_snopt._model.inform import Inform
@@ -33,6 +34,7 @@ __all__ = [
     "read_mps",
     "read_nl",
     "read_specs",
+    "sensitivity",
     "snopt",
     "solve",
 ]

@@ -10,7 +10,7 @@ from pathlib import Path
 import scipy_snopt
 
 SOURCE = Path(__file__).parent.parent / "scipy_snopt"
-LAYERS = ["_model", "_linalg", "_qp", "_sqp", "_report", "_interfaces"]
+LAYERS = ["_model", "_linalg", "_qp", "_sqp", "_sensitivity", "_report", "_interfaces"]
 
 
 def test_imports_point_down_the_layers():

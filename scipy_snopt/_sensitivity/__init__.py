@@ -1,0 +1,1 @@
+"""The derivatives of a solution by the parameters of its problem. Start reading at `analysis`."""
