@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Vector
+from scipy_snopt._model.sparse_input import sound_pattern
 from scipy_snopt._model.validation import check_bounds, check_callable, finite_matrix, limit_vector
 from scipy_snopt._model.warning import warn
 
@@ -99,7 +100,8 @@ def _read_dictionary(item: Mapping[str, Any], name: str) -> Function:
 def _read_nonlinear(item: Any, name: str) -> Function:
     function = Function(name, item.fun, lower=item.lb, upper=item.ub)
     function.hessian = item.hess if callable(item.hess) else None
-    function.relative_step, function.sparsity = item.finite_diff_rel_step, item.finite_diff_jac_sparsity
+    function.relative_step = item.finite_diff_rel_step
+    function.sparsity = sound_pattern(item.finite_diff_jac_sparsity, f"{name}.finite_diff_jac_sparsity")
     if item.keep_feasible is not False and np.any(item.keep_feasible):
         warn(f"keep_feasible is ignored for {name}: only bounds and linear rows hold at every evaluation.")
     return _with_jacobian(function, item.jac)

@@ -12,6 +12,7 @@ from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Indices
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.sparse_input import is_sparse, sound_pattern, sound_sparse
 from scipy_snopt._model.validation import (
     check_bounds,
     check_callable,
@@ -79,7 +80,8 @@ class SparseNP:
     Raises
     ------
     ValueError
-        If shapes disagree, a coefficient is not finite, or the bounds of a variable cross.
+        If shapes disagree, a coefficient is not finite, a sparse matrix has a bad index, or the bounds of a
+        variable cross.
 
     Examples
     --------
@@ -146,10 +148,9 @@ class SparseNP:
         if self.n:
             return int(self.n)
         for name in ("cost", "x0", "matrix", "quadratic", "lower", "upper"):
-            part = getattr(self, name)
-            shape = (
-                () if part is None else part.shape if sparse.issparse(part) else real_array(part, name).shape
-            )
+            if (part := getattr(self, name)) is None:
+                continue
+            shape = (sound_sparse(part, name) if is_sparse(part) else real_array(part, name)).shape
             if shape and shape[-1]:
                 return int(shape[-1])
         raise ValueError("The number of variables is unknown: give n, or an array of that length.")
@@ -167,6 +168,8 @@ class SparseNP:
 
     def _check_limits(self) -> None:
         n = self.n
+        if self.matrix is None:
+            self._refuse_row_limits()
         matrix = np.empty((0, n)) if self.matrix is None else finite_matrix(self.matrix, "matrix", n)
         m = matrix.shape[0]
         self._store(
@@ -182,6 +185,13 @@ class SparseNP:
         if self.x0 is not None:
             self._store(x0=finite_vector(self.x0, "x0", n))
 
+    def _refuse_row_limits(self) -> None:
+        for name, no_limit in (("linear_lower", -math.inf), ("linear_upper", math.inf)):
+            if (given := getattr(self, name)) is not None:
+                limits = real_array(given, name)
+                if np.any((limits != no_limit) & ~np.isnan(limits)):
+                    raise ValueError(f"{name} is given without matrix.")
+
     def _check_functions(self) -> None:
         for name in _CALLABLES:
             check_callable(getattr(self, name), name)
@@ -194,6 +204,7 @@ class SparseNP:
                     raise ValueError(f"{name} is given without {owner}.")
         if self.constraints is not None and self.constraint_lower is None and self.constraint_upper is None:
             raise ValueError("constraints needs constraint_lower, constraint_upper or both.")
+        self._store(jacobian_sparsity=sound_pattern(self.jacobian_sparsity, "jacobian_sparsity"))
 
     def _check_nonlinear_variables(self) -> None:
         if self.nonlinear_variables is None:
@@ -238,25 +249,37 @@ def for_engine(given: SparseNP, settings: Settings) -> Problem:
         objective = Function("objective", given.objective, given.gradient, hessian=given.hessian)
     guarded = np.logical_and(given.keep_feasible, given.linear_lower < given.linear_upper)
     row_names = given.row_names
+    matrix = _checked_again(given.matrix, "matrix", (len(given.linear_lower), given.n))
+    quadratic = _checked_again(given.quadratic, "quadratic", (given.n, given.n))
     return Problem(
         lower=given.lower,
         upper=given.upper,
-        matrix=given.matrix,
+        matrix=matrix,
         linear_lower=given.linear_lower,
         linear_upper=given.linear_upper,
         sense=settings.sense(given.maximize),
         infinity=settings.infinite_bound_size,
-        nonlinear=_curved_variables(given),
+        nonlinear=_curved_variables(given, quadratic),
         objective=objective,
         blocks=() if given.constraints is None else [_nonlinear_rows(given, given.constraints)],
         cost=given.cost,
-        quadratic=given.quadratic,
+        quadratic=quadratic,
         constant=given.constant,
         guarded_rows=np.flatnonzero(guarded) if guarded.any() else None,
         name=given.name,
         row_names=None if row_names is None else lambda: row_names,
         column_names=given.column_names,
     )
+
+
+def _checked_again(matrix: Any, name: str, shape: tuple[int, int]) -> Any:
+    """A `SparseNP` is frozen, but the sparse matrices in it are not."""
+    if not sparse.issparse(matrix):
+        return matrix
+    matrix = finite_matrix(matrix, name, None)
+    if matrix.shape != shape:
+        raise ValueError(f"{name} has shape {matrix.shape}, but must have shape {shape}.")
+    return matrix
 
 
 def _nonlinear_rows(given: SparseNP, constraints: Callable[..., Any]) -> Function:
@@ -269,14 +292,14 @@ def _nonlinear_rows(given: SparseNP, constraints: Callable[..., Any]) -> Functio
         lower=given.constraint_lower,
         upper=given.constraint_upper,
         size=None if one_a_row is None else len(one_a_row) - given.matrix.shape[0],
-        sparsity=given.jacobian_sparsity,
+        sparsity=sound_pattern(given.jacobian_sparsity, "jacobian_sparsity"),
     )
 
 
-def _curved_variables(given: SparseNP) -> Indices:
+def _curved_variables(given: SparseNP, quadratic: sparse.csr_array | None) -> Indices:
     curved = np.zeros(given.n, dtype=bool)
     if given.objective is not None or given.constraints is not None:
         curved[slice(None) if given.nonlinear_variables is None else given.nonlinear_variables] = True
-    if given.quadratic is not None:
-        curved[given.quadratic.indices] = True
+    if quadratic is not None:
+        curved[quadratic.indices] = True
     return np.flatnonzero(curved).astype(np.intc)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.scans import first_crossed, first_not_finite, replace_nan
+from scipy_snopt._model.sparse_input import is_sparse, sound_sparse
 
 
 def real_array(value: Any, name: str) -> Vector:
@@ -56,7 +57,10 @@ def check_bounds(lower: Vector, upper: Vector) -> None:
 def finite_matrix(value: Any, name: str, n_columns: int | None) -> Any:
     """A dense matrix stays dense, and a sparse one becomes a `csr_array`."""
     matrix: Any
-    if sparse.issparse(value):
+    if is_sparse(value):
+        value = sound_sparse(value, name)
+        if value.ndim > 2:
+            raise ValueError(f"{name} has shape {value.shape}, but must have two dimensions.")
         if value.dtype.kind == "c":
             raise ValueError(f"{name} must be real, not complex.")
         matrix = sparse.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, dtype=float, copy=True)

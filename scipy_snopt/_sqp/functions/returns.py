@@ -6,13 +6,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from scipy_snopt._model.sparse_input import is_sparse, sound_sparse
+
 _SCALAR_ERROR = "The user-provided objective function must return a scalar value"
 
 
 def as_numbers(value: Any, name: str, dtype: type = float) -> Any:
     """A new array in C order."""
-    if sparse.issparse(value):
-        value = value.toarray()
+    if is_sparse(value):
+        value = sound_sparse(value, name).toarray()
     try:
         if value is None:
             raise TypeError("it returned None")
@@ -29,6 +31,8 @@ def as_numbers(value: Any, name: str, dtype: type = float) -> Any:
 
 def as_scalar(value: Any, dtype: type = float) -> Any:
     """The objective, as an array of one entry."""
+    if is_sparse(value):
+        value = sound_sparse(value, "The objective's value")
     array = as_numbers(value, _SCALAR_ERROR + ". It", dtype)
     if array.size != 1:
         raise ValueError(f"{_SCALAR_ERROR}, not an array of shape {array.shape}.")
@@ -46,10 +50,21 @@ def as_matrix(value: Any, name: str, shape: tuple[Any, ...]) -> Any:
     """A dense array, or a sparse one in CSR form. A vector may stand for one row or one column."""
     if isinstance(value, LinearOperator):
         raise TypeError(f"{name} returned a LinearOperator, but must return a dense or sparse matrix.")
-    is_sparse = sparse.issparse(value) and value.ndim == 2
-    matrix = value if is_sparse else as_numbers(value, name)
+    if is_sparse(value):
+        value = sound_sparse(value, name)
+    stays_sparse = sparse.issparse(value) and value.ndim == 2
+    matrix = value if stays_sparse else as_numbers(value, name)
     if matrix.shape != shape:
-        if is_sparse or [size for size in matrix.shape if size != 1] != [size for size in shape if size != 1]:
+        if stays_sparse or _squeezed(matrix.shape) != _squeezed(shape):
             raise ValueError(f"{name} returned shape {matrix.shape}, but must return shape {shape}.")
         matrix = matrix.reshape(shape)
-    return matrix.tocsr() if is_sparse else matrix
+    if not stays_sparse:
+        return matrix
+    matrix = matrix.tocsr()
+    if matrix.dtype.kind == "c":
+        return sparse.csr_array((as_numbers(matrix.data, name), matrix.indices, matrix.indptr), shape=shape)
+    return matrix
+
+
+def _squeezed(shape: tuple[int, ...]) -> list[int]:
+    return [size for size in shape if size != 1]
