@@ -1,82 +1,122 @@
 """Values of the user's functions at many points at once, from other processes or any function like map."""
 
-import os
-import pickle
+import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor
+from multiprocessing.pool import Pool
+from time import perf_counter
 from typing import Any
 
-from scipy_snopt._model.inform import Interruption
+from scipy_snopt._model.inform import Inform, Interruption
+from scipy_snopt._model.records import Vector
+from scipy_snopt._sqp.functions.batch import Batch, Task
 from scipy_snopt._sqp.functions.calls import Caller, ObjectiveCaller
+from scipy_snopt._sqp.functions.maps import UsersMap
+from scipy_snopt._sqp.functions.pools import BorrowedPool, OwnPool
 
-
-class _Task:
-    """Calls some of the functions, in order, at one point. It pickles if they do."""
-
-    def __init__(self, callers: Sequence[Caller]) -> None:
-        self._calls = [(caller.function.value, caller.function.args) for caller in callers]
-
-    def __call__(self, x: Any) -> list[Any]:
-        values: list[Any] = []
-        try:
-            for function, args in self._calls:
-                value = function(x.copy(), *args)
-                values.append(value.copy() if hasattr(value, "copy") else value)
-        except StopIteration:  # which a map would take for the end of its input
-            pass
-        return values
-
-    def pickles(self) -> bool:
-        try:
-            pickle.dumps(self)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return False
-        return True
+_UNSENDABLE = (
+    "The option workers sends the objective and its args to other processes, so they must pickle. Define the "
+    "objective with def at the top level of a module, and let it open any file, lock or library itself. "
+    "Or use threads, with workers=ThreadPoolExecutor().map, or leave workers out."
+)
+_BROKEN = (
+    "The option workers needs the processes that evaluate the functions. One dies if a function crashes or "
+    "exits, or if memory runs out. Solve without workers to see whether the function is the cause."
+)
 
 
 class Workers:
     """`workers` is the option: a number of processes, −1 for all cores, or a function like map."""
 
     def __init__(self, workers: int | Callable[..., Any]) -> None:
-        self._workers = workers
-        self._pool: ProcessPoolExecutor | None = None
+        self._runner = _runner_for(workers)
         self._local: set[Caller] = set()  # functions that cannot be sent to another process
+        self._arrived: set[Caller] = set()  # and those that have been
+        self._clocks_agree = True  # whether the workers' time of day is ours
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+        self._runner.close()
 
-    def evaluate(self, callers: Sequence[Caller], points: list[Any]) -> dict[Caller, list[Any]]:
+    def evaluate(self, callers: Sequence[Caller], points: list[Vector]) -> dict[Caller, list[Any]]:
         """Each caller's values as its function returned them. One that cannot be sent away is left out."""
         sent = [caller for caller in callers if caller not in self._local]
         if not sent:
             return {}
-        sent[0].check_limits(len(points))
-        try:
-            results = sent[0].timed(self._map, (_Task(sent), points))
-        except (pickle.PicklingError, AttributeError, TypeError):
-            # SciPy's solvers send only the objective, so their users' constraints need not pickle.
-            rows = [caller for caller in sent if not isinstance(caller, ObjectiveCaller)]
-            local = {caller for caller in rows if not _Task([caller]).pickles()}
-            if not local:
-                raise
-            self._local |= local
+        replies = self._replies(sent, points)
+        if replies is None:
             return self.evaluate(callers, points)
-        for caller in sent:
-            caller.n_values += len(points)
-        for values in results:
-            if len(values) < len(sent):
-                raise Interruption(sent[len(values)].stopped)
-        return {caller: [values[k] for values in results] for k, caller in enumerate(sent)}
+        return {caller: [values[k] for values in replies] for k, caller in enumerate(sent)}
 
-    def _map(self, task: Callable[[Any], Any], points: list[Any]) -> list[Any]:
-        if callable(self._workers):
-            # Dask's `Client.map` gives futures.
-            return [
-                item.result() if hasattr(item, "result") else item for item in self._workers(task, points)
-            ]
-        pickle.dumps(task)  # a pool reports this failure late, and from another thread
-        count = self._workers if self._workers > 0 else os.cpu_count() or 1
-        if self._pool is None:
-            self._pool = ProcessPoolExecutor(count)
-        return list(self._pool.map(task, points, chunksize=1 + len(points) // (4 * count)))
+    def _replies(self, callers: list[Caller], points: list[Vector]) -> list[list[Any]] | None:
+        """The values at each point, or None if some of the callers have turned out to be local."""
+        for caller in callers:
+            caller.check_limits(len(points))
+        clock = callers[0].clock
+        seconds_left = clock.deadline - perf_counter() if self._clocks_agree else math.inf
+        batch = Batch(Task(callers, seconds_left), len(callers), points, clock.deadline)
+        if not self._run(batch, callers):
+            return None
+        if batch.stopped_by is not None:
+            raise Interruption(callers[batch.stopped_by].stopped)
+        if missing := [k for k in range(len(points)) if k not in batch.replies]:
+            if clock.out_of_time():
+                raise Interruption(Inform.TIME_LIMIT)
+            if seconds_left == math.inf:
+                raise ValueError(f"workers must act like map, but gave no value for {len(missing)} points.")
+            self._clocks_agree = False  # a worker's is ahead, so it took the time to be up
+            if (rest := self._replies(callers, [points[k] for k in missing])) is None:
+                return None
+            batch.replies.update(zip(missing, rest, strict=True))
+        return [batch.replies[k] for k in range(len(points))]
+
+    def _run(self, batch: Batch, callers: list[Caller]) -> bool:
+        """Evaluate, and count the calls. Returns whether all the functions could be sent."""
+        try:
+            callers[0].timed(self._runner.run, (batch,))
+        except BrokenExecutor as error:
+            error.add_note(_BROKEN)
+            raise
+        except Exception as error:
+            unsendable = self._unsendable(callers, batch.points[0])
+            if not unsendable:
+                raise
+            batch.n_cut_short = 0
+            if any(isinstance(caller, ObjectiveCaller) for caller in unsendable):
+                error.add_note(_UNSENDABLE)
+                raise
+            # SciPy's solvers send only the objective, so their users' constraints need not pickle.
+            self._local.update(unsendable)
+            return False
+        finally:
+            for place, caller in enumerate(callers):
+                caller.n_values += batch.n_calls(place)
+        self._arrived.update(callers)
+        return True
+
+    def _unsendable(self, callers: list[Caller], x: Vector) -> list[Caller]:
+        """Those that fail to reach a worker even when they are not called.
+
+        An error's type cannot tell: pickling may raise any, and so may a function.
+        """
+        untried = [caller for caller in callers if caller not in self._arrived]
+        deadline = callers[0].clock.deadline
+        if not untried or self._can_send(untried, x, deadline) or not self._can_send([], x, deadline):
+            return []
+        return [caller for caller in untried if not self._can_send([caller], x, deadline)]
+
+    def _can_send(self, callers: list[Caller], x: Vector, deadline: float) -> bool:
+        task = Task(callers, seconds_left=-math.inf)
+        try:
+            self._runner.run(Batch(task, len(callers), [x], deadline))
+        except Exception:
+            return False
+        return True
+
+
+def _runner_for(workers: int | Callable[..., Any]) -> OwnPool | BorrowedPool | UsersMap:
+    if not callable(workers):
+        return OwnPool(workers)
+    owner = getattr(workers, "__self__", None)
+    if type(owner) is Pool and workers in (owner.map, owner.imap):
+        return BorrowedPool(owner)
+    return UsersMap(workers)
