@@ -140,7 +140,7 @@ def test_damage_is_refused_by_name(entry, form):
             vars(matrix).update([damages(matrix, rng)[k]])
             return matrix
 
-        with pytest.raises(ValueError, match=re.escape(entry) + " is not a valid sparse matrix"):
+        with pytest.raises(ValueError, match=re.escape(entry) + " is a corrupt sparse matrix"):
             ENTRIES[entry](damaged)
 
 

@@ -241,5 +241,5 @@ def test_a_damaged_sparse_value_is_refused():
             value.rows[0][1] = 10**8
         return value
 
-    with pytest.raises(ValueError, match=r"constraints\[0\] is not a valid sparse matrix"):
+    with pytest.raises(ValueError, match=r"constraints\[0\] is a corrupt sparse matrix"):
         minimize(distance, [0.0, 0.0], constraints={"type": "ineq", "fun": rows}, options={"workers": map})

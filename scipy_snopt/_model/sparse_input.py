@@ -36,7 +36,7 @@ def sound_sparse(value: Any, name: str) -> Any:
             return sound_sparse(value.tocoo(), name)
         return _READERS[form](value, _shape(value))
     except (_Fault, AttributeError, TypeError, ValueError) as fault:
-        raise ValueError(f"{name} is not a valid sparse matrix: {fault}.") from None
+        raise ValueError(f"{name} is a corrupt sparse matrix: {fault}.") from None
 
 
 def sound_pattern(value: Any, name: str) -> Any:
