@@ -6,7 +6,7 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
+from cython.cimports.scipy_snopt._linalg.vectors import as_index, integers, reals
 from scipy import sparse
 
 
@@ -21,10 +21,15 @@ class SparseMatrix:
     def __init__(
         self, n_rows: cython.int, start: cython.int[::1], index: cython.int[::1], value: cython.double[::1]
     ) -> None:
-        self.n_rows, self.n_columns = n_rows, start.shape[0] - 1
-        self.start, self.index, self.value = start, index, value
+        self.n_rows = n_rows
+        self.n_columns = start.shape[0] - 1
+        self.start = start
+        self.index = index
+        self.value = value
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def add_product(self, factor: cython.double, x: cython.double[::1], y: cython.double[::1]) -> cython.void:
         """y += factor A x."""
         for j in range(self.n_columns):
@@ -34,6 +39,8 @@ class SparseMatrix:
                     y[self.index[k]] += weight * self.value[k]
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def add_transposed_product(
         self, factor: cython.double, y: cython.double[::1], x: cython.double[::1]
     ) -> cython.void:
@@ -45,6 +52,8 @@ class SparseMatrix:
             x[j] += factor * total
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def has_pattern_of(self, other: SparseMatrix) -> cython.bint:
         if self.n_rows != other.n_rows or self.n_columns != other.n_columns:
             return False
@@ -79,11 +88,13 @@ class SparseMatrix:
 
 
 @cython.cfunc
-def allocate(n_rows: cython.int, n_columns: cython.int, capacity: cython.int) -> SparseMatrix:
+def allocate(n_rows: cython.int, n_columns: cython.int, capacity: cython.Py_ssize_t) -> SparseMatrix:
     """A zero matrix with room for `capacity` entries."""
     matrix: SparseMatrix = SparseMatrix.__new__(SparseMatrix)
     matrix.n_rows, matrix.n_columns = n_rows, n_columns
-    matrix.start, matrix.index, matrix.value = integers(n_columns + 1), integers(capacity), reals(capacity)
+    matrix.start = integers(n_columns + 1)
+    matrix.index = integers(as_index(capacity))
+    matrix.value = reals(capacity)
     return matrix
 
 
@@ -92,23 +103,24 @@ def with_values(pattern: SparseMatrix, value: cython.double[::1]) -> SparseMatri
     """A matrix that shares the pattern of another."""
     matrix: SparseMatrix = SparseMatrix.__new__(SparseMatrix)
     matrix.n_rows, matrix.n_columns = pattern.n_rows, pattern.n_columns
-    matrix.start, matrix.index, matrix.value = pattern.start, pattern.index, value
+    matrix.start = pattern.start
+    matrix.index = pattern.index
+    matrix.value = value
     return matrix
 
 
 @cython.ccall
-def from_scipy(matrix: Any) -> SparseMatrix:
+def from_scipy(matrix: Any, keeps_zeros: cython.bint = True) -> SparseMatrix:
     """A copy of anything that `csc_array` takes. Its indices are checked, since kernels trust them."""
     is_by_rows = isinstance(matrix, sparse.csr_array) and matrix.dtype == float
     columns: Any = matrix if is_by_rows else sparse.csc_array(matrix, dtype=float)
-    if max(columns.nnz, *columns.shape) > np.iinfo(np.intc).max:
-        raise MemoryError(f"a matrix of shape {columns.shape} with {columns.nnz} entries is too large")
+    as_index(max(columns.nnz, sum(columns.shape)))
     parts = np.array(columns.indptr, np.intc), np.array(columns.indices, np.intc), np.array(columns.data)
     result = SparseMatrix(columns.shape[is_by_rows], *parts)
     if not _is_sound(result):
         raise ValueError("A sparse matrix is corrupt: its indices do not fit its shape.")
     result = result.transposed()
-    return _summed(result if is_by_rows else result.transposed())
+    return _compacted(result if is_by_rows else result.transposed(), keeps_zeros)
 
 
 @cython.cfunc
@@ -124,26 +136,31 @@ def _is_sound(matrix: SparseMatrix) -> cython.bint:
 
 
 @cython.cfunc
-def _summed(matrix: SparseMatrix) -> SparseMatrix:
+def _compacted(matrix: SparseMatrix, keeps_zeros: cython.bint) -> SparseMatrix:
     """Add up the entries that repeat in a matrix whose columns are sorted."""
     size: cython.int = 0
-    first = 0
+    k: cython.int = 0
     for j in range(matrix.n_columns):
-        for k in range(first, matrix.start[j + 1]):
-            if k > first and matrix.index[k] == matrix.index[size - 1]:
-                matrix.value[size - 1] += matrix.value[k]
-            else:
-                matrix.index[size], matrix.value[size] = matrix.index[k], matrix.value[k]
+        while k < matrix.start[j + 1]:
+            i = matrix.index[k]
+            total = 0.0
+            while k < matrix.start[j + 1] and matrix.index[k] == i:
+                total += matrix.value[k]
+                k += 1
+            if keeps_zeros or total != 0.0:
+                matrix.index[size], matrix.value[size] = i, total
                 size += 1
-        first, matrix.start[j + 1] = matrix.start[j + 1], size
-    matrix.index, matrix.value = matrix.index[:size], matrix.value[:size]
+        matrix.start[j + 1] = size
+    matrix.index = matrix.index[:size]
+    matrix.value = matrix.value[:size]
     return matrix
 
 
 @cython.ccall
 def from_dense(matrix: cython.const[cython.double][:, :]) -> SparseMatrix:  # type: ignore[valid-type]
     """The nonzeros of a dense matrix."""
-    size: cython.int = 0
+    as_index(matrix.shape[0] + matrix.shape[1])
+    size: cython.Py_ssize_t = 0
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
             size += matrix[i, j] != 0.0

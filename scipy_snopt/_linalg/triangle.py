@@ -27,6 +27,8 @@ class Triangle:
             self.entries[: self.size, : self.size] = kept
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _rotate(self, row: cython.int, first: cython.int, a: cython.double, b: cython.double) -> cython.void:
         """Apply the rotation that zeroes b in (a, b) to `row` and the next, from column `first` on."""
         radius = hypot(a, b)
@@ -38,6 +40,8 @@ class Triangle:
             R[row + 1, j] = cosine * below - sine * above
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _apply(
         self, invert: cython.bint, transposed: cython.bint, x: cython.double[::1], size: cython.int
     ) -> cython.void:
@@ -67,7 +71,9 @@ class Triangle:
             self.entries[i, i] = sqrt(diagonal[i])
 
     @cython.ccall
-    def multiply(self, x: cython.double[::1]) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def multiply(self, x: cython.double[::1]) -> cython.void:
         total: cython.double
         if self.size >= _BLAS_ORDER:
             self._apply(False, False, x, self.size)
@@ -79,7 +85,9 @@ class Triangle:
             x[i] = total
 
     @cython.ccall
-    def multiply_transposed(self, x: cython.double[::1]) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def multiply_transposed(self, x: cython.double[::1]) -> cython.void:
         total: cython.double
         if self.size >= _BLAS_ORDER:
             self._apply(False, True, x, self.size)
@@ -91,7 +99,9 @@ class Triangle:
             x[j] = total
 
     @cython.ccall
-    def solve(self, x: cython.double[::1], size: cython.int) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve(self, x: cython.double[::1], size: cython.int) -> cython.void:
         """Solve with the leading triangle of order `size`."""
         total: cython.double
         if size >= _BLAS_ORDER:
@@ -104,7 +114,9 @@ class Triangle:
             x[i] = total / self.entries[i, i]
 
     @cython.ccall
-    def solve_transposed(self, x: cython.double[::1], size: cython.int) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve_transposed(self, x: cython.double[::1], size: cython.int) -> cython.void:
         total: cython.double
         if size >= _BLAS_ORDER:
             self._apply(True, True, x, size)
@@ -116,15 +128,22 @@ class Triangle:
             x[j] = total / self.entries[j, j]
 
     @cython.ccall
-    def append(self, column: cython.double[::1], diagonal: cython.double) -> None:
-        self._reserve(self.size + 1)
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def append(self, column: cython.double[::1], diagonal: cython.double) -> cython.int:
+        if self.size == self.entries.shape[0]:
+            with cython.gil:
+                self._reserve(self.size + 1)
         for i in range(self.size):
             self.entries[i, self.size] = column[i]
         self.entries[self.size, self.size] = diagonal
         self.size += 1
+        return 0
 
     @cython.ccall
-    def delete(self, column: cython.int) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def delete(self, column: cython.int) -> cython.void:
         """Remove a row and column of RᵀR. Closing the gap leaves a subdiagonal, which rotations clear."""
         R = self.entries
         self.size -= 1
@@ -136,7 +155,9 @@ class Triangle:
                 self._rotate(i, i, R[i, i], R[i + 1, i])
 
     @cython.ccall
-    def add_outer(self, u: cython.double[::1], v: cython.double[::1]) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def add_outer(self, u: cython.double[::1], v: cython.double[::1]) -> cython.void:
         """Replace R by the triangular factor of R + u vᵀ. Overwrites u."""
         R = self.entries
         for i in range(self.size - 2, -1, -1):
@@ -151,9 +172,11 @@ class Triangle:
                 self._rotate(i, i, R[i, i], R[i + 1, i])
 
     @cython.ccall
+    @cython.nogil
+    @cython.exceptval(check=False)
     def update_bfgs(
         self, step: cython.double[::1], change: cython.double[::1], work: cython.double[::1]
-    ) -> None:
+    ) -> cython.void:
         """The BFGS update of RᵀR for a step s and gradient change y with yᵀs > 0. Overwrites s.
 
         With w = Rs/‖Rs‖ it is R + w (y/√(yᵀs) − Rᵀw)ᵀ, which stays definite under rounding.
@@ -172,6 +195,8 @@ class Triangle:
         self.add_outer(step, work)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def squared_column_norms(self, norms: cython.double[::1]) -> cython.void:
         """The diagonal of RᵀR."""
         for i in range(self.size):
@@ -181,9 +206,12 @@ class Triangle:
                 norms[j] += self.entries[i, j] * self.entries[i, j]
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def condition(self) -> cython.double:
         """The squared ratio of the largest diagonal to the smallest: a lower bound on cond(RᵀR)."""
-        largest, smallest = 0.0, INFINITY
+        largest = 0.0
+        smallest = INFINITY
         for i in range(self.size):
             largest = max(largest, fabs(self.entries[i, i]))
             smallest = min(smallest, fabs(self.entries[i, i]))

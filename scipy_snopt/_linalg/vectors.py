@@ -1,47 +1,76 @@
-"""Dense vectors: allocation, and the level-1 operations on their first `size` entries."""
+"""Dense vectors: allocation, and the level-1 operations on their first `size` entries.
 
-from typing import Any
+Allocation needs the GIL, and the operations do not.
+"""
 
 import cython
 import numpy as np
 from cython.cimports.cpython.buffer import Py_buffer, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cython.cimports.cpython.pystate import PyThreadState_GetDict
 from cython.cimports.libc.math import fabs
 
-_zeros, _empty, _INDEX = np.zeros, np.empty, np.dtype(np.intc)
+from scipy_snopt._model.records import Vector
 
+_zeros = np.zeros
+_empty = np.empty
+_INDEX = np.dtype(np.intc)
 
-# A NumPy array and its memoryview take a microsecond to make, which adds up to much of a small solve.
-# So short vectors are cut from a common sheet. No part of it is handed out twice.
-_SHORT = cython.declare(cython.int, 256)
+_SHORT = cython.declare(cython.int, 256)  # the longest vector that is cut from a sheet
 _SHEET = cython.declare(cython.int, 4096)
-_real_sheet = cython.declare(cython.double[::1], _zeros(0))
-_integer_sheet = cython.declare(cython.int[::1], _zeros(0, _INDEX))
+# Half of what 32 bits can count, so that two sizes can be added, or one grown by half.
+_LONGEST = cython.declare(cython.Py_ssize_t, (1 << 30) - 1)
+
+
+@cython.final
+@cython.cclass
+class _Sheets:
+    """Zeros from which one thread cuts its short vectors. No part is handed out twice.
+
+    A NumPy array and its memoryview take a microsecond to make, which would add up to much of a small solve.
+    """
+
+    reals: cython.double[::1]
+    integers: cython.int[::1]
+    reals_left: cython.Py_ssize_t
+    integers_left: cython.Py_ssize_t
+
+
+@cython.cfunc
+def _own_sheets() -> _Sheets:
+    """The thread's dictionary is what `threading.local` is built on, and is quicker to reach."""
+    storage = cython.cast(dict, PyThreadState_GetDict())
+    sheets = storage.get(_Sheets)
+    if sheets is None:
+        sheets = storage[_Sheets] = _Sheets()
+    return sheets
 
 
 @cython.cfunc
 def reals(size: cython.Py_ssize_t) -> cython.double[::1]:
     """A new vector of zeros."""
-    global _real_sheet
     if not 0 <= size <= _SHORT:
         return _zeros(size)
-    if _real_sheet.shape[0] <= size:
-        _real_sheet = _zeros(_SHEET)
-    vector: cython.double[::1] = _real_sheet[:size]
-    _real_sheet = _real_sheet[size:]
-    return vector
+    sheets = _own_sheets()
+    if sheets.reals_left <= size:
+        sheets.reals = _zeros(_SHEET)
+        sheets.reals_left = _SHEET
+    first = _SHEET - sheets.reals_left
+    sheets.reals_left -= size
+    return sheets.reals[first : first + size]
 
 
 @cython.cfunc
 def integers(size: cython.Py_ssize_t) -> cython.int[::1]:
     """A new index vector of zeros."""
-    global _integer_sheet
     if not 0 <= size <= _SHORT:
         return _zeros(size, _INDEX)
-    if _integer_sheet.shape[0] <= size:
-        _integer_sheet = _zeros(_SHEET, _INDEX)
-    vector: cython.int[::1] = _integer_sheet[:size]
-    _integer_sheet = _integer_sheet[size:]
-    return vector
+    sheets = _own_sheets()
+    if sheets.integers_left <= size:
+        sheets.integers = _zeros(_SHEET, _INDEX)
+        sheets.integers_left = _SHEET
+    first = _SHEET - sheets.integers_left
+    sheets.integers_left -= size
+    return sheets.integers[first : first + size]
 
 
 @cython.cfunc
@@ -52,7 +81,7 @@ def copy_of(x: cython.double[::1]) -> cython.double[::1]:
 
 
 @cython.cfunc
-def to_numpy(x: cython.double[::1]) -> Any:
+def to_numpy(x: cython.double[::1]) -> Vector:
     """A copy that Python code may keep or overwrite."""
     copy = _empty(x.shape[0])
     view = cython.declare(Py_buffer)
@@ -64,18 +93,24 @@ def to_numpy(x: cython.double[::1]) -> Any:
 
 
 @cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def fill(x: cython.double[::1], value: cython.double) -> cython.void:
     for i in range(x.shape[0]):
         x[i] = value
 
 
 @cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def assign(source: cython.double[::1], target: cython.double[::1], size: cython.Py_ssize_t) -> cython.void:
     for i in range(size):
         target[i] = source[i]
 
 
 @cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def add_multiple(
     factor: cython.double, x: cython.double[::1], y: cython.double[::1], size: cython.Py_ssize_t
 ) -> cython.void:
@@ -85,6 +120,8 @@ def add_multiple(
 
 
 @cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def dot(x: cython.double[::1], y: cython.double[::1], size: cython.Py_ssize_t) -> cython.double:
     # Four partial sums keep the adder's pipeline full.
     a = b = c = d = 0.0
@@ -100,6 +137,8 @@ def dot(x: cython.double[::1], y: cython.double[::1], size: cython.Py_ssize_t) -
 
 
 @cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
 def max_norm(x: cython.double[::1], size: cython.Py_ssize_t) -> cython.double:
     """The largest magnitude; NaN if any entry is."""
     largest = 0.0
@@ -133,6 +172,15 @@ def grown_integers(x: cython.int[::1], size: cython.Py_ssize_t) -> cython.int[::
 
 @cython.cfunc
 def _roomy(size: cython.Py_ssize_t) -> cython.Py_ssize_t:
-    if size > 1 << 30:
-        raise MemoryError("a sparse structure has outgrown its 32-bit indices")
-    return size + size // 2 + 16
+    return as_index(size) + size // 2 + 16
+
+
+@cython.ccall
+@cython.nogil
+@cython.exceptval(-1, check=False)
+def as_index(size: cython.Py_ssize_t) -> cython.int:
+    """A size that kernels can index with 32 bits, or else MemoryError."""
+    if size > _LONGEST:
+        with cython.gil:
+            raise MemoryError(f"An array of {size} entries is too long for the solver's 32-bit indices.")
+    return size

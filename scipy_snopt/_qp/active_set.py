@@ -20,7 +20,7 @@ from cython.cimports.scipy_snopt._qp.reduced_hessian import ReducedHessian
 from cython.cimports.scipy_snopt._qp.status import (
     INFEASIBLE,
     OPTIMAL,
-    RESTART,
+    PHASE_BROKEN,
     STALLED,
     SUPERBASICS_LIMIT,
     UNBOUNDED,
@@ -92,18 +92,18 @@ class ActiveSet:
             status = self._simplex(True)
             if status == OPTIMAL:
                 status = self._simplex(False) if self.program.hessian is None else self._minimize()
-            if status == RESTART and not ratio.is_exhausted():
+            if status == PHASE_BROKEN and not ratio.is_exhausted():
                 restarts += 1
                 continue
-            if status not in (OPTIMAL, INFEASIBLE, RESTART):
+            if status not in (OPTIMAL, INFEASIBLE, PHASE_BROKEN):
                 return status
             # EXPAND's reset: the nonbasics return to their bounds, which may undo the verdict.
-            resets += status != RESTART
+            resets += status != PHASE_BROKEN
             drifted = ratio.snap_nonbasics()
             if status == OPTIMAL and not drifted:
                 return status
             fault = self.basis.compute_basics()
-            if fault or (status != RESTART and resets > 2) or (status == INFEASIBLE and not drifted):
+            if fault or (status != PHASE_BROKEN and resets > 2) or (status == INFEASIBLE and not drifted):
                 return fault or status
             if status == OPTIMAL and ratio.classify(False) == 0:
                 return status
@@ -172,7 +172,9 @@ class ActiveSet:
                 if self.monitor.minor_is_due():
                     self._report(entering, leaving, position < m, pivot, n_infeasible)
             status = self._maintain(demand)
-            if status not in (0, RESTART) or (status and (not feasibility_phase or ratio.is_exhausted())):
+            if status not in (0, PHASE_BROKEN) or (
+                status and (not feasibility_phase or ratio.is_exhausted())
+            ):
                 return status
             if feasibility_phase:
                 n_infeasible = ratio.classify(True)
@@ -322,9 +324,9 @@ class ActiveSet:
             status = basis.refactorize(demand or 11)
             if status or not consistent:
                 basis.n_superbasic = 0
-                return status or RESTART
+                return status or PHASE_BROKEN
         self.reduced_hessian.swap(chosen, weights)
-        return RESTART if demand and self._lost_feasibility() else 0
+        return PHASE_BROKEN if demand and self._lost_feasibility() else 0
 
     @cython.cfunc
     def _maintain(self, demand: cython.int) -> cython.int:
@@ -337,8 +339,8 @@ class ActiveSet:
         if demand:
             status = self.basis.refactorize(demand)
             if status or self._lost_feasibility():
-                return status or RESTART
-        return RESTART if self.ratio.is_exhausted() else 0
+                return status or PHASE_BROKEN
+        return PHASE_BROKEN if self.ratio.is_exhausted() else 0
 
     @cython.cfunc
     def _lost_feasibility(self) -> cython.bint:

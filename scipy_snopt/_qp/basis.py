@@ -16,7 +16,7 @@ from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.status import (
     ILL_CONDITIONED,
-    RESTART,
+    PHASE_BROKEN,
     ROWS_NOT_SATISFIED,
     SINGULAR_BASIS,
 )
@@ -82,10 +82,10 @@ class Basis:
             status = self._factorize(0, "B")
         else:
             status = self._factorize(0, "BT")
-            if status == RESTART or (status == 0 and not self._growth() <= 10.0 * self._best_growth):
+            if status == PHASE_BROKEN or (status == 0 and not self._growth() <= 10.0 * self._best_growth):
                 status = self._choose()
         self._first_of_qp = False
-        return status if status not in (0, RESTART) else self.compute_basics()
+        return status if status not in (0, PHASE_BROKEN) else self.compute_basics()
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -135,7 +135,7 @@ class Basis:
         self.n_swaps += self._adopt_chosen()
         self._report(0, "BS")
         status = self._factorize(0, "B")
-        if status not in (0, RESTART):
+        if status not in (0, PHASE_BROKEN):
             return status
         self._best_growth = max(1.0, self._growth())
         return 0 if self._best_growth < 1e14 else ILL_CONDITIONED
@@ -163,7 +163,7 @@ class Basis:
         self._adopt_chosen()
         self._report(11, "BR")
         self._repairs += 1
-        return self.monitor.poll(0.0) or (RESTART if self._repairs < 20 else SINGULAR_BASIS)
+        return self.monitor.poll(0.0) or (PHASE_BROKEN if self._repairs < 20 else SINGULAR_BASIS)
 
     @cython.cfunc
     def _report(self, demand: cython.int, kind: str) -> cython.void:
@@ -203,7 +203,7 @@ class Basis:
     @cython.cfunc
     def refactorize(self, demand: cython.int) -> cython.int:
         status = self._factorize(demand, "B")
-        if status not in (0, RESTART):
+        if status not in (0, PHASE_BROKEN):
             return status
         return self.compute_basics() or status
 

@@ -5,8 +5,8 @@ cdef class Hessian:
     cdef readonly int n
     cdef public bint convex
 
-    cdef void multiply(self, double[::1] x, double[::1] product)
-    cdef double curvature(self, double[::1] x, double[::1] product)
+    cdef void multiply(self, double[::1] x, double[::1] product) noexcept nogil
+    cdef double curvature(self, double[::1] x, double[::1] product) noexcept nogil
     cpdef SparseHessian as_sparse(self)
 
 @cython.final

@@ -1,5 +1,6 @@
 cimport cython
 from scipy_snopt._linalg.clock cimport Clock
+from scipy_snopt._qp.status cimport Status
 
 @cython.final
 cdef class Monitor(Clock):
@@ -8,6 +9,6 @@ cdef class Monitor(Clock):
     cdef public long long iterations, iterations_limit, degenerate_steps, factorizations
     cdef readonly bint wants_minors, wants_scales, wants_factorizations
 
-    cdef int count_iteration(self, double work)
-    cdef int poll(self, double work)
-    cdef bint minor_is_due(self)
+    cdef Status count_iteration(self, double work) except Status.RAISED nogil
+    cdef Status poll(self, double work) except Status.RAISED nogil
+    cdef bint minor_is_due(self) except -1 nogil

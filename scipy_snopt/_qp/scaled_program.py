@@ -8,7 +8,7 @@ from cython.cimports.libc.math import INFINITY, fabs, isfinite
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import LDL
-from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_scipy
+from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, max_norm, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
@@ -51,7 +51,7 @@ class ScaledProgram:
         settings: Any,
         monitor: Monitor,
     ) -> None:
-        given = self._given = Program(_without_zeros(from_scipy(matrix)), cost, lower, upper)
+        given = self._given = Program(from_scipy(matrix, False), cost, lower, upper)
         n, size = given.n, given.n + given.m
         self.values, self.reduced, self.gradient, self.scales = (
             reals(size),
@@ -125,18 +125,6 @@ class ScaledProgram:
         value, reduced = self.values[j], self.reduced[j]
         room = value - self._given.lower[j] if reduced > 0.0 else self._given.upper[j] - value
         return fabs(reduced) * min(max(room / unit, 0.0), 1.0)
-
-
-@cython.cfunc
-def _without_zeros(matrix: SparseMatrix) -> SparseMatrix:
-    size: cython.int = 0
-    first = 0
-    for j in range(matrix.n_columns):
-        for k in range(first, matrix.start[j + 1]):
-            matrix.index[size], matrix.value[size] = matrix.index[k], matrix.value[k]
-            size += matrix.value[k] != 0.0
-        first, matrix.start[j + 1] = matrix.start[j + 1], size
-    return matrix
 
 
 def is_convex(quadratic: Any, memory_limit: float) -> bool:

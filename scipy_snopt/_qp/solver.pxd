@@ -1,8 +1,8 @@
 cimport cython
-from scipy_snopt._qp.active_set cimport ActiveSet
 from scipy_snopt._qp.kkt.kkt_solver cimport KKTSolver
 from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._qp.program cimport Program, Solution
+from scipy_snopt._qp.status cimport Status
 
 @cython.final
 cdef class QPSolver:
@@ -10,12 +10,12 @@ cdef class QPSolver:
     cdef long long optimality_iterations
     cdef readonly bint used_kkt
     cdef bint stops_early
-    cdef ActiveSet _active_set
+    cdef object _active_set  # an ActiveSet, whose layout the SQP layer need not be compiled against
     cdef KKTSolver _kkt
     cdef Monitor _monitor
     cdef object _settings
     cdef bint _wants_kkt
 
-    cpdef int solve(self, Program program, Solution solution)
-    cpdef int solve_nearby(self, Program program, Solution solution)
-    cdef int _by_active_set(self, Program program, Solution solution)
+    cpdef Status solve(self, Program program, Solution solution)
+    cpdef Status solve_nearby(self, Program program, Solution solution)
+    cdef Status _by_active_set(self, Program program, Solution solution)

@@ -1,6 +1,7 @@
 cpdef enum Status:
+    RAISED = -1  # how a function that runs without the GIL passes on an exception; no caller sees it
     RUNNING  # 0, so that `status or next_step()` goes on only while nothing has ended
-    RESTART  # within the active-set method: the partition changed under a phase, which must begin again
+    PHASE_BROKEN  # within the active-set method: the phase in progress cannot go on, and must begin again
     OPTIMAL
     INFEASIBLE
     UNBOUNDED

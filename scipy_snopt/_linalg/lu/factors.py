@@ -204,7 +204,7 @@ class SparseLU:
                 if fabs(v.value[v.index[k]]) > self.substitution.tiny:
                     spike.add(v.index[k], v.value[v.index[k]])
         self.substitution.solve(self._upper_columns, self._diagonal, self._upper_order, length, True, v)
-        v.density += 0.05 * (v.count / (self.m + 1.0) - v.density)
+        v.note_density()
 
     @cython.ccall
     def inverse_row(self, position: cython.int, v: SparseVector) -> None:
@@ -218,7 +218,7 @@ class SparseLU:
             if v.value[etas.row[k]] != 0.0:
                 v.add(etas.column[k], -etas.value[k] * v.value[etas.row[k]])
         self.substitution.solve(self._lower_rows, self._unit, self._lower_order, self.m, True, v)
-        v.density += 0.05 * (v.count / (self.m + 1.0) - v.density)
+        v.note_density()
 
     @cython.cfunc
     def _find_eta_row(self, position: cython.int) -> cython.void:
@@ -227,7 +227,7 @@ class SparseLU:
         row.clear()
         row.add(position, 1.0)
         self.substitution.solve(self._upper_rows, self._diagonal, self._upper_order, length, False, row)
-        row.density += 0.05 * (row.count / (self.m + 1.0) - row.density)
+        row.note_density()
         self._eta_position = position
 
     @cython.ccall

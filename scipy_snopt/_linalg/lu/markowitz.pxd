@@ -6,8 +6,8 @@ cdef class Buckets:
     cdef int[::1] first, following, previous, count
 
     cdef void reset(self, int size, int largest)
-    cdef void insert(self, int j, int count) noexcept
-    cdef void remove(self, int j) noexcept
+    cdef void insert(self, int j, int count) noexcept nogil
+    cdef void remove(self, int j) noexcept nogil
 
 @cython.final
 cdef class Markowitz:

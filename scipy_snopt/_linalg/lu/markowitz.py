@@ -25,6 +25,7 @@ class Buckets:
         self.first[: largest + 1] = -1
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def insert(self, j: cython.int, count: cython.int) -> cython.void:
         head = self.first[count]
@@ -34,6 +35,7 @@ class Buckets:
             self.previous[head] = j
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def remove(self, j: cython.int) -> cython.void:
         before, after = self.previous[j], self.following[j]

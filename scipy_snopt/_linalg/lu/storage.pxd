@@ -6,8 +6,8 @@ cdef class Entries:
     cdef int[::1] row, column
     cdef double[::1] value
 
-    cdef void reserve(self, Py_ssize_t extra)
-    cdef void add(self, int row, int column, double value) noexcept
+    cdef int reserve(self, Py_ssize_t extra) except -1 nogil
+    cdef void add(self, int row, int column, double value) noexcept nogil
 
 @cython.final
 cdef class Lists:
@@ -15,10 +15,11 @@ cdef class Lists:
     cdef double[::1] value
     cdef int used, moves
 
-    cdef void load(self, int size, Entries entries, bint by_row, int spare)
-    cdef void reserve(self, int j, int extra)
-    cdef void append(self, int j, int index, double value) noexcept
-    cdef double take(self, int j, int index) noexcept
+    cdef int load(self, int size, Entries entries, bint by_row, int spare) except -1 nogil
+    cdef int reserve(self, int j, int extra) except -1 nogil
+    cdef int _grow(self, Py_ssize_t capacity) except -1 nogil
+    cdef void append(self, int j, int index, double value) noexcept nogil
+    cdef double take(self, int j, int index) noexcept nogil
 
 @cython.final
 cdef class SparseVector:
@@ -27,5 +28,6 @@ cdef class SparseVector:
     cdef public int count
     cdef double density
 
-    cpdef clear(self)
-    cdef void add(self, int i, double amount) noexcept
+    cpdef void clear(self) noexcept nogil
+    cdef void add(self, int i, double amount) noexcept nogil
+    cdef void note_density(self) noexcept nogil

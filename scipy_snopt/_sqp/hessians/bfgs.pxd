@@ -7,9 +7,9 @@ cdef class Factored(Hessian):
     cdef int size
     cdef double[::1] gathered
 
-    cdef void multiply(self, double[::1] x, double[::1] product)
-    cdef double curvature(self, double[::1] x, double[::1] product)
-    cdef double apply(self, double[::1] x)
+    cdef void multiply(self, double[::1] x, double[::1] product) noexcept nogil
+    cdef double curvature(self, double[::1] x, double[::1] product) noexcept nogil
+    cdef double apply(self, double[::1] x) noexcept nogil
     cdef void set_diagonal(self, double[::1] diagonal)
     cdef void get_diagonal(self, double[::1] diagonal)
     cdef void scale(self, double[::1] factors)

@@ -36,10 +36,14 @@ class Factored(Hessian):
         self.gathered = reals(self.size)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def multiply(self, x: cython.double[::1], product: cython.double[::1]) -> cython.void:
         self.curvature(x, product)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def curvature(self, x: cython.double[::1], product: cython.double[::1]) -> cython.double:
         if self.size == self.n:
             assign(x, product, self.n)
@@ -53,9 +57,11 @@ class Factored(Hessian):
         return curvature
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def apply(self, x: cython.double[::1]) -> cython.double:
-        """Replace x by GᵀGx, and return ‖Gx‖²."""
-        raise NotImplementedError
+        """Replace x by GᵀGx, and return ‖Gx‖². Here G = I."""
+        return dot(x, x, self.size)
 
     @cython.cfunc
     def set_diagonal(self, diagonal: cython.double[::1]) -> cython.void:

@@ -22,6 +22,8 @@ class FullMemory(Factored):
         self._factor = Triangle(self.size)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def apply(self, x: cython.double[::1]) -> cython.double:
         self._factor.multiply(x)
         curvature = dot(x, x, self.size)
@@ -83,6 +85,8 @@ class LimitedMemory(Factored):
         self._steps, self._turns = np.zeros((4, self.size)), np.zeros((4, self.size))
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def apply(self, x: cython.double[::1]) -> cython.double:
         size, curvature = self.size, 0.0
         for k in range(self._count - 1, -1, -1):
