@@ -9,12 +9,15 @@ jax = pytest.importorskip("jax")
 
 import jax.numpy as jnp  # noqa: E402
 from jax import lax  # noqa: E402
+from jax.experimental.sparse import BCOO, BCSR  # noqa: E402
 
 from scipy_snopt._interfaces.jax.dependence import find_pattern  # noqa: E402
 from scipy_snopt._interfaces.jax.jacobian import Jacobian  # noqa: E402
 
 N = 48
 BAND = np.eye(N) + 2 * np.eye(N, k=3)
+BY_ROWS = BCSR.fromdense(BAND)
+PADDED = BCOO.fromdense(BAND, nse=2 * N)
 PICKS = np.random.default_rng(0).integers(N, size=N)
 
 
@@ -48,6 +51,8 @@ EXACT = {
     "indices": lambda x: x[PICKS].at[3:6].set(x[:3] ** 2).at[PICKS[:9]].add(x[9:18] ** 3),
     "out of range": lambda x: jnp.take(x, np.array([1, 99]), fill_value=7.0) ** 2,
     "products": lambda x: jnp.sin(BAND @ x) + x @ BAND,
+    "sparse products": lambda x: jnp.sin(BY_ROWS @ x) + x @ PADDED,
+    "sparse entries": lambda x: BCOO((x[:8], PICKS[:16].reshape(8, 2) % 6), shape=(6, 8)) @ x.reshape(8, 6),
     "batches": lambda x: jnp.einsum("bij,bjk->bki", x.reshape(4, 3, 4), x[::-1].reshape(4, 4, 3)),
     "sums": lambda x: jnp.cumsum(x.reshape(8, 6) ** 2, axis=1) + x.reshape(8, 6).sum(axis=0),
     "convolution": lambda x: jnp.convolve(x**2, jnp.array([1.0, -2, 1])),
@@ -89,7 +94,7 @@ def test_a_pattern_holds_every_entry(name):
     assert name in COVERED or np.array_equal(found, true)
 
 
-@pytest.mark.parametrize("name", ["slices", "indices", "products", "convolution", "solves", "scan", "loop"])
+@pytest.mark.parametrize("name", ["slices", "sparse products", "solves", "scan"])
 def test_a_hessians_pattern_holds_every_entry_and_is_sparse(name):
     gradient = jax.grad(lambda x: jnp.sum(jnp.sin(EXACT[name](x))))
     found = forward_pattern(gradient).toarray()

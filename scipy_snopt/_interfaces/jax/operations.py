@@ -86,6 +86,24 @@ def _moving(equation: JaxprEqn, position: int, constants: Constants) -> Links | 
     return _links(equation, position, np.arange(len(sources)), sources)
 
 
+def _slice(equation: JaxprEqn, position: int, constants: Constants) -> Links:
+    """`_moving` would serve for this and `_pad`, but compile anew for each x[i] of a Python loop."""
+    starts, ends = equation.params["start_indices"], equation.params["limit_indices"]
+    window = map(slice, starts, ends, equation.params["strides"] or [1] * len(starts))
+    return _links(equation, 0, _numbered(equation.outvars[0]), _numbered(equation.invars[0])[*window])
+
+
+def _pad(equation: JaxprEqn, position: int, constants: Constants) -> Links | None:
+    padding = equation.params["padding_config"]
+    if position != 0 or np.min(padding, initial=0) < 0:
+        return _moving(equation, position, constants)
+    results = _numbered(equation.outvars[0])
+    window = [
+        slice(low, n - high, gap + 1) for (low, high, gap), n in zip(padding, results.shape, strict=True)
+    ]
+    return _links(equation, 0, results[*window], _numbered(equation.invars[0]))
+
+
 def _gather(equation: JaxprEqn, position: int, constants: Constants) -> Links | None:
     """Indices that depend on x may reach any entry along the axes that they index."""
     if position != 0:
@@ -159,6 +177,30 @@ def _product(equation: JaxprEqn, position: int, constants: Constants) -> Links:
     return _links(equation, position, results, own[b, :, k])
 
 
+def _sparse_product(equation: JaxprEqn, position: int, constants: Constants) -> Links | None:
+    """Of a BCOO or BCSR matrix and an array. The operands are the entries, their places and the array."""
+    places = constants[1:-1]
+    (summed, dense_summed), (batched, _) = equation.params["dimension_numbers"]
+    shape = equation.params["lhs_spinfo"].shape
+    is_plain = len(shape) == 2 and len(summed) == 1 and not batched and equation.invars[0].aval.ndim == 1
+    if not is_plain or any(place is None for place in places):
+        return None
+    entries = _numbered(equation.invars[0])
+    if len(places) == 1:
+        indices = np.asarray(places[0]).T
+    else:
+        indices = np.array([np.searchsorted(places[1], entries, side="right") - 1, places[0]])
+    is_real = (indices[0] < shape[0]) & (indices[1] < shape[1])  # the others are padding
+    results = _numbered(equation.outvars[0]).reshape(shape[1 - summed[0]], -1)
+    require_room(len(entries) * results.shape[1])
+    if position == 0:
+        sources = entries[is_real, None]
+    else:
+        dense = np.moveaxis(_numbered(equation.invars[-1]), dense_summed[0], 0)
+        sources = dense.reshape(len(dense), -1)[indices[summed[0], is_real]]
+    return _links(equation, position, results[indices[1 - summed[0], is_real]], sources)
+
+
 def _convolution(equation: JaxprEqn, position: int, constants: Constants) -> Links | None:
     """With a kernel of one 1 and zeros, a convolution only moves entries."""
     kernel = _numbered(equation.invars[1 - position])
@@ -191,17 +233,21 @@ _ENTRYWISE = (
     "reduce_precision name"
 )
 _MOVING = (
-    "broadcast_in_dim concatenate dynamic_slice dynamic_update_slice pad reshape rev scatter slice split "
+    "broadcast_in_dim concatenate dynamic_slice dynamic_update_slice reshape rev scatter split "
     "squeeze stack tile transpose unstack"
 )
 RULES: dict[str, Callable[[JaxprEqn, int, Constants], Links | None]] = {
     **dict.fromkeys(_ENTRYWISE.split(), _entrywise),
     **dict.fromkeys(_MOVING.split(), _moving),
+    "slice": _slice,
+    "pad": _pad,
     "gather": _gather,
     "scatter-add": _scatter_add,
     "reduce_sum": _sum,
     "cumsum": _running_sum,
     "dot_general": _product,
+    "bcoo_dot_general": _sparse_product,
+    "bcsr_dot_general": _sparse_product,
     "conv_general_dilated": _convolution,
     "triangular_solve": _triangular_solve,
 }
