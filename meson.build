@@ -46,6 +46,8 @@ folders = [
   '_sqp',
   '_sqp/functions',
   '_sqp/hessians',
+  '_sqp/probes',
+  '_sqp/units',
   '_interfaces',
 ]
 # Cython's own list of dependencies misses some indirect ones, so each module depends on every .pxd.

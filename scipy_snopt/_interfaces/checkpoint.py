@@ -8,6 +8,7 @@ import numpy as np
 
 from scipy_snopt._interfaces.checkpoint_file import check_writable, read_checkpoint, write_checkpoint
 from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.output_files import check_distinct
 from scipy_snopt._model.records import Outcome, Restart
 from scipy_snopt._model.warning import warn
 from scipy_snopt._report.reporter import Reporter
@@ -44,6 +45,7 @@ class SavingReporter(Reporter):
 
     def __enter__(self) -> Self:
         if (path := self.settings.checkpoint_file) is not None:
+            check_distinct(self.settings)
             check_writable(path)
             self._saved_at = _Moment(0, 0, perf_counter())
         return super().__enter__()

@@ -11,7 +11,7 @@ import numpy as np
 from scipy_snopt._model import output_files
 from scipy_snopt._model.records import Restart, State
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 is the same but for the units, without which a start is in the user's
 _VERSION_KEY = "scipy_snopt_checkpoint"
 _MEMORY_PREFIX = "memory_"
 

@@ -11,6 +11,7 @@ from scipy_snopt._interfaces.scipy_fields import SciPyLayout
 from scipy_snopt._interfaces.scipy_forms import (
     SCHEMES,
     LinearRows,
+    given_hessian,
     read_bounds,
     read_constraints,
     stack_linear,
@@ -21,7 +22,6 @@ from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_callable, finite_vector
-from scipy_snopt._model.warning import warn
 
 
 def snopt(
@@ -94,16 +94,6 @@ def snopt(
         row_names=layout.row_names,
     )
     return run(problem, x, settings, layout, callback)
-
-
-def given_hessian(hess: Any, name: str) -> Callable[..., Any] | None:
-    """The function, or None for trust-constr's ways to ask for an approximation."""
-    if callable(hess):
-        return hess
-    is_scheme = isinstance(hess, str) and hess in SCHEMES
-    if not (hess is None or is_scheme or isinstance(hess, optimize.HessianUpdateStrategy)):
-        warn(f"{name} is ignored: it must be a function, not {type(hess).__name__}.")
-    return None
 
 
 class _Name(str):

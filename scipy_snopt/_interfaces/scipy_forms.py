@@ -1,12 +1,12 @@
 """SciPy's forms of bounds and constraints, read into the parts of a `SparseNP`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, HessianUpdateStrategy, LinearConstraint, NonlinearConstraint
 
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Vector
@@ -99,12 +99,22 @@ def _read_dictionary(item: Mapping[str, Any], name: str) -> Function:
 
 def _read_nonlinear(item: Any, name: str) -> Function:
     function = Function(name, item.fun, lower=item.lb, upper=item.ub)
-    function.hessian = item.hess if callable(item.hess) else None
+    function.hessian = given_hessian(item.hess, f"{name}.hess")
     function.relative_step = item.finite_diff_rel_step
     function.sparsity = sound_pattern(item.finite_diff_jac_sparsity, f"{name}.finite_diff_jac_sparsity")
     if item.keep_feasible is not False and np.any(item.keep_feasible):
         warn(f"keep_feasible is ignored for {name}: only bounds and linear rows hold at every evaluation.")
     return _with_jacobian(function, item.jac)
+
+
+def given_hessian(hess: Any, name: str) -> Callable[..., Any] | None:
+    """The function, or None for trust-constr's ways to ask for an approximation."""
+    if callable(hess):
+        return hess
+    is_scheme = isinstance(hess, str) and hess in SCHEMES
+    if not (hess is None or is_scheme or isinstance(hess, HessianUpdateStrategy)):
+        warn(f"{name} is ignored: it must be a function, not {type(hess).__name__}.")
+    return None
 
 
 def _with_jacobian(function: Function, jac: Any) -> Function:

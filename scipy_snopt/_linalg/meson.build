@@ -1,1 +1,1 @@
-compiled = ['assembly', 'clock', 'colouring', 'rounding', 'sparse', 'triangle', 'vectors']
+compiled = ['assembly', 'clock', 'colouring', 'rounding', 'sorting', 'sparse', 'triangle', 'vectors']

@@ -81,6 +81,13 @@ class SparseMatrix:
                 result.index[place], result.value[place] = j, self.value[k]
         return result
 
+    def times(self, x: cython.double[::1]) -> Any:
+        if x.shape[0] != self.n_columns:
+            raise ValueError("the vector needs one entry a column")
+        product = np.zeros(self.n_rows)
+        self.add_product(1.0, x, product)
+        return product
+
     def to_scipy(self) -> sparse.csc_array:
         size = self.start[self.n_columns]
         parts = np.array(self.value[:size]), np.array(self.index[:size]), np.array(self.start)

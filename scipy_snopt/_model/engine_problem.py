@@ -84,6 +84,10 @@ class Problem:
         return not self.has_functions and (self.quadratic is None or not self.sense)
 
     @property
+    def lacks_a_derivative(self) -> bool:
+        return any(function.derivative is None for function in self.differentiated)
+
+    @property
     def differentiated(self) -> Sequence[Function]:
         """The functions whose derivatives matter."""
         if self.objective is None or not self.sense:

@@ -14,6 +14,9 @@ class Event(Enum):
     HESSIAN_RESET = auto()
     BFGS_ADOPTED = auto()
     JUMPED = auto()
+    UNITS_CHANGED = auto()
+    SADDLE_LEFT = auto()
+    KINK_MET = auto()
     KKT_ADOPTED = auto()
     ACTIVE_SET_ADOPTED = auto()
     PRIMAL_ADOPTED = auto()
@@ -37,6 +40,7 @@ class Mark(StrEnum):
     RESET_AFTER_SKIPS = "r"
     PROBED = "H"
     SHIFTED = "S"
+    KINK = "k"
     MINOR_LIMIT = "t"
     NEW_SUPERBASICS_LIMIT = "T"
     SUPERBASICS_LIMIT = "z"

@@ -128,8 +128,8 @@ class Inform(IntEnum):
     CANNOT_IMPROVE = (
         41,
         "current point cannot be improved",
-        "Check the derivatives with Verify level 3. If the functions are noisy, set Function precision; "
-        "if they have kinks, smooth them.",
+        "Check the derivatives with Verify level 3. If the functions are noisy, compute them more "
+        "accurately; if they jump, or have kinks in more than 250 variables, smooth them.",
     )
     SINGULAR_BASIS = (
         42,

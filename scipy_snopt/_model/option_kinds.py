@@ -95,10 +95,14 @@ class Real(Kind):
         return repr(value)
 
 
-class Steps(Kind):
-    """One difference step for all variables, or one for each."""
+@dataclass
+class Lengths(Kind):
+    """One positive number for all the variables or rows, or one for each."""
 
-    allowed = "a positive number, or one for each variable"
+    each: str = "variable"
+
+    def __post_init__(self) -> None:
+        self.allowed = f"a positive number, or one for each {self.each}"
 
     def convert(self, value: Any) -> Any:
         if isinstance(value, str) or np.ndim(value) == 0:

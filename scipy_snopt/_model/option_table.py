@@ -16,10 +16,10 @@ from scipy_snopt._model.option_kinds import (
     ElasticMode,
     Flag,
     Integer,
+    Lengths,
     Path,
     Real,
     Start,
-    Steps,
     Workers,
 )
 
@@ -191,7 +191,7 @@ class _Limits(Group, title="Limits"):
         read_by=_SQP,
     )
     memory_limit: float = option(
-        0.0, _NONNEGATIVE, "Megabytes allowed for large arrays; 0 for what the machine has."
+        0.0, _NONNEGATIVE, "Megabytes allowed for large arrays; 0 for half of what the machine has."
     )
     unbounded_objective_value: float = option(
         1e15, _LIMIT, "An objective this large is unbounded (inform 21).", read_by=_SQP
@@ -244,10 +244,10 @@ class _Derivatives(Group, title="Derivatives", read_by=_SQP):
         read_by=_DIFFERENCES,
     )
     absolute_step: Any = option(
-        None, Steps(), "A difference step that does not grow with x.", "eps", read_by=_DIFFERENCES
+        None, Lengths(), "A difference step that does not grow with x.", "eps", read_by=_DIFFERENCES
     )
     relative_step: Any = option(
-        None, Steps(), "A difference step relative to x.", "finite_diff_rel_step", read_by=_DIFFERENCES
+        None, Lengths(), "A difference step relative to x.", "finite_diff_rel_step", read_by=_DIFFERENCES
     )
     detect_sparsity: str = option(
         "auto",
@@ -271,6 +271,16 @@ class _Scaling(Group, title="Scaling"):
         "Scaling goes on while a pass shrinks the worst column ratio by this factor.",
         read_by=(Method.SCALING,),
     )
+    variable_scales: Any = option(
+        None,
+        Lengths(),
+        "How far each variable must move to matter, in place of what the solver finds.",
+        read_by=_SQP,
+    )
+    row_scales: Any = option(
+        None, Lengths("row"), "The same for the rows, nonlinear ones first.", read_by=_SQP
+    )
+    objective_scale: float | None = option(None, _POSITIVE, "The same for the objective.", read_by=_SQP)
     scale_print: bool = option(False, Flag(), "List the scales in the PRINT file.", read_by=(Method.SCALING,))
 
 
@@ -373,6 +383,9 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         "No row's violation may pass this times the larger of 1 and its first violation.",
         departure="10, which cuts many good steps short on rows with large values.",
         read_by=_ELASTIC,
+    )
+    saddle_check: bool = option(
+        True, Flag(), "Before a success, look for descent in the directions that the iterates never took."
     )
     backoff_factor: float = option(0.1, _FRACTION, "The step shrinks by this where a function is undefined.")
     penalty_parameter: float = option(

@@ -114,12 +114,11 @@ def unread_options(plan: Plan, problem: Problem, settings: Settings) -> Iterator
 
 def _methods_in_use(plan: Plan, problem: Problem, settings: Settings) -> set[Method]:
     is_sqp = plan.hessian is not None
-    lacks_derivative = any(function.derivative is None for function in problem.differentiated)
     conditions = {
         plan.qp_method: True,
         Method.SQP: is_sqp,
         Method.DIRECT: not is_sqp,
-        Method.DIFFERENCES: is_sqp and (lacks_derivative or settings.derivative_level < 3),
+        Method.DIFFERENCES: is_sqp and (problem.lacks_a_derivative or settings.derivative_level < 3),
         Method.PROXIMAL_POINT: is_sqp and problem.n_linear_rows > 0,
         Method.ELASTIC: bool(problem.blocks),
         Method.SCALING: plan.scaling is not Scaling.NONE,

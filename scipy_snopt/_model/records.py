@@ -5,6 +5,7 @@ linear rows. Values are in the user's units and, under Maximize, have the user's
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
@@ -111,6 +112,15 @@ class ScalingRecord(NamedTuple):
     columns: Vector
 
 
+class UnitsRecord(NamedTuple):
+    """The engine's variable is (x − origin) / variables, and it divides the functions by their units."""
+
+    origin: Vector
+    variables: Vector
+    rows: Vector
+    objective: float
+
+
 class DerivativeEntry(NamedTuple):
     """A derivative beside its estimate. Row -1 is the objective; column -1 is the cheap check's direction."""
 
@@ -133,7 +143,7 @@ class Snapshot(NamedTuple):
     rows: Vector  # values of all rows
     multipliers: Vector  # one a row
     bound_multipliers: Vector
-    jacobian: Any  # of the nonlinear rows, as a SparseMatrix that is transposed; None without such rows
+    jacobian: Any  # of the nonlinear rows, in CSR form, if the observer wants details
     counts: "Counts"
 
 
@@ -174,6 +184,29 @@ class Restart:
 
 
 @dataclass(slots=True)
+class Findings:
+    """What a solve has learnt about the functions, for its message.
+
+    fault
+        The worst derivative that a check found wrong.
+    kinks
+        The functions that have a kink at the solution: −1 for the objective, and else a row.
+    accuracy
+        How far the objective may be from its least value, if noise ended the solve.
+    single_precision
+        The names of the functions that return float32.
+    variable_units
+        Those that the engine worked in, if they are not the user's.
+    """
+
+    fault: DerivativeEntry | None = None
+    kinks: Sequence[int] = ()
+    accuracy: float | None = None
+    single_precision: Sequence[str] = ()
+    variable_units: Vector | None = None
+
+
+@dataclass(slots=True)
 class Outcome:
     """The end of a solve. If the nonlinear functions were never evaluated, `last` has no nonlinear rows."""
 
@@ -194,7 +227,7 @@ class Outcome:
     history: list[MajorRecord] = field(default_factory=list)
     ray: Vector | None = None
     scales: Vector | None = None  # of each variable and slack: a value is its scaled value times this
-    derivative_fault: DerivativeEntry | None = None  # the worst entry, if a check found a bad one
+    findings: Findings = field(default_factory=Findings)
 
 
 class Observer:
@@ -216,6 +249,9 @@ class Observer:
 
     def scaling(self, record: ScalingRecord) -> None:
         pass
+
+    def units(self, record: UnitsRecord) -> None:
+        """The engine works in these from now on."""
 
     def crash(self, record: CrashRecord) -> None:
         pass

@@ -1,6 +1,6 @@
 """The units in which the engine works, and the way back from them to the user's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,13 @@ class Units:
     def is_identity(self) -> bool:
         factors_are_1 = self.objective == 1.0 and np.all(self.variables == 1.0) and np.all(self.rows == 1.0)
         return bool(factors_are_1) and not self.origin.any()
+
+    def of_linear_rows(self, count: int) -> Self:
+        return replace(self, rows=self.rows[len(self.rows) - count :])
+
+    def with_rows(self, m: int) -> Self:
+        """The same for m rows in all. The nonlinear ones that it lacks have the user's units."""
+        return replace(self, rows=np.append(np.ones(m - len(self.rows)), self.rows))
 
     def to_engine(self, x: Vector) -> Vector:
         return (x - self.origin) / self.variables

@@ -12,6 +12,7 @@ from scipy_snopt._model.records import (
     ScalingRecord,
     Snapshot,
     State,
+    UnitsRecord,
     Vector,
 )
 
@@ -41,19 +42,37 @@ def _vector(title: str, values: Vector, indices: Iterable[int] | None = None) ->
     return ["", title, *_in_lines(cells, 5)] if cells else []
 
 
-def scaling(record: ScalingRecord, list_scales: bool) -> Iterator[str]:
-    yield from ("", "Scaling", "-------")
-    if record.passes:
-        yield f"{'':9}{'Min elem':>12}{'Max elem':>12}{'Max col ratio':>16}"
-    for number, (least, largest, ratio) in enumerate(record.passes):
-        yield f"After {number:3}{least:12.2E}{largest:12.2E}{ratio:16.2E}"
-    for label, scales in (("Col", record.columns), ("Row", record.rows)):
+def _extremes(columns: Vector, rows: Vector) -> Iterator[str]:
+    for label, scales in (("Col", columns), ("Row", rows)):
         if len(scales):
             least, largest = int(np.argmin(scales)), int(np.argmax(scales))
             yield (
                 f"{label}  Min scale {least + 1:8} {scales[least]:.1E}"
                 f"   Max scale {largest + 1:8} {scales[largest]:.1E}"
             )
+
+
+def units(record: UnitsRecord, list_scales: bool) -> Iterator[str]:
+    yield from (
+        "",
+        "Scales of the problem",
+        "---------------------",
+        f"Objective scale {record.objective:.1E}",
+    )
+    yield from _extremes(record.variables, record.rows)
+    if list_scales:
+        yield from _vector("Scales of the variables", record.variables)
+        yield from _vector("Origins of the variables", record.origin, np.flatnonzero(record.origin).tolist())
+        yield from _vector("Scales of the rows", record.rows)
+
+
+def scaling(record: ScalingRecord, list_scales: bool) -> Iterator[str]:
+    yield from ("", "Scaling", "-------")
+    if record.passes:
+        yield f"{'':9}{'Min elem':>12}{'Max elem':>12}{'Max col ratio':>16}"
+    for number, (least, largest, ratio) in enumerate(record.passes):
+        yield f"After {number:3}{least:12.2E}{largest:12.2E}{ratio:16.2E}"
+    yield from _extremes(record.columns, record.rows)
     if list_scales:
         yield from _vector("Row scales r(i), in a(i,j) c(j) / r(i)", record.rows)
         yield from _vector("Column scales c(j)", record.columns)
@@ -133,12 +152,12 @@ def vectors(snapshot: Snapshot, level: int, problem: Problem, n_nonlinear_rows: 
         yield from _vector("Nonlinear constraint values F", snapshot.rows[:n_nonlinear_rows])
     if show_jacobian and n_nonlinear_rows and snapshot.jacobian is not None:
         yield from ("", "Jacobian J: each column's number, x and state, then its rows and entries")
-        jacobian = snapshot.jacobian.transposed()
+        jacobian = snapshot.jacobian.tocsc()
         for j in range(problem.n):
-            entries = range(jacobian.start[j], jacobian.start[j + 1])
+            entries = range(jacobian.indptr[j], jacobian.indptr[j + 1])
             lead = f"{j + 1:8} {snapshot.x[j]:14.6E} {_BASIS_KEYS.get(snapshot.state[j], 'NB'):<3}"
             for line in _in_lines(
-                [f"{jacobian.index[k] + 1:7} {jacobian.value[k]:12.5E}" for k in entries], 5
+                [f"{jacobian.indices[k] + 1:7} {jacobian.data[k]:12.5E}" for k in entries], 5
             ):
                 yield lead + line
                 lead = " " * len(lead)

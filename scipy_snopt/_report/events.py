@@ -6,6 +6,9 @@ from scipy_snopt._model.events import Event
 _NOTICES = {
     Event.ELASTIC_WEIGHT: "Elastic mode, with weight {:.1E}",
     Event.JUMPED: "Restarting from a moved point",
+    Event.UNITS_CHANGED: "Going on with new scales",
+    Event.SADDLE_LEFT: "Leaving a saddle point",
+    Event.KINK_MET: "Following a kink, by the bundle method",
 }
 # These are for System information.
 _DETAILS = {

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.events import Event
+from scipy_snopt._model.output_files import check_distinct
 from scipy_snopt._model.plan import Plan, unread_options
 from scipy_snopt._model.records import (
     CrashRecord,
@@ -17,6 +18,7 @@ from scipy_snopt._model.records import (
     Outcome,
     ScalingRecord,
     Snapshot,
+    UnitsRecord,
 )
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.warning import warn
@@ -71,6 +73,7 @@ class Reporter(Observer):
             return output
 
         settings = self.settings
+        check_distinct(settings)
         self._summary_outputs: list[Output] = []
         self._closing_outputs: list[Output] = []  # these get only the end of the summary
         if settings.summary_file is not None:
@@ -120,6 +123,10 @@ class Reporter(Observer):
     def scaling(self, record: ScalingRecord) -> None:
         if self._print and (self.settings.major_print_level or self.settings.scale_print):
             self._print.section(details.scaling(record, self.settings.scale_print))
+
+    def units(self, record: UnitsRecord) -> None:
+        if self._print and (self.settings.major_print_level or self.settings.scale_print):
+            self._print.section(details.units(record, self.settings.scale_print))
 
     def crash(self, record: CrashRecord) -> None:
         if self._print and self.settings.major_print_level >= _BASIS_LEVEL:

@@ -1,30 +1,33 @@
 cimport cython
 from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._sqp.sizes cimport Sizes
 from scipy_snopt._sqp.subproblem cimport Subproblem
 
 @cython.final
 cdef class Convergence:
     cdef readonly double feasibility, optimality, violation, row_error, dual_error
-    cdef readonly double feasibility_target, optimality_target
-    cdef readonly bint feasible, optimal, on_target
-    cdef double[::1] floors
-    cdef double[::1] _reached
+    cdef readonly double feasibility_target, optimality_target, slope_scale, value_scale
+    cdef readonly bint feasible, optimal, on_target, linear_rows_hold
+    cdef readonly double[::1] row_sizes
+    cdef double[::1] floors, _bends, _row_floors, _row_caps
     cdef double _feasibility_tolerance, _optimality_tolerance, _linear_tolerance
-    cdef double _slope_scale, _value_scale, _largest_size, _plain_error
+    cdef double _largest_size, _plain_error, _least_trust
+    cdef bint _has_own_units, _needs_manual_feasibility, _needs_manual_optimality, _linear_rows_in_users_units
     cdef Subproblem _qp
+    cdef Sizes _sizes
 
-    cdef double _size(self, int j, double x) noexcept
     cdef void note_move(self, Point old, Point new)
     cdef void _raise_floors(self, double slope, double value)
     cdef void measure_point(self, Point point)
+    cdef void _size_rows(self, Point point)
     cdef void _measure_rows(self, double size_of_x)
     cdef void set_tolerances(self, double tightening)
-    cdef double _room(self, int j) noexcept
+    cpdef double room(self, int j) noexcept
     cdef double _plain_gap(self, int j) noexcept
     cdef double _sized_gap(self, int j) noexcept
     cdef void measure_multipliers(self, Point point)
     cdef bint _is_negligible(self, double plain, double sized, double leeway)
     cdef bint holds_despite(self, double[::1] errors)
     cdef bint is_optimal_at_stall(self, double[::1] errors)
-    cdef bint is_solved(self)
-    cdef bint is_nearly_optimal(self)
+    cpdef bint is_solved(self)
+    cpdef bint is_nearly_optimal(self)

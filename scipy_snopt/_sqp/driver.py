@@ -4,11 +4,16 @@ import cython
 from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL, UNBOUNDED
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
-from cython.cimports.scipy_snopt._sqp.verdict import check_limits, judge, judge_failed_qp, judge_stall
+from cython.cimports.scipy_snopt._sqp.verdict import (
+    check_limits,
+    diagnose,
+    judge,
+    judge_failed_qp,
+    judge_stall,
+)
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 
 from scipy_snopt._model.events import Mark
-from scipy_snopt._model.inform import Inform
 from scipy_snopt._sqp import recovery
 from scipy_snopt._sqp.course import Next, Verdict
 
@@ -18,7 +23,8 @@ _TINY_STEP = cython.declare(cython.double, 1e-3)  # which estimated derivatives 
 
 
 @cython.ccall
-def iterate(work: Workspace) -> Inform:
+def iterate(work: Workspace) -> Verdict:
+    """Returns how the solve ends, or what it needs that the SQP method cannot give."""
     while True:
         status = solve_subproblem(work)
         verdict = judge(work) if status == OPTIMAL else judge_failed_qp(work, status)
@@ -26,7 +32,7 @@ def iterate(work: Workspace) -> Inform:
             verdict = check_limits(work)
         if verdict is Next.STEP:
             verdict = _step(work)
-        if isinstance(verdict, Inform):
+        if verdict is not Next.SOLVE_QP:
             return verdict
 
 
@@ -49,6 +55,7 @@ def solve_subproblem(work: Workspace) -> cython.int:
     if convergence.row_error <= convergence.feasibility_target and max_norm(point.gradient, qp.n) == 0.0:
         fill(qp.reduced, 0.0)
     convergence.measure_multipliers(point)
+    work.trail.note_slopes(point)
     work.merit.prepare(point, work.evaluator.noise)
     work.incumbent.consider(point, convergence.feasible)
     work.journal.record(work.evaluator, qp, convergence, work.merit, marks)
@@ -58,6 +65,8 @@ def solve_subproblem(work: Workspace) -> cython.int:
 @cython.cfunc
 def _step(work: Workspace) -> Verdict:
     progress = work.progress
+    if progress.has_slowed() and (verdict := diagnose(work)) is not None:
+        return verdict
     if progress.is_crawling():
         progress.crawling = 0
         if recovery.try_first(work, recovery.AFTER_A_CRAWL):
@@ -91,6 +100,7 @@ def _advance(work: Workspace, new: Point, step: cython.double, gained: cython.bi
         work.elastic.raise_weight()
     work.merit.advance(min(step, 1.0))
     convergence.note_move(old, new)
+    work.trail.note_move(old, new)
     work.journal.begin_major(step, work.search.marks)
     model.was_shifted = work.qp.solution.shift > 0.0
     model.was_elastic = work.qp.elastic_weight > 0.0

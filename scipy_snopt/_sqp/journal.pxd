@@ -9,10 +9,12 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 cdef class Journal:
     cdef readonly list history, marks
     cdef readonly int major
+    cdef public object change
+    cdef readonly object findings
     cdef double _step
     cdef Monitor _monitor
     cdef long long _minors_before
 
     cpdef begin_major(self, double step, list marks)
     cdef void record(self, Evaluator evaluator, Subproblem qp, Convergence convergence, Merit merit, list qp_marks)
-    cdef object snapshot(self, Evaluator evaluator, Subproblem qp)
+    cdef object snapshot(self, Evaluator evaluator, Subproblem qp, bint with_jacobian)

@@ -12,12 +12,16 @@ from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform, Interruption
-from scipy_snopt._model.records import MajorRecord, Snapshot
+from scipy_snopt._model.records import Findings, MajorRecord, Snapshot
+from scipy_snopt._sqp.units.change import Change
 
 
 @cython.cclass
 class Journal:
-    """`marks` tell how the present iterate and its Hessian came about."""
+    """`marks` tell how the present iterate and its Hessian came about.
+
+    What it tells is in the user's units, to which `change` leads back if the solve has others.
+    """
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
@@ -25,6 +29,8 @@ class Journal:
         self.marks: list[Mark] = []
         self.major = self._minors_before = 0
         self._step = 0.0
+        self.change: Change | None = None
+        self.findings = Findings()
 
     @cython.ccall
     def begin_major(self, step: cython.double, marks: list[Mark]) -> None:
@@ -55,8 +61,8 @@ class Journal:
             total_minors=monitor.iterations,
             step=self._step,
             nfev=evaluator.evaluations,
-            objective=qp.point.reported,
-            merit=(evaluator.sense or 1.0) * merit.value,
+            objective=qp.point.reported * qp.sizes.objective_unit,
+            merit=(evaluator.sense or 1.0) * merit.value * qp.sizes.objective_unit,
             penalty=merit.penalty_norm,
             feasibility=convergence.feasibility,
             optimality=convergence.optimality,
@@ -75,29 +81,33 @@ class Journal:
         self.history.append(record)
         try:
             monitor.observer.major(
-                record, self.snapshot(evaluator, qp) if monitor.observer.wants_snapshots else None
+                record,
+                self.snapshot(evaluator, qp, monitor.wants_scales)
+                if monitor.observer.wants_snapshots
+                else None,
             )
         except StopIteration:
             raise Interruption(Inform.STOPPED_BY_CALLBACK) from None
 
     @cython.cfunc
-    def snapshot(self, evaluator: Evaluator, qp: Subproblem) -> Snapshot:
+    def snapshot(self, evaluator: Evaluator, qp: Subproblem, with_jacobian: cython.bint) -> Snapshot:
         """The vectors at the QP's point."""
         gradient = to_numpy(qp.point.gradient)
         reduced = to_numpy(qp.reduced)
         if evaluator.sense != 1.0:
             gradient *= evaluator.sense
             reduced *= evaluator.sense
-        return Snapshot(
+        snapshot = Snapshot(
             x=to_numpy(qp.point.x),
             state=np.array(qp.solution.state),
             gradient=gradient,
             rows=to_numpy(qp.value[qp.n :]),
             multipliers=reduced[qp.n :],
             bound_multipliers=reduced[: qp.n],
-            jacobian=qp.point.row_gradients if qp.n_nonlinear_rows else None,
+            jacobian=qp.point.row_gradients.to_scipy().T if with_jacobian else None,
             counts=evaluator.calls.counts(),
         )
+        return snapshot if self.change is None else self.change.given_snapshot(snapshot)
 
 
 @cython.cfunc

@@ -19,14 +19,18 @@ cdef class LineSearch:
     cdef double[::1] _x, _direction, _bend, _end, _allowed
     cdef double _tolerance, _step_limit, _backoff, _lowest, _endless, _precision, _violation_limit, _longest, _length
     cdef bint _with_derivatives, _is_bent, _is_exact
+    cdef bint _has_users_violation_limit, _has_users_step_limit, _has_users_endless
 
     cdef void start_at(self, Point first)
     cdef bint is_past_lowest(self, Point point)
     cpdef Point search(self, Point point)
+    cdef bint _is_on_a_plateau(self)
+    cdef void _step_back(self, Point point)
     cdef double _try(self, Point point, double step)
     cdef double _meet_lower(self, Point trial, Sample found, bint in_doubt)
     cdef double _narrow(self)
     cdef double _relative_length(self, Point point)
+    cdef double _norm(self, double[::1] x, bint in_users_units)
     cdef double _first_step(self, Point point)
     cdef bint _move(self, Point point, double step)
     cdef double _value(self, Point trial, double step)

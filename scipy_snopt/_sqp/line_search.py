@@ -5,9 +5,10 @@ are convex combinations of x and two QP solutions, so they too satisfy the bound
 """
 
 import cython
+import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
-from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, max_norm, reals
+from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
 from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.interpolation import Sample, extrapolate, interpolate, sample
@@ -23,6 +24,9 @@ _ROUGH = cython.declare(cython.double, 0.9)  # from this Linesearch tolerance on
 _MOST_KEPT = cython.declare(cython.double, 0.6)  # of the bracket, by one cut of a rough search
 _CLOSED = cython.declare(cython.double, 1e-3)  # a bracket this narrow, beside its step, has no more to give
 _REACH_GROWTH = cython.declare(cython.double, 4.0)
+_POOR_GAIN = cython.declare(cython.double, 0.2)  # of the slope's promise; a parabola's minimum gains half
+_FLAT = cython.declare(cython.double, 1e-3)
+_BACK = cython.declare(cython.double, 0.4)
 _DONE = cython.declare(cython.double, 0.0)  # in place of the next step
 
 
@@ -46,12 +50,15 @@ class LineSearch:
         self._end = reals(qp.n)
         self._allowed = reals(qp.n_nonlinear_rows)
         self._violation_limit = settings.violation_limit
+        self._has_users_violation_limit = settings.departs("violation_limit")
+        self._has_users_step_limit = settings.departs("major_step_limit")
         self._tolerance = settings.linesearch_tolerance
         self._is_exact = self._tolerance < _ROUGH
         self._step_limit = settings.major_step_limit
         self._backoff = settings.backoff_factor
-        self._lowest = -settings.unbounded_objective_value
+        self._lowest = _lowest_objective(qp, settings)
         self._endless = settings.unbounded_step_size
+        self._has_users_endless = settings.departs("unbounded_step_size")
         self._precision = settings.function_precision
         self._with_derivatives = settings.linesearch == "derivative" and evaluator.differences is None
         self.step = 0.0
@@ -65,7 +72,8 @@ class LineSearch:
         self.reach = INFINITY
         self.was_endless = False
         for i in range(qp.n_nonlinear_rows):
-            self._allowed[i] = self._violation_limit * max(1.0, qp.violation(qp.n + i, first.rows[i]))
+            least = 1.0 / qp.sizes.units[qp.n + i] if self._has_users_violation_limit else 1.0
+            self._allowed[i] = self._violation_limit * max(least, qp.violation(qp.n + i, first.rows[i]))
 
     @cython.cfunc
     def is_past_lowest(self, point: Point) -> cython.bint:
@@ -92,10 +100,42 @@ class LineSearch:
                 break
         if self._best is None or not self._evaluator.differentiate(self._best):
             return None
-        self.was_endless = self.step * max_norm(self._qp.step, self._qp.n) > self._endless
+        if self._is_on_a_plateau():
+            self._step_back(point)
+        self.was_endless = self.step * self._norm(self._qp.step, self._has_users_endless) > self._endless
         was_cut = self.step < first_step
         self.reach = _REACH_GROWTH * max(self.step * self._length, 0.0 if was_cut else self.reach)
         return self._best
+
+    @cython.cfunc
+    def _is_on_a_plateau(self) -> cython.bint:
+        """Whether the step gained far less than a parabola would, and yet ended where all is flat.
+
+        A step that overshoots into the tail of an exponential does that, and its end passes every test.
+        """
+        merit = self._merit
+        promised = -self.step * merit.slope
+        gain = merit.value - merit.at(self._best, self.step)
+        if not merit.rounding < _FLAT * gain < _FLAT * _POOR_GAIN * promised:
+            return False
+        return fabs(self.step * self._slope(self._best, self.step)) < _FLAT * gain
+
+    @cython.cfunc
+    def _step_back(self, point: Point) -> cython.void:
+        """Shorten the step for as long as that is no worse, and keep the lowest point."""
+        lowest = self._merit.at(self._best, self.step)
+        step = self.step
+        for _ in range(_TRIALS):
+            step *= _BACK
+            self._move(point, step)
+            trial = self._evaluator.at(self._x)
+            value = self._value(trial, step)
+            if not value <= lowest + self._merit.rounding:
+                return
+            if value < lowest and self._evaluator.differentiate(trial):
+                lowest = value
+                self._best = trial
+                self.step = step
 
     @cython.cfunc
     def _try(self, point: Point, step: cython.double) -> cython.double:
@@ -164,10 +204,19 @@ class LineSearch:
         return length
 
     @cython.cfunc
-    def _first_step(self, point: Point) -> cython.double:
+    def _norm(self, x: cython.double[::1], in_users_units: cython.bint) -> cython.double:
+        """A limit that the user has set holds in the user's units, and a default in the engine's."""
         n = self._qp.n
-        p = self._qp.step
-        limit = self._step_limit * (1.0 + sqrt(dot(point.x, point.x, n))) / sqrt(dot(p, p, n))
+        if in_users_units:
+            x = np.multiply(x[:n], self._qp.sizes.units[:n])
+        return sqrt(dot(x, x, n))
+
+    @cython.cfunc
+    def _first_step(self, point: Point) -> cython.double:
+        size = self._norm(point.x, False)
+        if self._has_users_step_limit:
+            size = self._norm(np.add(point.x, self._qp.sizes.offsets), True)
+        limit = self._step_limit * (1.0 + size) / self._norm(self._qp.step, self._has_users_step_limit)
         if limit < 1.0:
             self.marks.append(Mark.STEP_LIMIT)
         return min(1.0, limit, self.reach / self._length)
@@ -229,3 +278,14 @@ class LineSearch:
         self._is_bent = True
         self.marks.append(Mark.CORRECTED)
         return True
+
+
+@cython.cfunc
+def _lowest_objective(qp: Subproblem, settings: Settings) -> cython.double:
+    """The value that counts as unbounded. Unless the user says otherwise, none does within finite bounds."""
+    if settings.departs("unbounded_objective_value"):
+        return -settings.unbounded_objective_value / qp.sizes.objective_unit
+    for j in range(qp.n):
+        if not isfinite(qp.upper[j] - qp.lower[j]):
+            return -settings.unbounded_objective_value
+    return -INFINITY

@@ -8,8 +8,8 @@ cdef class LinearStart:
     cdef readonly SparseMatrix matrix
     cdef object _problem, _plan, _settings
     cdef Monitor _monitor
-    cdef double[::1] _lower, _upper, _row_lower, _row_upper, _low, _high
-    cdef double _tolerance
+    cdef double[::1] _lower, _upper, _row_lower, _row_upper, _low, _high, _offsets
+    cdef double _tolerance, _rounding
 
     cpdef object project(self, double[::1] x)
     cdef void _clip(self, double[::1] x)

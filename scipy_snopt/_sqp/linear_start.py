@@ -3,6 +3,7 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
+from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
@@ -43,6 +44,11 @@ class LinearStart:
         self._row_lower = problem.linear_lower
         self._row_upper = problem.linear_upper
         self._tolerance = settings.minor_feasibility_tolerance
+        self._offsets = reals(problem.n)
+        if problem.units is not None:
+            self._offsets = problem.offsets
+            # A unit over the user's may be a large origin taken for a size, and must not loosen the rows.
+            self._tolerance /= max(1.0, problem.units.variables.max())
         self._low = reals(problem.n + problem.n_linear_rows)
         self._high = reals(problem.n + problem.n_linear_rows)
 
@@ -75,6 +81,7 @@ class LinearStart:
         n = matrix.n_columns
         rows = reals(matrix.n_rows)
         sizes = reals(matrix.n_rows)
+        terms = reals(matrix.n_rows)
         for j in range(n):
             self._low[j] = self._lower[j] - x[j]
             self._high[j] = self._upper[j] - x[j]
@@ -82,12 +89,15 @@ class LinearStart:
                 i = matrix.index[k]
                 entry = matrix.value[k]
                 rows[i] += entry * x[j]
-                sizes[i] = max(sizes[i], min(fabs(entry), 1.0) + 1e-6 * fabs(entry * x[j]))
-        worst = 0.0
+                sizes[i] = max(sizes[i], min(fabs(entry), 1.0))
+                terms[i] += fabs(entry * (x[j] + self._offsets[j]))
+        worst = self._rounding = 0.0
         for i in range(matrix.n_rows):
             self._low[n + i] = self._row_lower[i] - rows[i]
             self._high[n + i] = self._row_upper[i] - rows[i]
-            worst = max(worst, max(self._low[n + i], -self._high[n + i]) / (sizes[i] or 1.0))
+            violation = max(self._low[n + i], -self._high[n + i]) - solve_rounding(terms[i])
+            worst = max(worst, violation / (sizes[i] or 1.0))
+            self._rounding = max(self._rounding, solve_rounding(terms[i]) / (sizes[i] or 1.0))
         return worst
 
     @cython.cfunc
@@ -120,7 +130,7 @@ class LinearStart:
         solver.optimality_iterations = self._settings.proximal_iterations_limit
         program.optimality_tolerance = _NEAR_ENOUGH
         for factor in (_TIGHTER, 1.0):
-            program.feasibility_tolerance = factor * self._tolerance
+            program.feasibility_tolerance = max(factor * self._tolerance, self._rounding)
             status = solver.solve(program, solution)
             if status in (OPTIMAL, ITERATION_LIMIT):
                 break

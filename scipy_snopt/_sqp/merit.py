@@ -6,6 +6,7 @@ together toward the QP's solution.
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
@@ -51,7 +52,8 @@ class Merit:
     @cython.exceptval(check=False)
     def _best_slack(self, i: cython.int, row: cython.double, multiplier: cython.double) -> cython.double:
         """The slack that minimizes M, given a positive penalty."""
-        qp, penalty = self._qp, self.penalties[i]
+        qp = self._qp
+        penalty = self.penalties[i]
         lower, upper = qp.lower[qp.n + i], qp.upper[qp.n + i]
         free = row - multiplier / penalty
         pull = self._price(i) / penalty if qp.elastic_weight else INFINITY
@@ -68,10 +70,12 @@ class Merit:
         With no more than the least, the minimizer along the line often falls short of the full step.
         """
         qp, n = self._qp, self._qp.n
-        slope, squares = qp.slope, 0.0
-        self.rounding = 4e-16 * fabs(point.objective) + _NOISE_BAND * noise[0]
+        slope = qp.slope
+        squares = 0.0
+        self.rounding = rounding(fabs(point.objective)) + _NOISE_BAND * noise[0]
         for i in range(self._k):
-            row, price = point.rows[i], self._price(i)
+            row = point.rows[i]
+            price = self._price(i)
             if qp.elastic_weight:
                 self.multipliers[i] = min(max(self.multipliers[i], -price), price)
             multiplier = self.multipliers[i]
@@ -84,7 +88,7 @@ class Merit:
             rate = qp.step[n + i] - (qp.target[n + i] - self._slacks[i])
             slope -= multiplier * rate + (qp.multipliers[i] - multiplier) * residual
             slope += price * (qp.violation(n + i, qp.target[n + i]) - qp.violation(n + i, self._slacks[i]))
-            error = 4e-16 * (fabs(row) + qp.row_terms[i]) + _NOISE_BAND * noise[i + 1]
+            error = rounding(fabs(row) + qp.row_terms[i]) + _NOISE_BAND * noise[i + 1]
             self._weights[i] = -residual * rate
             self._least[i] = max(self._weights[i], 0.0) if fabs(residual) > error else 0.0
             squares += self._least[i] ** 2
@@ -103,7 +107,8 @@ class Merit:
     def _set_penalties(self, factor: cython.double) -> cython.void:
         """Penalties may fall, but each change of trend raises the floor, so they settle in the end."""
         for i in range(self._k):
-            least, penalty = factor * self._least[i], self.penalties[i]
+            least = factor * self._least[i]
+            penalty = self.penalties[i]
             if penalty >= _EXCESS * (least + self._floor):
                 penalty = sqrt(penalty * (least + self._floor))
             self.penalties[i] = max(least, penalty)
@@ -111,7 +116,8 @@ class Merit:
         if (norm - self.penalty_norm) * self._trend < 0.0:
             self._floor *= 2.0
         if norm != self.penalty_norm:
-            self._trend, self.penalty_norm = norm - self.penalty_norm, norm
+            self._trend = norm - self.penalty_norm
+            self.penalty_norm = norm
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -124,16 +130,20 @@ class Merit:
     def at(self, trial: Point, step: cython.double) -> cython.double:
         """φ(step). A slack with a penalty takes its best value at once, as the next reset would give it."""
         qp, n = self._qp, self._qp.n
-        value, self._slope_in_place = trial.objective, 0.0
+        value = trial.objective
+        self._slope_in_place = 0.0
         for i in range(self._k):
-            row, change = trial.rows[i], qp.multipliers[i] - self.multipliers[i]
-            multiplier, price = self.multipliers[i] + step * change, self._price(i)
+            row = trial.rows[i]
+            change = qp.multipliers[i] - self.multipliers[i]
+            multiplier = self.multipliers[i] + step * change
+            price = self._price(i)
             if self.penalties[i] > 0.0:
                 slack = self._best_slack(i, row, multiplier)
                 value += price * qp.violation(n + i, slack)
             else:
                 slack_rate = qp.target[n + i] - self._slacks[i]
-                slack, before = self._slacks[i] + step * slack_rate, qp.violation(n + i, self._slacks[i])
+                slack = self._slacks[i] + step * slack_rate
+                before = qp.violation(n + i, self._slacks[i])
                 price_rate = price * (qp.violation(n + i, qp.target[n + i]) - before)
                 value += price * before + step * price_rate
                 self._slope_in_place += multiplier * slack_rate + price_rate

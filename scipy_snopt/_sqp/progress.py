@@ -4,6 +4,8 @@ import cython
 from cython.cimports.libc.math import INFINITY
 
 _PATIENCE = cython.declare(cython.int, 10)  # major iterations; a healthy solve gains in far fewer
+_SLOWED = cython.declare(cython.int, 3)  # short steps in a row, which are worth a few calls to explain
+_FIRST_REVIEW = cython.declare(cython.int, 50)  # major iterations; most solves in good units take fewer
 _SHORT_STEP = cython.declare(cython.double, 1e-2)  # a model that is this far off is worse than none
 _LOWER_ERROR = cython.declare(cython.double, 0.9)  # a smaller fall in the error may be chance
 
@@ -25,15 +27,20 @@ class Progress:
         The factor on the QP's tolerances; the last major at which the differences were fitted.
     resets, objective_at_reset
         Resets of the Hessian since the objective last moved; its value at the last one.
-    jumps, is_polished
-        Jumps to a new point; whether the step on central differences has been taken.
+    jumps, kinks, is_polished
+        Jumps to a new point; runs of the bundle method; whether a step has been taken on central differences.
+    diagnosed_at, next_diagnosis, next_review
+        The last major at which the functions' smoothness was looked into, and the first at which it may
+        be again; the same for the units.
     """
 
-    def __init__(self) -> None:
-        self.idle = self.crawling = self.lingering = self.resets = self.jumps = 0
+    def __init__(self, major: cython.int) -> None:
+        self.next_diagnosis = major
+        self.next_review = 2 * major + _FIRST_REVIEW
+        self.idle = self.crawling = self.lingering = self.resets = self.jumps = self.kinks = 0
         self.least_error = self.objective_at_reset = INFINITY
         self.tightening = 1.0
-        self.refined_at = -1
+        self.refined_at = self.diagnosed_at = -1
         self.is_polished = False
 
     @cython.ccall
@@ -48,6 +55,10 @@ class Progress:
     @cython.ccall
     def is_idle(self) -> cython.bint:
         return self.idle >= _PATIENCE
+
+    @cython.ccall
+    def has_slowed(self) -> cython.bint:
+        return self.crawling >= _SLOWED
 
     @cython.ccall
     def is_crawling(self) -> cython.bint:

@@ -18,7 +18,8 @@ cdef class Subproblem:
     cdef readonly QPSolver solver
     cdef readonly Point point
     cdef readonly Sizes sizes
-    cdef SparseMatrix _linear, _matrix
+    cdef readonly SparseMatrix matrix
+    cdef SparseMatrix _linear
     cdef Solution _corrected
     cdef Monitor _monitor
     cdef object _scaling, _nonlinear

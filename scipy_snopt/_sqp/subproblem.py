@@ -23,6 +23,9 @@ from scipy_snopt._model.settings import Settings
 _DRIFT = cython.declare(cython.double, 0.1)  # the part of its tolerance by which a linear row may drift
 # A row's scale follows its gradient down only this far, since magnifying a vanishing row magnifies its noise.
 _LEAST_ROW_SCALE = cython.declare(cython.double, 1e-2)
+_UNREACHED = cython.declare(
+    cython.double, 1e-6
+)  # the part of a unit that was found, and never used, that counts
 _LOOSEST = cython.declare(cython.double, 1e-6)  # the QP's feasibility tolerance, whatever the rounding error
 
 
@@ -39,9 +42,9 @@ class Subproblem:
     reduced
         g − Aᵀπ with the point's own gradient, and then π, which `multipliers` also shows.
 
-    A row's `row_norm` is its largest derivative, and `row_terms` is Σ|a_ij (x_j + offset_j)|, to which its
-    rounding error is proportional. `row_floor` is the largest |a_ij| trusted_j so far, up to 1.
-    `slope` is gᵀp and `curvature` pᵀHp.
+    `matrix` holds the rows' derivatives. A row's `row_norm` is the largest of them, and `row_terms` is
+    Σ|a_ij (x_j + offset_j)|, to which its rounding error is proportional. `row_floor` is the largest
+    |a_ij| trusted_j so far, up to 1. `slope` is gᵀp and `curvature` pᵀHp.
     """
 
     def __init__(
@@ -87,9 +90,9 @@ class Subproblem:
     def linearize(self, point: Point) -> None:
         n, k, jacobian = self.n, self.n_nonlinear_rows, point.row_gradients
         self.point = point
-        if self._matrix is None or self._place.shape[0] != jacobian.start[k]:
+        if self.matrix is None or self._place.shape[0] != jacobian.start[k]:
             self._stack(jacobian)
-        matrix = self._matrix
+        matrix = self.matrix
         for place in range(jacobian.start[k]):
             matrix.value[self._place[place]] = jacobian.value[place]
         assign(point.x, self.value, n)
@@ -107,19 +110,24 @@ class Subproblem:
 
     @cython.cfunc
     def _measure_rows(self) -> cython.void:
-        matrix = self._matrix
+        matrix = self.matrix
         sizes = self.sizes
         sizes.note(self.point.x)
         fill(self.row_norm, 0.0)
         fill(self.row_terms, 0.0)
         for j in range(self.n):
             magnitude = fabs(self.point.x[j] + sizes.offsets[j])
+            trusted = (
+                sizes.trusted[j]
+                if sizes.units[j] == 1.0
+                else min(sizes.trusted[j], max(sizes.reached[j], _UNREACHED))
+            )
             for place in range(matrix.start[j], matrix.start[j + 1]):
                 i = matrix.index[place]
                 entry = fabs(matrix.value[place])
                 self.row_norm[i] = max(self.row_norm[i], entry)
                 self.row_terms[i] += entry * magnitude
-                self.row_floor[i] = min(1.0, max(self.row_floor[i], entry * sizes.trusted[j]))
+                self.row_floor[i] = min(1.0, max(self.row_floor[i], entry * trusted))
 
     @cython.cfunc
     def _stack(self, jacobian: SparseMatrix) -> cython.void:
@@ -140,7 +148,7 @@ class Subproblem:
                 j = jacobian.index[place]
                 self._place[place], matrix.index[filled[j]] = filled[j], i
                 filled[j] += 1
-        self._matrix: SparseMatrix = matrix
+        self.matrix: SparseMatrix = matrix
         self.program.matrix = with_values(matrix, reals(matrix.start[n]))
 
     @cython.cfunc
@@ -157,11 +165,11 @@ class Subproblem:
         if self._scales_columns:
             scalable[:] = 1
             np.asarray(scalable)[self._nonlinear] = scales_all
-        geometric_scales(self._matrix, first_row, scalable, self._scale_tolerance, self.scales, self._monitor)
+        geometric_scales(self.matrix, first_row, scalable, self._scale_tolerance, self.scales, self._monitor)
 
     @cython.cfunc
     def _pose(self) -> cython.void:
-        n, program, matrix, scales = self.n, self.program, self._matrix, self.scales
+        n, program, matrix, scales = self.n, self.program, self.matrix, self.scales
         for j in range(n):
             program.cost[j] = self.point.gradient[j] * scales[j]
             for place in range(matrix.start[j], matrix.start[j + 1]):
@@ -218,7 +226,7 @@ class Subproblem:
     @cython.cfunc
     def set_reduced_gradient(self) -> cython.void:
         assign(self.point.gradient, self.reduced, self.n)
-        self._matrix.add_transposed_product(-1.0, self.multipliers, self.reduced)
+        self.matrix.add_transposed_product(-1.0, self.multipliers, self.reduced)
 
     @cython.cfunc
     def _target(self, solution: Solution, j: cython.int) -> cython.double:

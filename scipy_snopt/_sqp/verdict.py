@@ -18,8 +18,11 @@ from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._sqp import recovery
 from scipy_snopt._sqp.course import Next, Verdict
+from scipy_snopt._sqp.probes.mismatch import Mismatch
+from scipy_snopt._sqp.probes.noise_limit import accuracy_under_noise
 
 _POLISHED = cython.declare(cython.double, 1e-2)  # of the target; a smaller error needs no further step
+_BETWEEN_DIAGNOSES = cython.declare(cython.int, 5)  # majors, and a quarter of those so far
 _NEGLIGIBLE_PART = 1e-12  # of a ray, which is then rounding error
 
 
@@ -33,7 +36,7 @@ def judge(work: Workspace) -> Verdict:
             return Next.STEP
     if convergence.on_target or (convergence.is_solved() and work.progress.has_lingered()):
         return _confirm(work)
-    if work.evaluator.is_rough() and convergence.is_nearly_optimal():
+    if work.evaluator.is_rough() and (convergence.is_nearly_optimal() or _may_be_rounded(work)):
         recovery.FIT_DIFFERENCES.attempt(work)
         return Next.SOLVE_QP
     if work.search.is_past_lowest(work.point) or work.search.was_endless:
@@ -45,6 +48,16 @@ def judge(work: Workspace) -> Verdict:
             return Next.SOLVE_QP
         return _infeasible_ending(work)
     return Next.STEP
+
+
+@cython.cfunc
+def _may_be_rounded(work: Workspace) -> cython.bint:
+    """Whether a function comes in single precision, or a violated row looks flat."""
+    qp = work.qp
+    for i in range(qp.n_nonlinear_rows):
+        if qp.row_norm[i] == 0.0 and qp.violation(qp.n + i, qp.value[qp.n + i]) > 0.0:
+            return True
+    return bool(work.evaluator.calls.in_single_precision())
 
 
 @cython.cfunc
@@ -64,9 +77,44 @@ def _confirm(work: Workspace) -> Verdict:
             return Next.SOLVE_QP
         if recovery.EXTEND_PATTERNS.attempt(work):
             return Next.SOLVE_QP
-        if not work.convergence.holds_despite(_gradient_errors(work)):
+        holds = work.convergence.holds_despite(_gradient_errors(work))
+        multipliers = work.qp.multipliers[: work.qp.n_nonlinear_rows]
+        is_doubtful = not holds or evaluator.differences.may_straddle(
+            work.convergence.slope_scale, multipliers
+        )
+        if is_doubtful and (verdict := diagnose(work, True)) is not None:
+            return verdict
+        if not (holds or _is_as_good_as_noise_allows(work)):
             return Inform.CANNOT_IMPROVE
-    return Inform.OPTIMAL if evaluator.sense else Inform.FEASIBLE
+    return success(work)
+
+
+def success(work: Workspace) -> Inform:
+    return Inform.OPTIMAL if work.evaluator.sense else Inform.FEASIBLE
+
+
+@cython.cfunc
+def _is_as_good_as_noise_allows(work: Workspace) -> cython.bint:
+    work.journal.findings.accuracy = accuracy_under_noise(work, np.asarray(_gradient_errors(work)))
+    return work.journal.findings.accuracy is not None
+
+
+@cython.ccall
+def diagnose(work: Workspace, is_urgent: cython.bint = False) -> Verdict | None:
+    """Whether a kink or a wrong derivative holds the steps back. None if neither shows, or it is too soon."""
+    progress = work.progress
+    major = work.journal.major
+    if major < progress.next_diagnosis and not (is_urgent and progress.diagnosed_at != major):
+        return None
+    progress.diagnosed_at = major
+    progress.next_diagnosis = major + _BETWEEN_DIAGNOSES + major // 4
+    mismatch = Mismatch(work)
+    if mismatch.shows_kink():
+        return Next.FOLLOW_KINK
+    if (fault := mismatch.wrong_derivative()) is not None and not work.convergence.is_solved():
+        work.journal.findings.fault = fault
+        return _stalled_ending(work)
+    return None
 
 
 @cython.cfunc
@@ -85,7 +133,12 @@ def check_limits(work: Workspace) -> Verdict:
         return _confirm(work) if work.convergence.is_solved() else Inform.MAJOR_ITERATION_LIMIT
     if monitor.observer.checkpoint_is_due(work.journal.major, monitor.iterations):
         monitor.observer.checkpoint(work.save())
-    return Inform.TIME_LIMIT if monitor.out_of_time() else Next.STEP
+    if monitor.out_of_time():
+        return Inform.TIME_LIMIT
+    if work.journal.major >= work.progress.next_review:
+        work.progress.next_review = 2 * work.journal.major
+        return Next.REVIEW_UNITS
+    return Next.STEP
 
 
 @cython.ccall
@@ -94,6 +147,8 @@ def judge_stall(work: Workspace) -> Verdict:
     convergence = work.convergence
     if convergence.is_solved():
         return _confirm(work)
+    if not work.search.met_undefined and (verdict := diagnose(work)) is not None:
+        return verdict
     if recovery.try_first(work, recovery.TO_SHARPEN_THE_STEP):
         return Next.SOLVE_QP
     if convergence.feasible and convergence.is_optimal_at_stall(_gradient_errors(work)):
@@ -102,13 +157,22 @@ def judge_stall(work: Workspace) -> Verdict:
         return Next.SOLVE_QP
     if work.search.met_undefined:
         return Inform.UNDEFINED_REGION
+    if (verdict := diagnose(work, True)) is not None:
+        return verdict
+    if _is_as_good_as_noise_allows(work):
+        return success(work)
     if recovery.is_plainly_infeasible(work):
         if recovery.try_first(work, recovery.WHILE_INFEASIBLE):
             return Next.SOLVE_QP
         return _infeasible_ending(work)
     if work.search.met_violation_limit:
         return Inform.VIOLATION_LIMIT
-    return Inform.INACCURATE if convergence.is_nearly_optimal() else Inform.CANNOT_IMPROVE
+    return _stalled_ending(work)
+
+
+@cython.cfunc
+def _stalled_ending(work: Workspace) -> Inform:
+    return Inform.INACCURATE if work.convergence.is_nearly_optimal() else Inform.CANNOT_IMPROVE
 
 
 @cython.cfunc

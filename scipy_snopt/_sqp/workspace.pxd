@@ -12,6 +12,7 @@ from scipy_snopt._sqp.linear_start cimport LinearStart
 from scipy_snopt._sqp.merit cimport Merit
 from scipy_snopt._sqp.progress cimport Progress
 from scipy_snopt._sqp.subproblem cimport Subproblem
+from scipy_snopt._sqp.trail cimport Trail
 
 @cython.final
 cdef class Workspace:
@@ -28,12 +29,13 @@ cdef class Workspace:
     cdef readonly Elastic elastic
     cdef readonly Incumbent incumbent
     cdef readonly Progress progress
+    cdef readonly Trail trail
     cdef readonly Journal journal
     cdef readonly Monitor monitor
 
     cpdef adopt_model(self, object method)
     cpdef double[::1] first_diagonal(self)
-    cpdef start_afresh(self, Point point)
+    cpdef start_afresh(self, Point point, object mark=*)
     cdef void return_to_best(self, bint by_violation)
     cpdef object save(self)
     cpdef load(self, object restart)

@@ -4,25 +4,22 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.vectors import assign, reals, to_numpy
-from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
 from cython.cimports.scipy_snopt._sqp.elastic import Elastic
-from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._sqp.frame import Frame
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 from cython.cimports.scipy_snopt._sqp.hessians.model import HessianModel
 from cython.cimports.scipy_snopt._sqp.incumbent import Incumbent
 from cython.cimports.scipy_snopt._sqp.journal import Journal
 from cython.cimports.scipy_snopt._sqp.line_search import LineSearch
-from cython.cimports.scipy_snopt._sqp.linear_start import LinearStart
 from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.progress import Progress
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
+from cython.cimports.scipy_snopt._sqp.trail import Trail
 
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.methods import Method
-from scipy_snopt._model.plan import Plan
-from scipy_snopt._model.records import Restart
-from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.records import Restart, UnitsRecord
 from scipy_snopt._sqp.hessians.choice import make_model
 
 _FIRST_MOVE = cython.declare(cython.double, 0.01)  # of a large variable, which is often a good guess already
@@ -36,31 +33,29 @@ class Workspace:
     `has_ray` says that the last QP's ray is one of the problem itself.
     """
 
-    def __init__(
-        self,
-        evaluator: Evaluator,
-        linear_start: LinearStart,
-        point: Point,
-        plan: Plan,
-        settings: Settings,
-        journal: Journal,
-        monitor: Monitor,
-    ) -> None:
-        self.evaluator = evaluator
-        self.linear_start = linear_start
+    def __init__(self, frame: Frame, point: Point, journal: Journal) -> None:
+        self.evaluator = evaluator = frame.evaluator
+        self.linear_start = frame.linear_start
+        self.plan = frame.plan
+        self.settings = settings = frame.settings
+        self.monitor = monitor = frame.monitor
         self.point = point
         self.has_ray = False
-        self.plan = plan
-        self.settings = settings
         self.journal = journal
-        self.monitor = monitor
-        self.qp = qp = Subproblem(evaluator.problem, linear_start.matrix, point, plan, settings, monitor)
+        journal.change = frame.change
+        if frame.change is not None:
+            units = frame.change.units
+            monitor.observer.units(UnitsRecord(units.origin, units.variables, units.rows, units.objective))
+        self.qp = qp = Subproblem(
+            evaluator.problem, self.linear_start.matrix, point, self.plan, settings, monitor
+        )
+        self.trail = Trail(qp)
         self.merit = Merit(qp, settings.penalty_parameter)
         self.search = LineSearch(evaluator, qp, self.merit, point, settings)
-        self.convergence = Convergence(qp, settings)
+        self.convergence = Convergence(qp, settings, frame.first_row_units())
         self.elastic = Elastic(qp, settings, monitor.observer)
         self.incumbent = Incumbent(qp, point)
-        self.progress = Progress()
+        self.progress = Progress(journal.major)
 
     @cython.ccall
     def adopt_model(self, method: Method | None) -> None:
@@ -87,15 +82,17 @@ class Workspace:
         return diagonal
 
     @cython.ccall
-    def start_afresh(self, point: Point) -> None:
+    def start_afresh(self, point: Point, mark: Mark = Mark.RESET) -> None:
         """Go on from a point that no search led to, and forget what was learnt elsewhere."""
+        self.trail.note_move(self.point, point)
         self.point = point
         self.progress.least_error = INFINITY
+        self.progress.crawling = self.progress.idle = 0
         self.qp.set_elastic(0.0)
         self.search.start_at(point)
         self.merit.clear()
         self.model.start(point, self.first_diagonal())
-        self.journal.begin_major(0.0, [Mark.RESET])
+        self.journal.begin_major(0.0, [mark])
 
     @cython.cfunc
     def return_to_best(self, by_violation: cython.bint) -> cython.void:
@@ -116,8 +113,15 @@ class Workspace:
         memory = {} if self.model is None else self.model.save()
         memory["penalties"] = to_numpy(self.merit.penalties)
         memory["floors"] = np.array([floors[0], floors[1], self.point.objective])
+        memory["trail"] = np.array(self.trail.marks)
         state = np.array(qp.solution.state)
-        return Restart(to_numpy(self.point.x), state, to_numpy(qp.multipliers), qp.n_nonlinear_rows, memory)
+        x = to_numpy(self.point.x)
+        multipliers = to_numpy(qp.multipliers)
+        if (change := self.journal.change) is not None:
+            x = change.given_x(x)
+            multipliers *= change.units.objective / change.units.rows
+            memory |= change.units.save() | {"trusted": to_numpy(qp.sizes.trusted)}
+        return Restart(x, state, multipliers, qp.n_nonlinear_rows, memory)
 
     @cython.ccall
     def load(self, restart: Restart) -> None:
@@ -129,8 +133,13 @@ class Workspace:
             return
         qp.solution.warm = True
         np.asarray(qp.solution.state)[:] = restart.state
-        np.asarray(qp.multipliers)[:] = restart.multipliers
-        np.asarray(self.merit.multipliers)[:] = restart.multipliers[:n_rows]
+        multipliers = restart.multipliers * qp.sizes.units[qp.n :] / qp.sizes.objective_unit
+        np.asarray(qp.multipliers)[:] = multipliers
+        np.asarray(self.merit.multipliers)[:] = multipliers[:n_rows]
+        if np.shape(memory.get("trusted", ())) == (qp.n,):
+            np.asarray(qp.sizes.trusted)[:] = np.clip(memory["trusted"], qp.sizes.trusted, 1.0)
+        if np.shape(memory.get("trail", ())) == np.shape(self.trail.marks):
+            np.asarray(self.trail.marks)[:] = memory["trail"]
         if np.shape(memory.get("penalties", ())) == (n_rows,):
             np.asarray(self.merit.penalties)[:] = np.abs(memory["penalties"])
         # The scales of the tests are those of the saved problem, so they hold only if this is that problem.

@@ -7,14 +7,17 @@ cdef class Caller:
     cdef public long long n_values, n_derivatives, n_hessians
     cdef public int size, first_row
     cdef readonly double seconds
-    cdef readonly bint ran_out_of_memory
+    cdef readonly bint ran_out_of_memory, is_single
+    cdef object _change, _own_units
     cdef long long limit
     cdef int n
 
+    cpdef object given_x(self, object x)
     cpdef check_limits(self, int number)
     cpdef object timed(self, object function, tuple args)
     cpdef object value(self, object x)
     cpdef object checked(self, object value, object dtype)
+    cdef object _shaped(self, object value, object dtype)
     cpdef object derivative(self, object x)
 
 @cython.final
@@ -31,6 +34,8 @@ cdef class Calls:
     cdef readonly list blocks, differentiated
     cdef readonly int n_rows
     cdef readonly bint has_sizes
+    cdef double _infinity
 
-    cpdef settle_sizes(self, double infinity)
+    cpdef settle_sizes(self)
+    cpdef object in_single_precision(self)
     cpdef object counts(self)

@@ -1,6 +1,6 @@
-"""Every call of a user's function: it gets a copy of x, and is counted, timed and checked."""
+"""Every call of a user's function: it is counted, timed and checked, and its units are converted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -13,7 +13,8 @@ from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Counts, Indices, Vector
-from scipy_snopt._sqp.functions.returns import as_matrix, as_scalar, as_vector
+from scipy_snopt._sqp.functions.returns import as_matrix, as_scalar, as_vector, is_single
+from scipy_snopt._sqp.units.change import Change, scaled
 
 _ndarray = np.ndarray
 _FLOAT = np.dtype(float)
@@ -24,6 +25,7 @@ class Caller:
     """Calls one function. What it returns is valid only until the next call, and it may overwrite x.
 
     `limit` is the most values allowed, or 0. `stopped` is the inform for a StopIteration from within.
+    `is_single` says that the function has returned float32.
     """
 
     def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
@@ -36,12 +38,23 @@ class Caller:
         self.stopped = Inform.STOPPED_IN_FUNCTION
         self.n_values = self.n_derivatives = self.n_hessians = 0
         self.seconds = 0.0
-        self.ran_out_of_memory = False
+        self._change: Change | None = None
+        self.ran_out_of_memory = self.is_single = False
 
     @property
     def places(self) -> Indices:
         """Where its values lie in the stack, which holds the objective and then the nonlinear rows."""
         raise NotImplementedError
+
+    def adopt(self, change: Change, own_units: Any) -> None:
+        """From now on take x, and give values, in the engine's units."""
+        self._change = change
+        self._own_units = own_units
+
+    @cython.ccall
+    def given_x(self, x: Any) -> Any:
+        """A point as the function must get it."""
+        return x if self._change is None else self._change.given_x(x)
 
     @cython.ccall
     def check_limits(self, number: cython.int) -> None:
@@ -71,20 +84,35 @@ class Caller:
     def value(self, x: Any) -> Any:
         self.check_limits(1)
         self.n_values += 1
-        return self.checked(self.timed(self.function.value, (x, *self.function.args)), x.dtype)
+        return self.checked(self.timed(self.function.value, (self.given_x(x), *self.function.args)), x.dtype)
 
     @cython.ccall
     def checked(self, value: Any, dtype: Any) -> Any:
         """A value as the function returned it, in the form that the engine takes."""
+        value = self._shaped(value, dtype)
+        return value if self._change is None else _divided(value, self._own_units)
+
+    @cython.cfunc
+    def _shaped(self, value: Any, dtype: Any) -> Any:
         raise NotImplementedError
 
     @cython.ccall
     def derivative(self, x: Any) -> Any:
         self.n_derivatives += 1
-        return self.timed(self.function.derivative, (x, *self.function.args))
+        return self.timed(self.function.derivative, (self.given_x(x), *self.function.args))
 
     def hessian(self, x: Vector, weights: Vector) -> Any:
         """A dense or CSR matrix, or a function that multiplies by it. Only rows have `weights`."""
+        if self._change is None:
+            return self._hessian(x, weights)
+        units = self._change.units
+        hessian = self._hessian(self.given_x(x), weights / units.rows[: len(weights)])
+        factors = units.variables / (units.objective if isinstance(self, ObjectiveCaller) else 1.0)
+        if callable(hessian):
+            return lambda vector: factors * hessian(units.variables * vector)
+        return scaled(hessian, factors, units.variables)
+
+    def _hessian(self, x: Vector, weights: Vector) -> Any:
         raise NotImplementedError
 
     def _given_hessian(self, args: tuple[Any, ...]) -> Any:
@@ -112,18 +140,23 @@ class ObjectiveCaller(Caller):
     def places(self) -> Indices:
         return np.zeros(1, np.intc)
 
-    @cython.ccall
-    def checked(self, value: Any, dtype: Any) -> Any:
+    @cython.cfunc
+    def _shaped(self, value: Any, dtype: Any) -> Any:
         if isinstance(value, float):
             return value
+        self.is_single |= is_single(value)
         return as_scalar(value, complex if dtype.kind == "c" else float)[0]
 
     @cython.ccall
     def derivative(self, x: Any) -> Any:
         value = Caller.derivative(self, x)
-        return value if _is_array(value, (self.n,)) else as_vector(value, "The gradient", self.n)
+        if not _is_array(value, (self.n,)):
+            value = as_vector(value, "The gradient", self.n)
+        return (
+            value if self._change is None else _divided(value, self._own_units / self._change.units.variables)
+        )
 
-    def hessian(self, x: Vector, weights: Vector) -> Any:
+    def _hessian(self, x: Vector, weights: Vector) -> Any:
         function = self.function
         if function.hessian is not None:
             return self._given_hessian((x, *function.args))
@@ -151,10 +184,11 @@ class RowsCaller(Caller):
     def places(self) -> Indices:
         return np.arange(1 + self.first_row, 1 + self.first_row + self.size, dtype=np.intc)
 
-    @cython.ccall
-    def checked(self, value: Any, dtype: Any) -> Any:
+    @cython.cfunc
+    def _shaped(self, value: Any, dtype: Any) -> Any:
         if _is_array(value, (self.size,)):
             return value
+        self.is_single |= is_single(value)
         size = None if self.size < 0 else self.size
         vector = as_vector(value, self.function.name, size, complex if dtype.kind == "c" else float)
         self.size = len(vector)
@@ -164,11 +198,13 @@ class RowsCaller(Caller):
     def derivative(self, x: Any) -> Any:
         value = Caller.derivative(self, x)
         shape = (self.size, self.n)
-        if _is_array(value, shape):
+        if not _is_array(value, shape):
+            value = as_matrix(value, f"The Jacobian of {self.function.name}", shape)
+        if self._change is None:
             return value
-        return as_matrix(value, f"The Jacobian of {self.function.name}", shape)
+        return scaled(value, 1.0 / np.broadcast_to(self._own_units, self.size), self._change.units.variables)
 
-    def hessian(self, x: Vector, weights: Vector) -> Any:
+    def _hessian(self, x: Vector, weights: Vector) -> Any:
         return self._given_hessian((x, weights[self.first_row : self.first_row + self.size].copy()))
 
 
@@ -184,20 +220,40 @@ class Calls:
         self.blocks = [RowsCaller(block, problem.n, evaluations_limit, clock) for block in problem.blocks]
         self.differentiated: list[Caller] = [self.objective] if self.objective and problem.sense else []
         self.n_rows = 0
+        self._infinity = problem.infinity
         self.has_sizes = False
 
     @cython.ccall
-    def settle_sizes(self, infinity: cython.double) -> None:
+    def settle_sizes(self) -> None:
         """After the first values: number the rows, and complete each block's size and limits."""
         caller: RowsCaller
         for caller in self.blocks:
             size = caller.size
-            caller.function.settle(size, infinity)
+            caller.function.settle(size, self._infinity)
             caller.first_row = self.n_rows
             self.n_rows += size
             if size:
                 self.differentiated.append(caller)
         self.has_sizes = True
+
+    def adopt(self, change: Change) -> None:
+        """Rows that have not been evaluated yet keep the user's units."""
+        units = change.units
+        if self.objective is not None:
+            self.objective.adopt(change, units.objective)
+        for caller in self.blocks:
+            end = caller.first_row + caller.size
+            caller.adopt(change, units.rows[caller.first_row : end] if self.has_sizes else 1.0)
+
+    @cython.ccall
+    def in_single_precision(self) -> Sequence[str]:
+        """The names of the functions that have returned float32."""
+        caller: Caller
+        names = []
+        for caller in self.differentiated:
+            if caller.is_single:
+                names.append(caller.function.name)
+        return names
 
     @cython.ccall
     def counts(self) -> Counts:
@@ -214,6 +270,12 @@ class Calls:
             counts.row_hessian.append(caller.n_hessians)
             counts.row_seconds += caller.seconds
         return counts
+
+
+def _divided(value: Any, units: Any) -> Any:
+    """An overflow makes the value infinite, which the solver deals with."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return value / units
 
 
 @cython.cfunc

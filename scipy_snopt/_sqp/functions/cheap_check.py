@@ -3,16 +3,22 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
+from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
 from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
 from scipy_snopt._model.records import DerivativeEntry, Vector
+from scipy_snopt._sqp.functions.region import GOLDEN
 from scipy_snopt._sqp.functions.sampler import places_of
 
 _TOLERANCE = cython.declare(cython.double, 1e-2)  # one forward difference is not to be trusted further
 _NEAR_A_BOUND = cython.declare(cython.double, 1e-4)  # of the room, since a function may be singular there
-_SHORTER, _LONGER, _LONGEST = 0.1, 30.0, 1000.0  # further lengths, against curvature and against noise
+# Further lengths, against curvature and against noise.
+_SHORTER = 0.1
+_LONGER = 30.0
+_LONGEST = 1000.0
+_GOLDEN = cython.declare(cython.double, GOLDEN)
 _CONSISTENT = 0.1  # two estimates agree if they differ by this part of their distance from the given slope
 
 
@@ -59,7 +65,7 @@ class _Comparison:
         self.given[place] = predicted / self.length
         self.estimate[place] = (after - before) / self.length
         miss = fabs(after - before - predicted)
-        if miss > 1e-14 * fabs(before):
+        if miss > solve_rounding(fabs(before)):
             self.errors[place] = miss / (terms + fabs(after - before))
 
 
@@ -111,14 +117,14 @@ def _still_wrong(
 @cython.cfunc
 def _irregular_move(evaluator: Evaluator, point: Point, interval: cython.double) -> cython.double[::1]:
     """A short move toward the farther bound of each variable."""
-    if evaluator.problem.guarded_rows is not None:
+    if evaluator.problem.guarded_rows is not None or evaluator.problem.units is not None:
         return evaluator.sampler.region.move(np.asarray(point.x), interval)
     lower: cython.double[::1] = evaluator.problem.lower
     upper: cython.double[::1] = evaluator.problem.upper
     move = reals(evaluator.n)
     for j in range(evaluator.n):
         x = point.x[j]
-        step = interval * (1.0 + fabs(x)) * (0.5 + 0.5 * ((j + 1) * 0.6180339887 % 1.0))
+        step = interval * (1.0 + fabs(x)) * (0.5 + 0.5 * ((j + 1) * _GOLDEN % 1.0))
         down = _NEAR_A_BOUND * (x - lower[j])
         up = _NEAR_A_BOUND * (upper[j] - x)
         move[j] = (x + (min(step, up) if up >= down else -min(step, down))) - x

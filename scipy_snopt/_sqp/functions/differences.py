@@ -7,18 +7,29 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._linalg.rounding import ROUNDING, solve_rounding
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
 from scipy_snopt._sqp.functions.calls import Caller, ObjectiveCaller, RowsCaller
+from scipy_snopt._sqp.functions.intervals import narrowed, widened
 from scipy_snopt._sqp.functions.quotients import Quotients, difference, join
 from scipy_snopt._sqp.functions.sampler import Sampler, places_of
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
 
 _DETECT_FROM = 200  # variables
 _DETECTION_LENGTHS = (1e-2, 1e-5)
-_WIDEST_INTERVAL = 0.05
+_COMPLEX_STEP = 1e-20  # nothing is subtracted, so any tiny step serves
+_DETECTIONS = 3  # after which a pattern that keeps failing is given up
+# A pattern is tested over this relative move. The slope along it may miss by these parts of its terms and of
+# its second difference, which stands in for the third, and by this many times the noise.
+_TEST_LENGTH = 1e-4
+_TEST_SEED = 7
+_SLOPE_ALLOWED = 1e-5
+_BEND_ALLOWED = 1e-2
+_NOISE_ALLOWED = 20.0
+_SHARP_TURN = 1e-2  # of the gradient: a change in slope within one interval that a kink would explain
 _STEP_OPTIONS = ("absolute_step", "relative_step", "difference_interval", "central_difference_interval")
 
 # The rows and columns of the entries that are NaN in a given derivative.
@@ -41,14 +52,17 @@ class Differences:
     """Forward differences turn central at `calibrate`, which also fits the intervals to the noise."""
 
     def __init__(self, sampler: Sampler, missing: list[Caller], settings: Settings) -> None:
-        self._sampler, self._settings, self._n = sampler, settings, len(sampler.region.lower)
+        self._sampler = sampler
+        self._settings = settings
+        self._n = len(sampler.region.lower)
         self._absolute_step = self._per_variable(settings.absolute_step, "eps")
         relative_step = self._per_variable(settings.relative_step, "finite_diff_rel_step")
         self._intervals = np.full(self._n, settings.central_difference_interval)
         self._adapts = not any(map(settings.departs, _STEP_OPTIONS))
         self.is_central = settings.difference_scheme == "central"
         self._default = _Batch([], settings.difference_scheme, relative_step)
-        self._batches, self._gaps = [self._default], Gaps()
+        self._batches = [self._default]
+        self._gaps = Gaps()
         self._x = self._typical = np.empty(0)
         self._last = join([])
         for caller in missing:
@@ -81,52 +95,65 @@ class Differences:
         else:
             self._default.callers.append(caller)
 
-    def _steps(self, batch: _Batch, x: Vector, scheme: str) -> Vector:
+    def _steps(self, batch: _Batch, x: Vector, scheme: str, intervals: Vector) -> Vector:
+        """The steps that a user sets are in the user's units."""
+        region = self._sampler.region
+        magnitude = np.abs(x + region.offsets)
         if batch.relative_step is not None:
-            return batch.relative_step * np.maximum(np.abs(x), self._typical)
+            return batch.relative_step * np.maximum(magnitude, self._typical)
         if self._absolute_step is not None:
-            return np.maximum(self._absolute_step, 4 * np.spacing(np.abs(x)))
+            return np.maximum(self._absolute_step / region.units, 4 * np.spacing(magnitude))
         if scheme == "complex":
-            return np.full(self._n, 1e-20)
-        return (self._intervals if scheme == "central" else self._settings.difference_interval) * (
-            1 + np.abs(x)
-        )
+            return np.full(self._n, _COMPLEX_STEP)
+        if scheme != "central":
+            intervals = np.full(self._n, self._settings.difference_interval)
+        if not self._adapts:
+            return intervals * (1 / region.units + magnitude)
+        # Terms as large as the origin are rounded, which calls for a step of the root of that error.
+        return np.maximum(intervals * (1 + np.abs(x)), np.sqrt(ROUNDING * np.abs(region.offsets)))
 
     def estimate(self, x: Vector, values: Vector, gaps: Gaps) -> tuple[Indices, Indices, Vector]:
         """Rows in the stack, columns and values. `gaps` has the unknown entries of given derivatives."""
         if not len(self._typical):
-            self._typical = np.where(x == 0, 1.0, np.minimum(np.abs(x), 1.0))
+            magnitude = np.abs(x + self._sampler.region.offsets)
+            self._typical = np.where(magnitude == 0, 1.0, np.minimum(magnitude, 1.0))
         if not np.array_equal(x, self._x):
             self._sampler.forget()
-        self._x, self._gaps = x.copy(), gaps
+        self._x = x.copy()
+        self._gaps = gaps
         for batch in self._batches:
             if batch.must_detect:
                 self._detect(batch, x)
             for caller in batch.callers:
                 caller.n_derivatives += 1
-        self._last = self._quotients(x, values, self.is_central)
+        self._last = self._quotients(x, values, self._intervals if self.is_central else None)
         return self._last[:3]
 
-    def _quotients(self, x: Vector, values: Vector, central: bool) -> Quotients:
+    def _quotients(self, x: Vector, values: Vector, intervals: Vector | None) -> Quotients:
+        """Given `intervals`, forward differences turn central."""
+
         def of(batch: _Batch, callers: list[Caller], wanted: Any = 1.0) -> Quotients:
-            scheme = "central" if central and batch.scheme == "forward" else batch.scheme
-            steps = self._steps(batch, x, scheme) * wanted
+            scheme = "central" if intervals is not None and batch.scheme == "forward" else batch.scheme
+            steps = (
+                self._steps(batch, x, scheme, self._intervals if intervals is None else intervals) * wanted
+            )
             return difference(self._sampler, callers, x, values, steps, scheme, batch.pattern)
 
         parts = [of(batch, batch.callers) for batch in self._batches if batch.callers]
         for caller, (rows, columns) in self._gaps.items():
             found = of(self._default, [caller], np.isin(np.arange(self._n), columns))
             keys = caller.places[rows].astype(np.int64) * self._n + columns
-            unknown = np.isin(found.rows.astype(np.int64) * self._n + found.columns, keys)
-            parts.append(found.where(unknown))
+            parts.append(found.where(np.isin(found.keys(self._n), keys)))
         return join(parts)
 
     def _detect(self, batch: _Batch, x: Vector) -> None:
         """Add what depends on what near x to the pattern. Without one, each column is differenced alone."""
-        demanded, found = self._settings.detect_sparsity == "yes", None
-        batch.must_detect, batch.detections = False, batch.detections + 1
+        demanded = self._settings.detect_sparsity == "yes"
+        found = None
+        batch.must_detect = False
+        batch.detections += 1
         sample = partial(self._sampler.sample, batch.callers)
-        for length in _DETECTION_LENGTHS if batch.detections <= 3 else ():
+        for length in _DETECTION_LENGTHS if batch.detections <= _DETECTIONS else ():
             move = self._sampler.region.move(x, length, batch.detections)
             if np.isfinite(sample([x + 0.5 * move])).all():
                 found = detect_pattern(sample, x, move, np.inf if demanded else self._n)
@@ -144,78 +171,59 @@ class Differences:
         for batch in self._batches:
             if batch.pattern is None or not batch.detections:
                 continue
-            rows, move = places_of(batch.callers), self._sampler.region.move(x, 1e-4, 7)
+            region = self._sampler.region
+            rows = places_of(batch.callers)
+            move = region.move(x, _TEST_LENGTH, _TEST_SEED)
             jacobian = row_gradients.to_scipy().T[rows - 1]
             half, whole = self._sampler.sample(batch.callers, [x + 0.5 * move, x + move]) - values[rows]
-            allowed = 1e-5 * (abs(jacobian) @ np.abs(move)) + 1e-2 * np.abs(whole - 2 * half)
-            rounding = 1e-14 * (np.abs(values[rows]) + abs(jacobian) @ np.abs(x))
-            if not np.all(
-                np.abs(4 * half - whole - jacobian @ move) <= allowed + 20 * noise[rows] + rounding
-            ):
-                batch.must_detect, holds = True, False
+            allowed = _SLOPE_ALLOWED * (abs(jacobian) @ np.abs(move)) + _BEND_ALLOWED * np.abs(
+                whole - 2 * half
+            )
+            allowed += _NOISE_ALLOWED * noise[rows]
+            allowed += solve_rounding(1.0) * (
+                np.abs(values[rows]) + abs(jacobian) @ np.abs(x + region.offsets)
+            )
+            if not np.all(np.abs(4 * half - whole - jacobian @ move) <= allowed):
+                batch.must_detect = True
+                holds = False
         return holds
 
     def calibrate(self, x: Vector, values: Vector, noise: Vector) -> bool:
         """Go over to central differences, with intervals that suit x. Returns whether anything changed."""
-        changed, self.is_central = not self.is_central, True
-        if not self._adapts:
-            return changed
+        was_central = self.is_central
+        self.is_central = True
         before = self._intervals
-        self._widen(x, values, noise)
-        if np.all(self._intervals <= before):
-            self._narrow(x, values, noise)
-        return changed or bool(np.any(self._intervals != before))
-
-    def _widen(self, x: Vector, values: Vector, noise: Vector) -> None:
-        """Balance noise / h against h², taking a function's slope and curvature for its third derivative."""
-        differenced = places_of([i for b in self._batches for i in b.callers] + list(self._gaps))
-        for _ in range(4):
-            found, scale = self._quotients(x, values, True), 1 + np.abs(x)
-            size = np.zeros(len(values))
-            with np.errstate(all="ignore"):
-                variation = (np.abs(found.first) + np.abs(found.second) * scale[found.columns]) * scale[
-                    found.columns
-                ]
-                np.fmax.at(size, found.rows, variation)
-                # A row that shows no variation is constant; an objective may be rounded flat.
-                size[1:][size[1:] == 0] = np.inf
-                precision = np.nan_to_num(noise / size, nan=0.0)[differenced].max()
-            wanted = min(precision ** (1 / 3), _WIDEST_INTERVAL, 30 * self._intervals.max())
-            if not wanted > 2 * self._intervals.max():
-                return
-            self._intervals = np.full(self._n, wanted)
-
-    def _narrow(self, x: Vector, values: Vector, noise: Vector) -> None:
-        """Shorten the intervals whose truncation error shows beside a much shorter one."""
-        for _ in range(3):
-            wide, intervals = self._quotients(x, values, True), self._intervals
-            # Forward differences at x are known already, and central ones give their first-order error.
-            by_forward = self._intervals.min() > 30 * self._settings.difference_interval
-            self._intervals = intervals if by_forward else intervals / 16
-            short = self._quotients(x, values, not by_forward)
-            self._intervals = intervals
-            if not len(wide.rows) or not len(short.rows):
-                return
-            keys = [q.rows.astype(np.int64) * self._n + q.columns for q in (wide, short)]
-            _, i, j = np.intersect1d(keys[0], keys[1], return_indices=True)
-            largest = np.zeros(len(values))
-            np.fmax.at(largest, wide.rows, np.abs(wide.first))
-            rows = wide.rows[i]
-            with np.errstate(all="ignore"):
-                bias = 0.5 * short.steps[j] * np.abs(wide.second[i]) * by_forward
-                gap = np.abs(np.abs(short.first[j] - wide.first[i]) - bias)
-                excess = gap / (10 * noise[rows] / short.steps[j] + 1e-8 * np.maximum(largest[rows], 1.0))
-            worst = np.ones(self._n)
-            np.fmax.at(worst, wide.columns[i], np.where(excess > 10, excess, 1.0))
-            if worst.max() == 1:
-                return
-            self._intervals = np.maximum(intervals / np.minimum(np.sqrt(worst), 100), 1e-12)
+        if self._adapts:
+            quotients = partial(self._quotients, x, values)
+            places = places_of(
+                [caller for batch in self._batches for caller in batch.callers] + list(self._gaps)
+            )
+            self._intervals = widened(before, quotients, 1 + np.abs(x), values, noise, places)
+            if np.all(self._intervals <= before):
+                self._intervals = narrowed(before, quotients, self._settings.difference_interval, noise)
+        return not was_central or bool(np.any(self._intervals != before))
 
     def errors(self, noise: Vector, multipliers: Vector) -> Vector:
         """What noise leaves uncertain in each entry of the Lagrangian's gradient, at the last estimate."""
-        found, weighted = self._last, noise * np.abs(np.concatenate([[1.0], multipliers]))
+        found = self._last
+        weighted = noise * np.abs(np.append(1.0, multipliers))
         errors = np.bincount(found.columns, weighted[found.rows] / found.steps, self._n).astype(float)
         has_objective = any(isinstance(caller, ObjectiveCaller) for caller in self._default.callers)
         if has_objective and self._default.scheme != "complex":  # it may be rounded flat
-            errors = np.maximum(errors, weighted[0] / self._steps(self._default, self._x, "central"))
+            steps = self._steps(self._default, self._x, "central", self._intervals)
+            errors = np.maximum(errors, weighted[0] / steps)
         return errors * (self._sampler.region.lower < self._sampler.region.upper)
+
+    def bends(self, multipliers: Vector) -> Vector:
+        """Bounds on the diagonal of the Lagrangian's Hessian, at the last estimate."""
+        found = self._last
+        weights = np.abs(np.append(1.0, multipliers))
+        return np.bincount(found.columns, weights[found.rows] * np.abs(found.second), self._n).astype(float)
+
+    def may_straddle(self, slope_scale: float, multipliers: Vector) -> bool:
+        """Whether the last estimate may be the mean of the slopes on the two sides of a kink."""
+        found = self._last
+        weights = np.abs(np.append(1.0, multipliers))
+        is_bent = found.second != 0
+        turns = (weights[found.rows] * np.abs(found.second))[is_bent] * found.steps[is_bent]
+        return bool(np.any(turns > _SHARP_TURN * slope_scale))

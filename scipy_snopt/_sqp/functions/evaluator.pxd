@@ -6,7 +6,8 @@ from scipy_snopt._sqp.functions.point cimport Point
 
 @cython.final
 cdef class Evaluator:
-    cdef readonly int n, n_rows, evaluations
+    cdef readonly int n, n_rows
+    cdef public int evaluations
     cdef readonly double sense
     cdef readonly double[::1] noise
     cdef readonly Calls calls
@@ -17,13 +18,15 @@ cdef class Evaluator:
     cdef Assembly _assembly
     cdef list _recent
     cdef int _noise_measurements
-    cdef bint _any_missing, _gradient_has_gaps, _jacobian_has_gaps
+    cdef bint _has_origins, _any_missing, _gradient_has_gaps, _jacobian_has_gaps
 
     cpdef Point at(self, double[::1] x)
     cpdef Point probe(self, double[::1] x)
+    cdef double[::1] _representable(self, double[::1] x)
     cdef Point _remembered(self, double[::1] x)
+    cdef void _complete_values(self, Point point)
     cdef void _learn_rows(self)
     cpdef bint differentiate(self, Point point)
     cdef void _add_given(self, Point point, dict gaps)
-    cdef void _complete_gradient(self, double[::1] x, double[::1] gradient)
+    cpdef complete_gradient(self, double[::1] x, double[::1] gradient)
     cpdef bint is_rough(self)

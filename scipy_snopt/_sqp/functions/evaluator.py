@@ -7,7 +7,15 @@ import numpy as np
 from cython.cimports.libc.math import isfinite
 from cython.cimports.scipy_snopt._linalg.assembly import Assembly
 from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, dot, fill, max_norm, reals, to_numpy
+from cython.cimports.scipy_snopt._linalg.vectors import (
+    add_multiple,
+    copy_of,
+    dot,
+    fill,
+    max_norm,
+    reals,
+    to_numpy,
+)
 from cython.cimports.scipy_snopt._sqp.functions.calls import Caller, Calls
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
@@ -43,6 +51,7 @@ class Evaluator:
         self.n_rows = self.evaluations = self._noise_measurements = 0
         self.differences: Differences | None = None
         self._settings = settings
+        self._has_origins = problem.units is not None and problem.units.origin.any()
         self._gradient_has_gaps = settings.derivative_level in (0, 2)
         self._jacobian_has_gaps = settings.derivative_level in (0, 1)
         self._work = reals(self.n)
@@ -64,13 +73,20 @@ class Evaluator:
     @cython.ccall
     def at(self, x: cython.double[::1]) -> Point:
         """The values at an iterate or a trial point, which must lie within the bounds."""
-        point = self._remembered(x)
+        point = self._remembered(self._representable(copy_of(x)) if self._has_origins else x)
         if point is None:
             self.evaluations += 1
             point = self.probe(x)
             kept = min(_REMEMBERED_POINTS, 1 + _REMEMBERED_ENTRIES // self.n)
             self._recent = [point, *self._recent[:kept]]
         return point
+
+    @cython.cfunc
+    def _representable(self, x: cython.double[::1]) -> cython.double[::1]:
+        """Round x, in place, to what the user's functions will get once its origin has been added."""
+        if self._has_origins:
+            np.asarray(x)[:] = self.sampler.region.representable(np.asarray(x))
+        return x
 
     @cython.cfunc
     def _remembered(self, x: cython.double[::1]) -> Point:
@@ -85,26 +101,42 @@ class Evaluator:
         """The values at a point that only serves a check, and which the log does not count."""
         point = Point(x)
         calls = self.calls
+        x = self._representable(point.x)
         point.called = 0.0 if calls.objective is None else calls.objective.value(to_numpy(x))
+        blocks = [caller.value(to_numpy(x)).copy() for caller in calls.blocks]
+        if blocks:
+            point.rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        self._complete_values(point)
+        return point
+
+    def take_over(self, point: Point, is_remembered: bool = True) -> Point:
+        """A point for which the user's functions have been called already."""
+        self._complete_values(point)
+        if point.has_derivatives:
+            self._assembly.add(point.row_gradients.to_scipy().T, 0, 1.0)
+            point.row_gradients = self._assembly.finish()
+        if is_remembered:
+            self._recent = [point]
+        return point
+
+    @cython.cfunc
+    def _complete_values(self, point: Point) -> cython.void:
+        x = point.x
         point.reported = point.called + self.problem.constant + dot(self._cost, x, self._cost.shape[0])
         if self._quadratic is not None:
             fill(self._work, 0.0)
             self._quadratic.add_product(0.5, x, self._work)
             point.reported += dot(self._work, x, self.n)
         point.objective = self.sense * point.reported if self.sense else 0.0
-        blocks = [caller.value(to_numpy(x)).copy() for caller in calls.blocks]
-        if blocks:
-            point.rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
         if self._assembly is None:
             self._learn_rows()
         point.defined = isfinite(point.objective) and isfinite(max_norm(point.rows, self.n_rows))
-        return point
 
     @cython.cfunc
     def _learn_rows(self) -> cython.void:
         calls = self.calls
         if not calls.has_sizes:
-            calls.settle_sizes(self.problem.infinity)
+            calls.settle_sizes()
         self.n_rows = calls.n_rows
         self._assembly: Assembly = Assembly(self.n, self.n_rows)
         self.noise = reals(self.n_rows + 1)
@@ -124,7 +156,7 @@ class Evaluator:
         self._add_given(point, gaps)
         if gaps or self._any_missing:
             self._add_estimated(point, gaps)
-        self._complete_gradient(point.x, point.gradient)
+        self.complete_gradient(point.x, point.gradient)
         jacobian = point.row_gradients = self._assembly.finish()
         largest = max_norm(point.gradient, self.n) + max_norm(jacobian.value, len(jacobian.value))
         point.defined = isfinite(largest)
@@ -157,8 +189,9 @@ class Evaluator:
         np.asarray(point.gradient)[columns[~of_rows]] = values[~of_rows]
         self._assembly.add_entries(columns[of_rows], places[of_rows] - 1, values[of_rows])
 
-    @cython.cfunc
-    def _complete_gradient(self, x: cython.double[::1], gradient: cython.double[::1]) -> cython.void:
+    @cython.ccall
+    def complete_gradient(self, x: cython.double[::1], gradient: cython.double[::1]) -> None:
+        """Turn the gradient of the user's objective into that of what is minimized."""
         add_multiple(1.0, self._cost, gradient, self._cost.shape[0])
         if self._quadratic is not None:
             self._quadratic.add_product(1.0, x, gradient)

@@ -40,6 +40,6 @@ def measure_noise(sampler: Sampler, callers: Sequence[Caller], x: Vector, values
             usable = np.isfinite(level) & (np.count_nonzero(changes, axis=0) > 1)
         noise[rows] = np.where(unknown & usable, np.maximum(noise[rows], level), noise[rows])
         unknown &= repeats & ~changes.any(axis=0)
-        if not (rows[0] == 0 and unknown[0]):  # a constant row is common, and harmless
+        if not unknown.any():
             break
     return noise

@@ -1,5 +1,7 @@
 """The user's functions at one point."""
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import NAN
@@ -11,7 +13,7 @@ from scipy_snopt._model.records import Vector
 
 @cython.cclass
 class Point:
-    """Values and derivatives at x, in the user's units.
+    """Values and derivatives at x, in the units that the solve works in.
 
     objective, gradient
         What is minimized: signed for Maximize, and zero for Feasible point.
@@ -30,6 +32,20 @@ class Point:
         self.objective = self.reported = self.called = NAN
         self.defined = self.has_derivatives = False
         self.row_gradients: SparseMatrix  # set with the derivatives
+
+    def derivatives(self) -> tuple[Any, Any, Vector]:
+        """The entries of the gradient and then of the Jacobian: places in the stack, columns and values."""
+        n = self.x.shape[0]
+        jacobian = self.row_gradients
+        size = jacobian.start[jacobian.n_columns]
+        places = np.zeros(n + size, np.intc)
+        places[n:] = np.repeat(np.arange(1, jacobian.n_columns + 1), np.diff(jacobian.start))
+        columns = np.concatenate([np.arange(n, dtype=np.intc), jacobian.index[:size]])
+        return places, columns, np.concatenate([self.gradient, jacobian.value[:size]])
+
+    def minimized(self) -> Vector:
+        """The objective as it is minimized, then the rows."""
+        return np.concatenate([[self.objective], self.rows])
 
     def stacked(self) -> Vector:
         """What the user's functions returned: the objective, then the rows."""

@@ -12,6 +12,7 @@ from scipy_snopt._sqp.functions.sampler import Sampler, places_of
 from scipy_snopt._sqp.functions.sparsity import Pattern
 
 _BATCH_ENTRIES = 10**6
+_HEMMED_INTERVAL = 1e-7  # slopes this far inside a corner are as good as forward differences
 
 
 class Quotients(NamedTuple):
@@ -28,6 +29,10 @@ class Quotients(NamedTuple):
             self.rows[kept], self.columns[kept], self.first[kept], self.second[kept], self.steps[kept]
         )
 
+    def keys(self, n: int) -> Any:
+        """A number for each entry's place, in a matrix of n columns."""
+        return self.rows.astype(np.int64) * n + self.columns
+
 
 def join(parts: Sequence[Quotients]) -> Quotients:
     if not parts:
@@ -35,7 +40,7 @@ def join(parts: Sequence[Quotients]) -> Quotients:
     return parts[0] if len(parts) == 1 else Quotients(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def offsets(x: Vector, steps: Vector, down: Vector, up: Vector, scheme: str) -> list[Any]:
+def _moves(x: Vector, steps: Vector, down: Vector, up: Vector, scheme: str) -> list[Any]:
     """The one or two moves of each variable that fit its room. Zero where it has none."""
     if scheme == "complex":
         return [np.where(down + up > 0, 1j * steps, 0)]
@@ -73,22 +78,25 @@ def difference(
 ) -> Quotients:
     """Differentiate some functions together, skipping variables whose step is 0. Rows number the stack."""
     rows = places_of(callers)
-    base, (down, up) = values[rows], sampler.region.room(x)
+    base = values[rows]
+    down, up = sampler.region.room(x)
     hemmed_in = sampler.region.is_guarded and (
         pattern is not None
         or np.any((np.maximum(down, up) < steps) & (sampler.region.lower < sampler.region.upper))
     )
-    if hemmed_in and scheme != "complex":
-        # At a corner of the guarded rows. The slopes a short way inside are as good as forward differences.
-        steps = np.minimum(steps, 1e-7 * (1 + np.abs(x)))
+    if hemmed_in and scheme != "complex":  # at a corner of the guarded rows
+        steps = np.minimum(steps, _HEMMED_INTERVAL * (1 + np.abs(x)))
         if (moved := sampler.region.inside(x, 2 * steps)) is not x:
-            x, base, (down, up) = moved, sampler.sample(callers, [moved])[0], sampler.region.room(moved)
+            x = moved
+            base = sampler.sample(callers, [moved])[0]
+            down, up = sampler.region.room(moved)
         elif pattern is not None:
             pattern = None
-    parts, none = [], np.zeros(len(x))
+    parts = []
+    none = np.zeros(len(x))
     # A variable that meets an undefined value is tried again on each side alone, where it has room.
     for room, room_left in (((down, up), down + up), ((down, none), up), ((none, up), none)):
-        moves = offsets(x, steps, *room, scheme)
+        moves = _moves(x + sampler.region.offsets, steps, *room, scheme)
         if pattern is None:
             found = _by_columns(sampler, callers, x, base, moves)
         else:
@@ -109,7 +117,8 @@ def _by_columns(
     sampler: Sampler, callers: Sequence[Caller], x: Vector, base: Vector, moves: list[Any]
 ) -> Quotients:
     movable = np.flatnonzero(moves[0]).astype(np.intc)
-    batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
+    batch = max(1, _BATCH_ENTRIES // max(len(x), len(base)))
+    parts = []
     for first in range(0, len(movable), batch):
         columns = movable[first : first + batch]
         points = np.tile(x.astype(moves[0].dtype), (len(moves), len(columns), 1))
@@ -129,14 +138,16 @@ def _by_groups(
     sampler: Sampler, callers: Sequence[Caller], x: Vector, base: Vector, moves: list[Any], pattern: Pattern
 ) -> Quotients:
     colours = np.unique(pattern.colour[(moves[0] != 0) & (pattern.colour >= 0)])
-    batch, parts = max(1, _BATCH_ENTRIES // max(len(x), len(base))), []
+    batch = max(1, _BATCH_ENTRIES // max(len(x), len(base)))
+    parts = []
     for first in range(0, len(colours), batch):
         chosen = colours[first : first + batch]
         points = [x + move * (pattern.colour == colour) for move in moves for colour in chosen]
         with np.errstate(all="ignore"):
             changes = sampler.sample(callers, points).reshape(len(moves), len(chosen), -1) - base
         kept = np.isin(pattern.colour[pattern.columns], chosen) & (moves[0][pattern.columns] != 0)
-        rows, columns = pattern.rows[kept], pattern.columns[kept]
+        rows = pattern.rows[kept]
+        columns = pattern.columns[kept]
         own = [move[columns] for move in moves]
         slopes = formula(own, list(changes[:, np.searchsorted(chosen, pattern.colour[columns]), rows]))
         parts.append(Quotients(rows, columns, *slopes))

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import Vector
 
-_GOLDEN = 0.6180339887  # its multiples are spread evenly modulo 1
+GOLDEN = 0.6180339887  # its multiples are spread evenly modulo 1
 _SHORT_OF_A_ROW = 0.99  # of the way, so that rounding does not carry a point across
 _RELAXATION_STEPS = 200
 _LONG_MOVE = 1e-3  # longer moves head for the farther bound, and shorter ones upward if they fit
@@ -14,7 +14,7 @@ _LONG_MOVE = 1e-3  # longer moves head for the farther bound, and shorter ones u
 
 def irregular_weights(n: int, seed: int = 0) -> Vector:
     """Numbers between 0.5 and 1.5 with no pattern that a model could share."""
-    return 0.5 + (np.arange(1, n + 1) * (_GOLDEN + 0.1 * np.sqrt(seed))) % 1.0
+    return 0.5 + (np.arange(1, n + 1) * (GOLDEN + 0.1 * np.sqrt(seed))) % 1.0
 
 
 class Region:
@@ -23,6 +23,8 @@ class Region:
     def __init__(self, problem: Problem) -> None:
         self.lower = problem.lower
         self.upper = problem.upper
+        self.offsets = problem.offsets
+        self.units = np.ones(problem.n) if problem.units is None else problem.units.variables
         self.is_guarded = problem.guarded_rows is not None
         if (rows := problem.guarded_rows) is not None:
             normals = sparse.csr_array(problem.matrix)[rows]
@@ -31,6 +33,11 @@ class Region:
             self._normals = sparse.csr_array(sparse.vstack([normals, -normals]))[finite]
             self._limits = limits[finite]
             self.is_guarded = bool(finite.any())
+
+    def representable(self, x: Vector) -> Vector:
+        """The nearest point that survives the addition of its origin. What is on a bound stays there."""
+        rounded = (x + self.offsets) - self.offsets
+        return np.where((self.lower < x) & (x < self.upper), np.clip(rounded, self.lower, self.upper), x)
 
     def contains(self, x: Vector) -> bool:
         return bool(np.all((self.lower <= x) & (x <= self.upper))) and self._obeys_guards(x)
@@ -76,4 +83,5 @@ class Region:
         up = self.upper - base
         rising = (up >= down) if length > _LONG_MOVE else (up >= steps) | (up >= down)
         target = base + np.where(rising, np.minimum(steps, up), -np.minimum(steps, down))
+        target = self.representable(target)
         return target - x if self._obeys_guards(target) else np.zeros_like(x)

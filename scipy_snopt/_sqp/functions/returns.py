@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from scipy_snopt._model.sparse_input import is_sparse, sound_sparse
 
 _SCALAR_ERROR = "The user-provided objective function must return a scalar value"
+_SINGLE = np.dtype(np.float32)
 
 
 def as_numbers(value: Any, name: str, dtype: type = float) -> Any:
@@ -27,6 +28,12 @@ def as_numbers(value: Any, name: str, dtype: type = float) -> Any:
         if isinstance(value, list | tuple) and any(map(np.ndim, value)):  # numbers mixed with arrays
             return np.concatenate([as_numbers(part, name, dtype).ravel() for part in value])
         raise ValueError(f"{name} must return numbers: {error}") from None
+
+
+def is_single(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(is_single, value))
+    return getattr(value, "dtype", None) is _SINGLE
 
 
 def as_scalar(value: Any, dtype: type = float) -> Any:

@@ -54,6 +54,8 @@ class Sampler:
         new = {key: x for key, x in points.items() if any((c, key) not in self._memo for c in callers)}
         if not new:
             return
-        for caller, values in workers.evaluate(callers, list(new.values())).items():
+        for caller, values in workers.evaluate(
+            callers, [callers[0].given_x(x) for x in new.values()]
+        ).items():
             for (key, x), value in zip(new.items(), values, strict=True):
                 self._memo[caller, key] = np.array(caller.checked(value, x.dtype), ndmin=1)

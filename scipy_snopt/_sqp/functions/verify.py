@@ -47,6 +47,8 @@ def verify(
         entries += check_along_a_line(evaluator, point, settings.difference_interval, observer.wants_details)
     if not entries:
         return None
+    if (units := evaluator.problem.units) is not None:
+        entries = list(map(units.given_entry, entries))
     observer.derivative_check(entries)
     return worst_of(entries)
 

@@ -38,17 +38,22 @@ class Damped(HessianModel):
         raise NotImplementedError
 
     def prepare(self, point: Point, multipliers: Any) -> None:
-        if point is self._prepared_at:
-            return
-        evaluator, assembly = self._evaluator, self._assembly
+        if point is not self._prepared_at:
+            weights = self._row_weight * np.asarray(multipliers)[: self._evaluator.n_rows]
+            self.hessian = self._assembled(point, weights, self.damping)
+            self._prepared_at = point
+
+    def _assembled(self, point: Point, multipliers: Vector, damping: float) -> SparseHessian:
+        evaluator = self._evaluator
+        assembly = self._assembly
         assembly.discard()
-        self._add_model(point, self._row_weight * np.asarray(multipliers)[: evaluator.n_rows])
+        self._add_model(point, multipliers)
         if evaluator.problem.quadratic is not None:
             assembly.add(evaluator.problem.quadratic, 0, evaluator.sense)
-        assembly.add_entries(self._nonlinear, self._nonlinear, self.damping * self._diagonal)
+        assembly.add_entries(self._nonlinear, self._nonlinear, damping * self._diagonal)
         matrix = assembly.finish()
         np.nan_to_num(np.asarray(matrix.value), copy=False, posinf=0.0, neginf=0.0)
-        self.hessian, self._prepared_at = SparseHessian(matrix, False), point
+        return SparseHessian(matrix, False)
 
     def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         """A full step earns less damping. A short one shows the curvature along it to be too low."""

@@ -40,6 +40,9 @@ class Exact(Damped):
             self._assembly.add(hessian, 0, evaluator.sense if caller is evaluator.calls.objective else -1.0)
         self._assembly.symmetrize()
 
+    def exact_product(self, point: Point, multipliers: Vector) -> Callable[[Vector], Vector]:
+        return self._assembled(point, multipliers, 0.0).times
+
     def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         """A Hessian that keeps mispredicting the change in the gradient is probably wrong."""
         move = np.subtract(new.x, old.x)

@@ -1,5 +1,7 @@
 """What the SQP method asks of a model of the Hessian of the Lagrangian f − πᵀc."""
 
+from collections.abc import Callable
+
 import cython
 from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
@@ -40,6 +42,10 @@ class HessianModel:
     def reset(self, point: Point, diagonal: cython.double[::1]) -> cython.bint:
         """The last direction was useless: become simpler. Returns False if nothing is left to discard."""
         raise NotImplementedError
+
+    def exact_product(self, point: Point, multipliers: Vector) -> Callable[[Vector], Vector] | None:
+        """What multiplies by the true Hessian of the Lagrangian, if this model knows it."""
+        return None
 
     def save(self) -> dict[str, Vector]:
         """What a warm start needs."""

@@ -1,0 +1,16 @@
+cimport cython
+from scipy_snopt._qp.monitor cimport Monitor
+from scipy_snopt._sqp.functions.calls cimport Calls
+from scipy_snopt._sqp.functions.evaluator cimport Evaluator
+from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._sqp.linear_start cimport LinearStart
+
+@cython.final
+cdef class Frame:
+    cdef readonly object given, change, plan, settings
+    cdef readonly Calls calls
+    cdef readonly Evaluator evaluator
+    cdef readonly LinearStart linear_start
+    cdef readonly Monitor monitor
+    cdef object _first_rows
+    cdef bint _has_begun

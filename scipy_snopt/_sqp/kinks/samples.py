@@ -1,0 +1,78 @@
+"""Gradients that each belong to one smooth piece of the functions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scipy_snopt._linalg.rounding import ROUNDING
+from scipy_snopt._model.records import Vector
+from scipy_snopt._sqp.functions.point import Point
+from scipy_snopt._sqp.functions.quotients import difference
+from scipy_snopt._sqp.workspace import Workspace
+
+_INTERVAL = 1e-9  # sizes: far shorter than the distance within which a kink must be found
+_DIGITS = 1e4  # but a difference stands this far above its rounding error
+_ASIDE = 100.0  # intervals, by which a point is moved so that its differences cross no kink
+_FARTHER = 5.0
+_DRAWS = 3
+_AGREEMENT = 1e-3  # between a slope and the gradient's prediction of it
+
+
+class Sample(NamedTuple):
+    """The objective and the nonlinear rows at x, stacked, and their gradients in a dense array."""
+
+    x: Vector
+    values: Vector
+    jacobian: Any
+
+
+class Sampler:
+    def __init__(self, work: Workspace) -> None:
+        self._evaluator = work.evaluator
+        self._offsets = np.asarray(work.qp.sizes.offsets)
+        self._random = np.random.default_rng(work.journal.major)
+        depth = abs(work.point.objective) / work.convergence.value_scale + np.abs(self._offsets).max()
+        self._interval = max(_INTERVAL, _DIGITS * ROUNDING * depth)
+
+    def near(self, point: Point) -> Sample | None:
+        """At the point or just beside it. None if the functions are undefined there, or too noisy."""
+        evaluator = self._evaluator
+        if evaluator.differences is None:
+            if not evaluator.differentiate(point):
+                return None
+            jacobian = np.vstack([point.gradient, point.row_gradients.to_scipy().T.toarray()])
+            return Sample(np.asarray(point.x), point.minimized(), jacobian)
+        steps = self._interval * (1.0 + np.abs(point.x))
+        for draw in range(_DRAWS):
+            aside = evaluator.probe(self._moved(np.asarray(point.x), _ASIDE * _FARTHER**draw * steps))
+            if aside.defined and self._is_confirmed(sample := self._differenced(aside, steps), steps):
+                return sample
+        return None
+
+    def _moved(self, x: Vector, lengths: Vector) -> Vector:
+        region = self._evaluator.sampler.region
+        x = region.inside(x, lengths)
+        move = lengths * self._random.uniform(0.3, 1.0, len(x)) * self._random.choice([-1.0, 1.0], len(x))
+        is_outward = (x + move < region.lower) | (x + move > region.upper)
+        return np.clip(x + np.where(is_outward, -move, move), region.lower, region.upper)
+
+    def _differenced(self, point: Point, steps: Vector) -> Sample:
+        evaluator = self._evaluator
+        x = np.asarray(point.x)
+        found = difference(
+            evaluator.sampler, evaluator.calls.differentiated, x, point.stacked(), steps, "forward"
+        )
+        jacobian = np.zeros((1 + evaluator.n_rows, len(x)))
+        jacobian[found.rows, found.columns] = found.first
+        evaluator.complete_gradient(x, jacobian[0])
+        return Sample(x, point.minimized(), jacobian)
+
+    def _is_confirmed(self, sample: Sample, steps: Vector) -> bool:
+        """Differences that have crossed a kink, or are noise, mispredict the slope along a new line."""
+        other = self._evaluator.probe(self._moved(sample.x, steps))
+        move = other.x - sample.x
+        magnitudes = np.abs(sample.jacobian)
+        terms = np.abs(sample.values) + magnitudes @ np.abs(sample.x + self._offsets)
+        allowed = _AGREEMENT * (magnitudes @ np.abs(move)) + np.sqrt(len(move)) * ROUNDING * terms
+        with np.errstate(invalid="ignore"):
+            return bool(np.all(np.abs(other.minimized() - sample.values - sample.jacobian @ move) <= allowed))

@@ -1,0 +1,1 @@
+"""Looks at the functions around an iterate, which the major iterations would not take."""

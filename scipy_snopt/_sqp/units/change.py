@@ -1,0 +1,99 @@
+"""A problem posed in other units."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.functions import Function
+from scipy_snopt._model.records import Snapshot, Vector
+from scipy_snopt._model.units import Units
+
+
+def scaled(matrix: Any, rows: Vector, columns: Vector) -> Any:
+    """A dense or CSR matrix with each row and column multiplied by its factor. The pattern stays."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if isinstance(matrix, np.ndarray):
+            return rows[:, None] * matrix * columns
+        size = matrix.indptr[-1]
+        indices = matrix.indices[:size]
+        data = np.repeat(rows, np.diff(matrix.indptr)) * matrix.data[:size] * columns[indices]
+    return sparse.csr_array((data, indices, matrix.indptr), shape=matrix.shape)
+
+
+class Change:
+    """`problem` is the user's in these `units`. Its functions are still the user's: the callers convert."""
+
+    def __init__(self, given: Problem, units: Units) -> None:
+        self.units = units
+        self._given = given
+        self._has_origins = units.origin.any()
+        self._linear_origin = given.matrix @ units.origin
+        linear = units.rows[len(units.rows) - given.n_linear_rows :]
+        self.problem = replace(
+            given,
+            lower=units.to_engine(given.lower),
+            upper=units.to_engine(given.upper),
+            matrix=scaled(given.matrix, 1.0 / linear, units.variables),
+            linear_lower=(given.linear_lower - self._linear_origin) / linear,
+            linear_upper=(given.linear_upper - self._linear_origin) / linear,
+            infinity=math.inf,
+            blocks=self._blocks(),
+            units=units,
+            **self._objective(),
+        )
+
+    def _blocks(self) -> list[Function]:
+        blocks = []
+        first = 0
+        for block in self._given.blocks:
+            if block.is_settled:
+                rows = self.units.rows[first : first + block.size]
+                first += block.size
+                block = replace(block, lower=block.lower / rows, upper=block.upper / rows)
+            blocks.append(block)
+        return blocks
+
+    def _objective(self) -> dict[str, Any]:
+        """The constant, linear and quadratic parts, expanded about the origin."""
+        given = self._given
+        origin = self.units.origin
+        factors = self.units.variables / self.units.objective
+        slope = given.cost
+        constant = given.constant + (0.0 if slope is None else slope @ origin)
+        quadratic = None
+        if given.quadratic is not None:
+            pull = given.quadratic @ origin
+            constant += 0.5 * pull @ origin
+            slope = pull if slope is None else slope + pull
+            quadratic = scaled(sparse.csr_array(given.quadratic), factors, self.units.variables)
+        cost = None if slope is None else slope * factors
+        return {"constant": float(constant) / self.units.objective, "cost": cost, "quadratic": quadratic}
+
+    def given_x(self, z: Any) -> Any:
+        """What is on a bound in the engine's units is exactly on it in the user's. z may be complex."""
+        x = self.units.origin + self.units.variables * z
+        if x.dtype.kind == "c" or not self._has_origins:  # powers of 2 alone keep the bounds exactly
+            return x
+        lower, upper = self._given.lower, self._given.upper
+        x = np.where(z <= self.problem.lower, lower, np.where(z >= self.problem.upper, upper, x))
+        return np.minimum(np.maximum(x, lower), upper)
+
+    def given_snapshot(self, last: Snapshot) -> Snapshot:
+        units = self.units
+        rows = last.rows * units.rows
+        rows[len(rows) - len(self._linear_origin) :] += self._linear_origin
+        jacobian = last.jacobian
+        if jacobian is not None:
+            jacobian = scaled(jacobian, units.rows[: jacobian.shape[0]], 1.0 / units.variables)
+        return last._replace(
+            x=self.given_x(last.x),
+            gradient=last.gradient * units.objective / units.variables,
+            rows=rows,
+            multipliers=last.multipliers * units.objective / units.rows,
+            bound_multipliers=last.bound_multipliers * units.objective / units.variables,
+            jacobian=jacobian,
+        )
