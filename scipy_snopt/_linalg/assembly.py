@@ -18,9 +18,12 @@ class Assembly:
     """
 
     def __init__(self, n_rows: cython.int, n_columns: cython.int) -> None:
-        self._n_rows, self._n_columns = n_rows, n_columns
+        self._n_rows = n_rows
+        self._n_columns = n_columns
         self.pattern = allocate(n_rows, n_columns, 0)
-        self.entries, self._lists, self._place = Entries(16), Lists(n_columns, 16), integers(n_rows)
+        self.entries = Entries(16)
+        self._lists = Lists(n_columns, 16)
+        self._place = integers(n_rows)
 
     @cython.ccall
     def add(self, piece: Any, first_column: cython.int, factor: cython.double) -> None:
@@ -90,10 +93,13 @@ class Assembly:
     @cython.cfunc
     def _scatter(self) -> SparseMatrix:
         """The entries on the present pattern, or None if one lies outside it."""
-        pattern, lists, place = self.pattern, self._lists, self._place
+        pattern = self.pattern
+        lists = self._lists
+        place = self._place
         value = reals(pattern.start[self._n_columns])
         for j in range(self._n_columns):
-            first, end = pattern.start[j], pattern.start[j + 1]
+            first = pattern.start[j]
+            end = pattern.start[j + 1]
             for k in range(first, end):
                 place[pattern.index[k]] = k
             for k in range(lists.start[j], lists.end[j]):
@@ -105,17 +111,21 @@ class Assembly:
 
     @cython.cfunc
     def _grow(self) -> cython.void:
-        old, lists, seen_in = self.pattern, self._lists, self._place
+        old = self.pattern
+        lists = self._lists
+        seen_in = self._place
         merged = allocate(self._n_rows, self._n_columns, old.start[self._n_columns] + lists.used)
         seen_in[:] = -1
         size = 0
         for j in range(self._n_columns):
             for k in range(old.start[j], old.start[j + 1]):
-                merged.index[size], seen_in[old.index[k]] = old.index[k], j
+                merged.index[size] = old.index[k]
+                seen_in[old.index[k]] = j
                 size += 1
             for k in range(lists.start[j], lists.end[j]):
                 if seen_in[lists.index[k]] != j:
-                    merged.index[size], seen_in[lists.index[k]] = lists.index[k], j
+                    merged.index[size] = lists.index[k]
+                    seen_in[lists.index[k]] = j
                     size += 1
             merged.start[j + 1] = size
         self.pattern = merged.transposed().transposed()  # which sorts each column

@@ -10,7 +10,8 @@ from scipy_snopt._model.records import Indices
 def colour_columns(matrix: SparseMatrix) -> Indices:
     """Give each column in turn the first colour that its rows lack. An empty column gets -1."""
     by_rows = matrix.transposed()
-    colour, taken_for = integers(matrix.n_columns), integers(matrix.n_columns + 1)
+    colour = integers(matrix.n_columns)
+    taken_for = integers(matrix.n_columns + 1)
     colour[:] = -1
     taken_for[:] = -1
     for j in range(matrix.n_columns):

@@ -78,7 +78,8 @@ class SparseMatrix:
             for k in range(self.start[j], self.start[j + 1]):
                 result.start[self.index[k]] -= 1
                 place = result.start[self.index[k]]
-                result.index[place], result.value[place] = j, self.value[k]
+                result.index[place] = j
+                result.value[place] = self.value[k]
         return result
 
     def times(self, x: cython.double[::1]) -> Any:
@@ -98,7 +99,8 @@ class SparseMatrix:
 def allocate(n_rows: cython.int, n_columns: cython.int, capacity: cython.Py_ssize_t) -> SparseMatrix:
     """A zero matrix with room for `capacity` entries."""
     matrix: SparseMatrix = SparseMatrix.__new__(SparseMatrix)
-    matrix.n_rows, matrix.n_columns = n_rows, n_columns
+    matrix.n_rows = n_rows
+    matrix.n_columns = n_columns
     matrix.start = integers(n_columns + 1)
     matrix.index = integers(as_index(capacity))
     matrix.value = reals(capacity)
@@ -109,7 +111,8 @@ def allocate(n_rows: cython.int, n_columns: cython.int, capacity: cython.Py_ssiz
 def with_values(pattern: SparseMatrix, value: cython.double[::1]) -> SparseMatrix:
     """A matrix that shares the pattern of another."""
     matrix: SparseMatrix = SparseMatrix.__new__(SparseMatrix)
-    matrix.n_rows, matrix.n_columns = pattern.n_rows, pattern.n_columns
+    matrix.n_rows = pattern.n_rows
+    matrix.n_columns = pattern.n_columns
     matrix.start = pattern.start
     matrix.index = pattern.index
     matrix.value = value
@@ -155,7 +158,8 @@ def _compacted(matrix: SparseMatrix, keeps_zeros: cython.bint) -> SparseMatrix:
                 total += matrix.value[k]
                 k += 1
             if keeps_zeros or total != 0.0:
-                matrix.index[size], matrix.value[size] = i, total
+                matrix.index[size] = i
+                matrix.value[size] = total
                 size += 1
         matrix.start[j + 1] = size
     matrix.index = matrix.index[:size]
@@ -176,7 +180,8 @@ def from_dense(matrix: cython.const[cython.double][:, :]) -> SparseMatrix:  # ty
     for j in range(matrix.shape[1]):
         for i in range(matrix.shape[0]):
             if matrix[i, j] != 0.0:
-                result.index[size], result.value[size] = i, matrix[i, j]
+                result.index[size] = i
+                result.value[size] = matrix[i, j]
                 size += 1
         result.start[j + 1] = size
     return result

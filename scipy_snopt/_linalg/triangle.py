@@ -32,10 +32,12 @@ class Triangle:
     def _rotate(self, row: cython.int, first: cython.int, a: cython.double, b: cython.double) -> cython.void:
         """Apply the rotation that zeroes b in (a, b) to `row` and the next, from column `first` on."""
         radius = hypot(a, b)
-        cosine, sine = a / radius, b / radius
+        cosine = a / radius
+        sine = b / radius
         R = self.entries
         for j in range(first, self.size):
-            above, below = R[row, j], R[row + 1, j]
+            above = R[row, j]
+            below = R[row + 1, j]
             R[row, j] = cosine * above + sine * below
             R[row + 1, j] = cosine * below - sine * above
 
@@ -53,8 +55,11 @@ class Triangle:
             form = general
         stride: cython.int = self.entries.shape[1]
         one: cython.int = 1
-        matrix, vector = cython.address(self.entries[0, 0]), cython.address(x[0])
-        order, leading, spacing = cython.address(size), cython.address(stride), cython.address(one)
+        matrix = cython.address(self.entries[0, 0])
+        vector = cython.address(x[0])
+        order = cython.address(size)
+        leading = cython.address(stride)
+        spacing = cython.address(one)
         if invert:
             dtrsv(lower, form, general, order, matrix, leading, vector, spacing)
         else:

@@ -117,7 +117,8 @@ class Settings(OptionTable):
         if name not in self._given:
             tol = self.tol if self.gtol is None else self.gtol
             if tol is not None:
-                tolerance, target = max(tolerance, tol), max(tol, _LEAST_TARGET)
+                tolerance = max(tolerance, tol)
+                target = max(tol, _LEAST_TARGET)
             if from_ftol is not None:
                 target = min(target, max(from_ftol, _LEAST_FTOL_TARGET))
         return tolerance, target

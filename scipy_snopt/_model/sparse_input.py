@@ -122,7 +122,8 @@ def _compressed(
     if (used := int(indptr[-1])) > len(indices):
         raise _Fault(f"indptr[{n_lines}] is {used}, but indices has {len(indices)} entries")
     if used < len(indices):
-        data, indices = data[:used], indices[:used]
+        data = data[:used]
+        indices = indices[:used]
     _check_range(indices, width, "indices")
     return data, indices, indptr
 

@@ -51,7 +51,8 @@ def read_block(path: str | os.PathLike[str], block: int = 0) -> Block:
 
 
 def _find_block(tokens: list[list[str]], block: int, name: str) -> range:
-    count, begin = 0, None
+    count = 0
+    begin = None
     for number, line in enumerate(tokens):
         first = line[0].lower() if line else ""
         if first == "begin":
@@ -61,7 +62,8 @@ def _find_block(tokens: list[list[str]], block: int, name: str) -> range:
         elif first == "end" and begin is not None:
             if count == block:
                 return range(begin, number + 1)
-            count, begin = count + 1, None
+            count = count + 1
+            begin = None
     if begin is not None:
         raise FileError(Inform.BAD_SPECS, name, begin + 1, "this Begin has no End.")
     if count == 0:
@@ -75,7 +77,8 @@ def _split(tokens: list[str]) -> tuple[str, str]:
     """The phrase and the value of a line: the longest phrase that names one option, and the rest."""
     n_words = next((k for k, token in enumerate(tokens) if _NUMERIC.match(token)), len(tokens))
     for length in range(min(n_words, _LONGEST_PHRASE), 0, -1):
-        phrase, value = " ".join(tokens[:length]), " ".join(tokens[length:])
+        phrase = " ".join(tokens[:length])
+        value = " ".join(tokens[length:])
         found = meanings(phrase)
         if len(found) != 1:
             continue

@@ -12,7 +12,8 @@ class FileError(ValueError):
 
     def __init__(self, inform: Inform, name: str, line: int | None, cause: str) -> None:
         super().__init__(inform, name, line, cause)
-        self.inform, self.line = inform, line
+        self.inform = inform
+        self.line = line
 
     def __str__(self) -> str:
         inform, name, line, cause = self.args

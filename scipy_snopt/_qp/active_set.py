@@ -42,12 +42,16 @@ class ActiveSet:
     """
 
     def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
-        self.settings, self.monitor = settings, monitor
+        self.settings = settings
+        self.monitor = monitor
         self.basis = Basis(n, m, settings, monitor)
-        self.ratio, self.pricing = RatioTest(self.basis, settings), Pricing(self.basis, settings)
+        self.ratio = RatioTest(self.basis, settings)
+        self.pricing = Pricing(self.basis, settings)
         self.reduced_hessian: ReducedHessian = None  # an LP never needs it
-        self.reduced, self.weights = reals(n + 1), reals(n + 1)
-        self.stops_early, self.optimality_iterations = False, _NO_LIMIT
+        self.reduced = reals(n + 1)
+        self.weights = reals(n + 1)
+        self.stops_early = False
+        self.optimality_iterations = _NO_LIMIT
         self._minor_limit = settings.minor_iterations_limit
         self._new_superbasics_limit = settings.new_superbasics_limit
         # The default, one more than the rank of H can be, is a fact about R and not a limit to enforce.
@@ -62,7 +66,8 @@ class ActiveSet:
             raise ValueError("the program, the solution and the solver differ in size")
         if program.hessian is not None and self.reduced_hessian is None:
             self.reduced_hessian = ReducedHessian(basis, self.settings)
-        self.program, self.solution = program, solution
+        self.program = program
+        self.solution = solution
         solution.clear_remarks()
         solution.shift = solution.added_curvature = 0.0
         self.pricing.restart()
@@ -86,7 +91,9 @@ class ActiveSet:
 
     @cython.cfunc
     def _run_phases(self) -> cython.int:
-        ratio, restarts, resets = self.ratio, 0, 0
+        ratio = self.ratio
+        restarts = 0
+        resets = 0
         ratio.restart()
         while restarts < _RESTARTS:
             status = self._simplex(True)
@@ -113,8 +120,12 @@ class ActiveSet:
     @cython.cfunc
     def _simplex(self, feasibility_phase: cython.bint) -> cython.int:
         """The simplex method. Superbasics wait at their values, to be priced like nonbasics."""
-        basis, ratio, pricing, m = self.basis, self.ratio, self.pricing, self.basis.m
-        listed, basis.n_superbasic = basis.n_superbasic, 0
+        basis = self.basis
+        ratio = self.ratio
+        pricing = self.pricing
+        m = self.basis.m
+        listed = basis.n_superbasic
+        basis.n_superbasic = 0
         n_infeasible = ratio.classify(feasibility_phase)
         if feasibility_phase and n_infeasible == 0:
             basis.n_superbasic = listed
@@ -140,22 +151,29 @@ class ActiveSet:
             basis.solve_entering(entering)
             for i in range(m):
                 basis.direction[i] = -pricing.heading * basis.work[i]
-            basis.order[m], basis.direction[m], basis.n_superbasic = entering, pricing.heading, 1
+            basis.order[m] = entering
+            basis.direction[m] = pricing.heading
+            basis.n_superbasic = 1
             ratio.confine(entering, pricing.side)
             if feasibility_phase and basis.is_elastic(entering):
-                ratio.low[entering], ratio.high[entering], ratio.slope[entering] = -INFINITY, INFINITY, 0.0
+                ratio.low[entering] = -INFINITY
+                ratio.high[entering] = INFINITY
+                ratio.slope[entering] = 0.0
             ratio.find(INFINITY)
             if feasibility_phase:
                 ratio.stop_at_breakpoint(pricing.gain)
             if ratio.position < 0 and not feasibility_phase and basis.lu.n_updates == 0:
                 return self._unbounded()
 
-            demand, position, pivot = 0, ratio.position, 0.0
+            demand = 0
+            position = ratio.position
+            pivot = 0.0
             if 0 <= position < m:
                 pivot = basis.work[position]
             doubtful = position < 0 or (position < m and fabs(pivot) < 1e-7 * max_norm(basis.work, m))
             if doubtful and basis.lu.n_updates > 0:
-                demand, basis.n_superbasic = 11, 0
+                demand = 11
+                basis.n_superbasic = 0
             elif position < 0 or (doubtful and feasibility_phase and pricing.gain < 1e-7):
                 pricing.reject(entering)
                 basis.n_superbasic = 0
@@ -184,10 +202,14 @@ class ActiveSet:
     @cython.cfunc
     def _minimize(self) -> cython.int:
         """The optimality phase of a QP."""
-        basis, ratio, pricing, hessian = self.basis, self.ratio, self.pricing, self.reduced_hessian
+        basis = self.basis
+        ratio = self.ratio
+        pricing = self.pricing
+        hessian = self.reduced_hessian
         unchanged = basis.gather_superbasics()
         while basis.n_superbasic > self._superbasics_limit:
-            basis.n_superbasic, unchanged = basis.n_superbasic - 1, False
+            basis.n_superbasic = basis.n_superbasic - 1
+            unchanged = False
             basis.state[basis.order[basis.m + basis.n_superbasic]] = BETWEEN
         status = hessian.build(unchanged)
         if status:
@@ -195,7 +217,8 @@ class ActiveSet:
         ratio.classify(False)
         self._set_gradient(False)
         pricing.forgive()
-        first_iteration, first_count = self.monitor.iterations, basis.n_superbasic
+        first_iteration = self.monitor.iterations
+        first_count = basis.n_superbasic
         # Steps on the present subspace that no bound cut short, and how many are worth taking.
         full_steps = 0
         while self.monitor.iterations - first_iteration < self.optimality_iterations:
@@ -211,7 +234,9 @@ class ActiveSet:
                 iterations = self.monitor.iterations - first_iteration
                 status = self._price(max(threshold, 2.0 * norm), iterations, count - first_count)
                 if status == 0:
-                    entering, count, full_steps = pricing.entering, count + 1, 0
+                    entering = pricing.entering
+                    count = count + 1
+                    full_steps = 0
                 elif status != OPTIMAL or settled:
                     return status
             status = self.monitor.count_iteration(self._work + 2.0 * count * count)
@@ -252,7 +277,8 @@ class ActiveSet:
                     pricing.reject(entering)
                 elif ratio.stall == 0:
                     pricing.forgive()
-                full_steps, status = 0, self._block()
+                full_steps = 0
+                status = self._block()
             if self.monitor.minor_is_due():
                 self._report(entering, leaving, was_basic, self._pivot if was_basic else 0.0, 0)
             status = status or self._maintain(0)
@@ -265,7 +291,8 @@ class ActiveSet:
         self, threshold: cython.double, iterations: cython.longlong, new_superbasics: cython.int
     ) -> cython.int:
         """Add a superbasic and return 0, or say why not."""
-        basis, pricing = self.basis, self.pricing
+        basis = self.basis
+        pricing = self.pricing
         if self.stops_early and not pricing.frozen:
             if iterations > self._minor_limit:
                 pricing.frozen = self.solution.met_minor_limit = True
@@ -299,7 +326,9 @@ class ActiveSet:
     @cython.cfunc
     def _block(self) -> cython.int:
         """Shrink the subspace after a variable reached a bound. A superbasic takes a basic one's place."""
-        basis, position, weights = self.basis, self.ratio.position, self.weights
+        basis = self.basis
+        position = self.ratio.position
+        weights = self.weights
         if position >= basis.m:
             self.reduced_hessian.remove(position - basis.m)
             return 0
@@ -309,12 +338,15 @@ class ActiveSet:
         for k in range(basis.n_superbasic):
             weights[k] = basis.column_dot(basis.order[basis.m + k], basis.work)
         # Of the large pivots, take the variable least likely to leave again: the farthest from its bounds.
-        least, chosen, most_room = 0.3 * max_norm(weights, basis.n_superbasic), 0, -INFINITY
+        least = 0.3 * max_norm(weights, basis.n_superbasic)
+        chosen = 0
+        most_room = -INFINITY
         for k in range(basis.n_superbasic):
             j = basis.order[basis.m + k]
             room = min(basis.x[j] - self.ratio.low[j], self.ratio.high[j] - basis.x[j], 1.0)
             if fabs(weights[k]) >= least and (room + 1e-6) * fabs(weights[k]) > most_room:
-                chosen, most_room = k, (room + 1e-6) * fabs(weights[k])
+                chosen = k
+                most_room = (room + 1e-6) * fabs(weights[k])
         entering = basis.order[basis.m + chosen]
         basis.solve_entering(entering)
         self._pivot = basis.work[position]
@@ -344,7 +376,8 @@ class ActiveSet:
 
     @cython.cfunc
     def _lost_feasibility(self) -> cython.bint:
-        basis, ratio = self.basis, self.ratio
+        basis = self.basis
+        ratio = self.ratio
         for i in range(basis.m):
             j = basis.order[i]
             if not ratio.low[j] - ratio.tolerance <= basis.x[j] <= ratio.high[j] + ratio.tolerance:
@@ -353,7 +386,9 @@ class ActiveSet:
 
     @cython.cfunc
     def _set_gradient(self, feasibility_phase: cython.bint) -> cython.void:
-        basis, gradient, program = self.basis, self.pricing.gradient, self.program
+        basis = self.basis
+        gradient = self.pricing.gradient
+        program = self.program
         fill(gradient, 0.0)
         if not feasibility_phase:
             if program.hessian is not None:
@@ -375,7 +410,9 @@ class ActiveSet:
     @cython.cfunc
     def _finish(self, status: cython.int) -> cython.void:
         """Fill in the solution. After INFEASIBLE the multipliers are the feasibility phase's."""
-        basis, solution, pricing = self.basis, self.solution, self.pricing
+        basis = self.basis
+        solution = self.solution
+        pricing = self.pricing
         solution.n_superbasic = 0
         weak: cython.bint = False
         for j in range(basis.n + basis.m):
@@ -388,7 +425,9 @@ class ActiveSet:
         quadratic = self.program.hessian is not None
         solution.is_weak = weak and quadratic and status == OPTIMAL and not pricing.frozen
         solution.condition = self.reduced_hessian.factor.condition() if quadratic else 1.0
-        solution.factor_size, solution.n_swaps, solution.warm = basis.lu.size, basis.n_swaps, True
+        solution.factor_size = basis.lu.size
+        solution.n_swaps = basis.n_swaps
+        solution.warm = True
 
     @cython.cfunc
     def _report(
@@ -399,7 +438,8 @@ class ActiveSet:
         pivot: cython.double,
         n_infeasible: cython.int,
     ) -> cython.void:
-        basis, program = self.basis, self.program
+        basis = self.basis
+        program = self.program
         quadratic = program.hessian is not None
         infeasibility = self.ratio.infeasibility()
         objective = dot(program.cost, basis.x, basis.n)

@@ -29,7 +29,8 @@ _PIVOTING = {"partial": 0, "rook": 1, "complete": 2}
 @cython.cfunc
 def configured_lu(m: cython.int, settings: Any, monitor: Monitor) -> SparseLU:
     lu = SparseLU(m, monitor)
-    lu.factor_tolerance, lu.pivoting = settings.lu_factor_tolerance, _PIVOTING[settings.lu_pivoting]
+    lu.factor_tolerance = settings.lu_factor_tolerance
+    lu.pivoting = _PIVOTING[settings.lu_pivoting]
     lu.update_tolerance = settings.lu_update_tolerance
     lu.singularity_tolerance = settings.lu_singularity_tolerance
     lu.density_tolerance = settings.lu_density_tolerance
@@ -45,10 +46,15 @@ class Basis:
     """
 
     def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
-        self.n, self.m, self.n_superbasic, self.n_swaps = n, m, 0, 0
+        self.n = n
+        self.m = m
+        self.n_superbasic = 0
+        self.n_swaps = 0
         self.monitor = monitor
-        self.order, self._chosen = integers(n + m + 1), integers(m)
-        self.direction, self.work = reals(n + m + 1), reals(m)
+        self.order = integers(n + m + 1)
+        self._chosen = integers(m)
+        self.direction = reals(n + m + 1)
+        self.work = reals(m)
         self.lu = configured_lu(m, settings, monitor)
         self._factorization_frequency = settings.factorization_frequency
         self._check_frequency = settings.check_frequency
@@ -57,10 +63,14 @@ class Basis:
     @cython.cfunc
     def load(self, program: Program, solution: Solution) -> cython.int:
         """Make a well-conditioned basis from the solution's states, and an x that satisfies the rows."""
-        self.program, self.matrix = program, program.matrix
+        self.program = program
+        self.matrix = program.matrix
         self.lower, self.upper = program.lower, program.upper
-        self.x, self.state = solution.x, solution.state
-        self.n_swaps, self._repairs, self._first_of_qp = 0, 0, True
+        self.x = solution.x
+        self.state = solution.state
+        self.n_swaps = 0
+        self._repairs = 0
+        self._first_of_qp = True
         n_basic: cython.int = 0
         n_free: cython.int = 0
         for j in range(self.n + self.m):
@@ -171,7 +181,8 @@ class Basis:
         monitor.factorizations += 1
         if monitor.wants_factorizations:
             basics = np.array(self.order[: self.m])
-            number, iteration = monitor.factorizations, monitor.iterations
+            number = monitor.factorizations
+            iteration = monitor.iterations
             monitor.observer.factorization(
                 FactorizationRecord(
                     number, demand, iteration, kind, self._first_of_qp, basics, self.lu.statistics()

@@ -21,7 +21,10 @@ def crash(
     program: Program, solution: Solution, n_nonlinear_rows: cython.int, settings: Any, monitor: Monitor
 ) -> cython.void:
     """Set all states from the solution's x. Variables inside their bounds that stay out are superbasic."""
-    n, m, x, state = program.n, program.m, solution.x, solution.state
+    n = program.n
+    m = program.m
+    x = solution.x
+    state = solution.state
     option: cython.int = settings.crash_option
     x[n:] = 0.0
     for j in range(n):
@@ -30,7 +33,8 @@ def crash(
             AT_LOWER if x[j] == program.lower[j] else AT_UPPER if x[j] == program.upper[j] else SUPERBASIC
         )
     program.matrix.add_product(1.0, x, x[n:])
-    stage, counts = integers(m), integers(7)
+    stage = integers(m)
+    counts = integers(7)
     open_stages: cython.int = 0
     for i in range(m):
         lower, upper = program.lower[n + i], program.upper[n + i]
@@ -68,7 +72,8 @@ def _pass(
     matrix = program.matrix
     chosen: cython.int = 0
     for j in range(program.n):
-        first, end = matrix.start[j], matrix.start[j + 1]
+        first = matrix.start[j]
+        end = matrix.start[j + 1]
         is_free = program.lower[j] == -INFINITY and program.upper[j] == INFINITY
         fits = is_free if kind == 1 else state[j] == SUPERBASIC if kind == 2 else end - first == kind - 2
         if not (fits or kind == 5) or state[j] == BASIC or program.lower[j] == program.upper[j]:
@@ -76,14 +81,19 @@ def _pass(
         small = 0.0
         for k in range(first, end):
             small = max(small, tolerance * fabs(matrix.value[k]))
-        row, pivot = -1, max(small, 1e-6)
+        row = -1
+        pivot = max(small, 1e-6)
         for k in range(first, end):
-            i, size = matrix.index[k], fabs(matrix.value[k])
+            i = matrix.index[k]
+            size = fabs(matrix.value[k])
             if stage[i] == _ASSIGNED and size > small:
                 row = -1
                 break
             if stage[i] == number and size > pivot:
-                row, pivot = i, size
+                row = i
+                pivot = size
         if row >= 0:
-            state[j], stage[row], chosen = BASIC, _ASSIGNED, chosen + 1
+            state[j] = BASIC
+            stage[row] = _ASSIGNED
+            chosen = chosen + 1
     return chosen

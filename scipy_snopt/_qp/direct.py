@@ -50,7 +50,8 @@ class DirectSolve:
         self.scaled = ScaledProgram(
             self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor
         )
-        self.program, self.scales = self.scaled.program, np.asarray(self.scaled.scales)
+        self.program = self.scaled.program
+        self.scales = np.asarray(self.scaled.scales)
         self.solution = Solution(self.n, self.matrix.shape[0])
         self.solver = QPSolver(plan.convex_method, settings, self.monitor)
         if settings.checkpoint_file is not None:
@@ -59,11 +60,13 @@ class DirectSolve:
     def begin_at(self, x: Vector, restart: Restart | None) -> None:
         self.solution.x = np.concatenate([x, self.matrix @ x]) / self.scales
         if restart is not None:
-            self.solution.state, self.solution.warm = restart.state.copy(), True
+            self.solution.state = restart.state.copy()
+            self.solution.warm = True
 
     def run(self, x: Vector, restart: Restart | None) -> Inform:
         self.begin_at(x, restart)
-        program, settings = self.program, self.settings
+        program = self.program
+        settings = self.settings
         if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
         for margin in _LINEAR_MARGINS if self.quadratic is None else _QUADRATIC_MARGINS:
@@ -75,7 +78,8 @@ class DirectSolve:
             if status != Inform.OPTIMAL:
                 return status
             self.scaled.measure(self.solution)
-            violation, gap = max(self.scaled.violation, 0.1 * self.scaled.owed), self.scaled.gap
+            violation = max(self.scaled.violation, 0.1 * self.scaled.owed)
+            gap = self.scaled.gap
             if (
                 violation <= settings.minor_feasibility_tolerance
                 and gap <= settings.minor_optimality_tolerance
@@ -96,23 +100,26 @@ class DirectSolve:
 
     def _meet_infeasibility(self) -> Inform:
         """Minimize the sum of the rows' violations. If that is within the tolerance, go on from there."""
-        n, m, tolerance = self.n, self.matrix.shape[0], self.settings.minor_feasibility_tolerance
+        n = self.n
+        m = self.matrix.shape[0]
+        tolerance = self.settings.minor_feasibility_tolerance
         wider = sparse.hstack(
             [sparse.csc_array(self.matrix), sparse.eye_array(m), -sparse.eye_array(m)], format="csc"
         )
-        lower, upper = (
-            np.insert(self.lower, n, np.zeros(2 * m)),
-            np.insert(self.upper, n, np.full(2 * m, np.inf)),
-        )
+        lower = np.insert(self.lower, n, np.zeros(2 * m))
+        upper = np.insert(self.upper, n, np.full(2 * m, np.inf))
         cost = np.concatenate([np.zeros(n), np.ones(2 * m)])
         elastic = ScaledProgram(wider, cost, None, lower, upper, self.settings, Monitor())
         program = elastic.program
-        program.feasibility_tolerance, program.optimality_tolerance = self.program.feasibility_tolerance, 1e-9
-        least, self.monitor.save = Solution(n + 2 * m, m), None
+        program.feasibility_tolerance = self.program.feasibility_tolerance
+        program.optimality_tolerance = 1e-9
+        least = Solution(n + 2 * m, m)
+        self.monitor.save = None
         status = inform_of(solve_linear(program, least, self.plan.qp_method, self.settings, self.monitor))
         elastic.measure(least)
         self.begin_at(np.array(elastic.values[:n]), None)
-        self.solution.state, self.solution.warm = np.delete(least.state, slice(n, n + 2 * m)), True
+        self.solution.state = np.delete(least.state, slice(n, n + 2 * m))
+        self.solution.warm = True
         np.asarray(self.solution.reduced_gradient)[:] = 0.0
         if status != Inform.OPTIMAL:
             return status if status.exit is Exit.LIMIT else Inform.CANNOT_IMPROVE
@@ -133,17 +140,21 @@ class DirectSolve:
         return Restart(values[: self.n], np.array(self.solution.state), reduced[self.n :], 0)
 
     def outcome(self, inform: Inform) -> Outcome:
-        n, problem, monitor = self.n, self.problem, self.monitor
+        n = self.n
+        problem = self.problem
+        monitor = self.monitor
         if monitor.wants_scales:
             self.solver.find_basis(self.program, self.solution)
         values, reduced, gradient = self._unscaled()
-        x, state = values[:n], np.array(self.solution.state)
+        x = values[:n]
+        state = np.array(self.solution.state)
         if inform == Inform.OPTIMAL and not self.solver.used_kkt:
             reduced[state == State.BASIC] = 0.0
         objective: Any = problem.constant + (0.0 if problem.cost is None else problem.cost @ x)
         if problem.quadratic is not None:
             objective += 0.5 * x @ (problem.quadratic @ x)
-        restart, reduced = Restart(x.copy(), state, reduced[n:], 0), self.sense * reduced + 0.0
+        restart = Restart(x.copy(), state, reduced[n:], 0)
+        reduced = self.sense * reduced + 0.0
         return Outcome(
             inform=inform,
             last=Snapshot(

@@ -23,15 +23,19 @@ class Pricing:
 
     def __init__(self, basis: Basis, settings: Any) -> None:
         self.basis = basis
-        self.gradient, self.multipliers = reals(basis.n + basis.m), reals(basis.m)
+        self.gradient = reals(basis.n + basis.m)
+        self.multipliers = reals(basis.m)
         self._mark = integers(basis.n + basis.m)
         self._n_segments = max(1, min(settings.partial_price, basis.n))
-        self._segment, self._seed, self.gain = 0, 1, 0.0
+        self._segment = 0
+        self._seed = 1
+        self.gain = 0.0
 
     @cython.cfunc
     def restart(self) -> cython.void:
         self._mark[:] = _UNMOVED
-        self._epoch, self.frozen = _MOVED + 1, False
+        self._epoch = _MOVED + 1
+        self.frozen = False
 
     @cython.cfunc
     def note_moved(self, j: cython.int) -> cython.void:
@@ -63,11 +67,14 @@ class Pricing:
 
         `shuffle` weights the gains at random, which breaks the cycles that EXPAND lets through.
         """
-        n, m = self.basis.n, self.basis.m
-        self._elastic_weight, self._with_superbasics = elastic_weight, with_superbasics
+        n = self.basis.n
+        m = self.basis.m
+        self._elastic_weight = elastic_weight
+        self._with_superbasics = with_superbasics
         self._shuffle = shuffle
         good = 0.5 * self.gain
-        self.entering, self._score = -1, 0.0
+        self.entering = -1
+        self._score = 0.0
         for _ in range(self._n_segments):
             part: cython.longlong = self._segment
             self._segment = (self._segment + 1) % self._n_segments
@@ -79,7 +86,8 @@ class Pricing:
 
     @cython.cfunc
     def _search(self, first: cython.int, end: cython.int, threshold: cython.double) -> cython.void:
-        basis, multipliers = self.basis, self.multipliers
+        basis = self.basis
+        multipliers = self.multipliers
         for j in range(first, end):
             state = basis.state[j]
             if state == BASIC or (state == SUPERBASIC and not self._with_superbasics):
@@ -87,7 +95,9 @@ class Pricing:
             if self._mark[j] == self._epoch or (self.frozen and self._mark[j] == _UNMOVED):
                 continue
             toll = self._elastic_weight if basis.is_elastic(j) else INFINITY
-            x, lower, upper = basis.x[j], basis.lower[j], basis.upper[j]
+            x = basis.x[j]
+            lower = basis.lower[j]
+            upper = basis.upper[j]
             if state == AT_LOWER or state == AT_UPPER:
                 x = lower if state == AT_LOWER else upper
             if lower == upper and toll == INFINITY:
@@ -104,8 +114,12 @@ class Pricing:
                 self._seed = self._seed * 1664525 + 1013904223
                 score *= (self._seed / 4294967296.0) ** 4
             if score > self._score or self.entering < 0:
-                self.entering, self.gain, self._score = j, gain, score
+                self.entering = j
+                self.gain = gain
+                self._score = score
                 if gain == reduced + below:
-                    self.heading, self.side = -1, -1 if x <= lower else 1 if x > upper else 0
+                    self.heading = -1
+                    self.side = -1 if x <= lower else 1 if x > upper else 0
                 else:
-                    self.heading, self.side = 1, 1 if x >= upper else -1 if x < lower else 0
+                    self.heading = 1
+                    self.side = 1 if x >= upper else -1 if x < lower else 0

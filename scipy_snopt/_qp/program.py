@@ -23,13 +23,18 @@ class Program:
         upper: cython.double[::1],
         hessian: Hessian = None,
     ) -> None:
-        self.n, self.m = matrix.n_columns, matrix.n_rows
+        self.n = matrix.n_columns
+        self.m = matrix.n_rows
         size = self.n + self.m
         if cost.shape[0] != self.n or lower.shape[0] != size or upper.shape[0] != size:
             raise ValueError("the cost needs one entry a column, and the bounds one a column and row")
-        self.matrix, self.hessian = matrix, hessian
-        self.cost, self.lower, self.upper = cost, lower, upper
-        self.n_elastic, self.elastic_weight = 0, 0.0
+        self.matrix = matrix
+        self.hessian = hessian
+        self.cost = cost
+        self.lower = lower
+        self.upper = upper
+        self.n_elastic = 0
+        self.elastic_weight = 0.0
         self.feasibility_tolerance = self.optimality_tolerance = 1e-6
 
 
@@ -54,8 +59,11 @@ class Solution:
     """
 
     def __init__(self, n: cython.int, m: cython.int) -> None:
-        self.x, self.reduced_gradient, self.ray = reals(n + m), reals(n + m), reals(n + m)
-        self.state, self.warm = integers(n + m), False
+        self.x = reals(n + m)
+        self.reduced_gradient = reals(n + m)
+        self.ray = reals(n + m)
+        self.state = integers(n + m)
+        self.warm = False
         self.n_superbasic = self.factor_size = self.n_swaps = 0
         self.condition = 1.0
         self.shift = self.added_curvature = 0.0

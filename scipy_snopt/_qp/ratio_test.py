@@ -25,10 +25,13 @@ class RatioTest:
     def __init__(self, basis: Basis, settings: Any) -> None:
         self.basis = basis
         size = basis.n + basis.m
-        self.low, self.high, self.slope = reals(size), reals(size), reals(size)
+        self.low = reals(size)
+        self.high = reals(size)
+        self.slope = reals(size)
         self._pivot_tolerance = settings.pivot_tolerance
         self._expand_frequency = min(settings.expand_frequency, 1 << 29)
-        self.tolerance, self._limit = 0.0, INFINITY
+        self.tolerance = 0.0
+        self._limit = INFINITY
 
     @cython.cfunc
     def restart(self) -> cython.void:
@@ -72,7 +75,9 @@ class RatioTest:
         n_infeasible: cython.int = 0
         for place in range(basis.m + basis.n_superbasic):
             j = basis.order[place]
-            x, lower, upper = basis.x[j], basis.lower[j], basis.upper[j]
+            x = basis.x[j]
+            lower = basis.lower[j]
+            upper = basis.upper[j]
             side = -1 if x < lower - self.tolerance else 1 if x > upper + self.tolerance else 0
             if not basis.is_elastic(j):
                 n_infeasible += side != 0
@@ -80,7 +85,9 @@ class RatioTest:
                 self.high[j] = INFINITY if side > 0 else upper
                 self.slope[j] = side
             elif feasibility_phase:
-                self.low[j], self.high[j], self.slope[j] = -INFINITY, INFINITY, 0.0
+                self.low[j] = -INFINITY
+                self.high[j] = INFINITY
+                self.slope[j] = 0.0
             else:
                 self.confine(j, side)
         return n_infeasible
@@ -88,7 +95,8 @@ class RatioTest:
     @cython.cfunc
     def infeasibility(self) -> cython.double:
         """The sum of the violations that carry a cost."""
-        basis, total = self.basis, 0.0
+        basis = self.basis
+        total = 0.0
         for place in range(basis.m + basis.n_superbasic):
             j = basis.order[place]
             if self.slope[j] != 0.0:
@@ -104,22 +112,26 @@ class RatioTest:
         self.tolerance += self._increment
         reach = longest
         for place in range(count):
-            j, rate = basis.order[place], basis.direction[place]
+            j = basis.order[place]
+            rate = basis.direction[place]
             room = self.high[j] - basis.x[j] if rate > 0.0 else basis.x[j] - self.low[j]
             room = max(room + self.tolerance, 0.0)
             # A tiny rate cannot be a pivot, but a superbasic needs none and must not pass its bound.
             if room < reach * fabs(rate) and (fabs(rate) > negligible or place >= basis.m):
                 reach = room / fabs(rate)
-        self.step, self.position = longest, -1
+        self.step = longest
+        self.position = -1
         if reach == longest:
             return
 
         pivot = 0.0
         for place in range(count):
-            j, rate = basis.order[place], basis.direction[place]
+            j = basis.order[place]
+            rate = basis.direction[place]
             room = self.high[j] - basis.x[j] if rate > 0.0 else basis.x[j] - self.low[j]
             if fabs(rate) > pivot and room / fabs(rate) <= reach:
-                pivot, self.position = fabs(rate), place
+                pivot = fabs(rate)
+                self.position = place
                 self.bound = self.high[j] if rate > 0.0 else self.low[j]
                 self.step = max(room, self._increment if basis.n_superbasic == 1 else 0.0) / pivot
         self.step = min(self.step, longest)
@@ -132,19 +144,22 @@ class RatioTest:
         flattens it. The turning point is found by bisection over those breakpoints.
         """
         basis = self.basis
-        passed, beyond = 0.0, self.step
+        passed = 0.0
+        beyond = self.step
         while True:
             count: cython.int = 0
             for place in range(basis.m):
                 count += passed < self._breakpoint(place) < beyond
             if count == 0:
                 return
-            middle, count = 0, count // 2 + 1
+            middle = 0
+            count = count // 2 + 1
             for middle in range(basis.m):
                 count -= passed < self._breakpoint(middle) < beyond
                 if count == 0:
                     break
-            trial, flattened = self._breakpoint(middle), 0.0
+            trial = self._breakpoint(middle)
+            flattened = 0.0
             for place in range(basis.m):
                 if self._breakpoint(place) <= trial:
                     flattened += fabs(basis.direction[place])
@@ -160,7 +175,8 @@ class RatioTest:
     @cython.exceptval(check=False)
     def _breakpoint(self, place: cython.int) -> cython.double:
         """The step at which an infeasible basic variable becomes feasible."""
-        j, rate = self.basis.order[place], self.basis.direction[place]
+        j = self.basis.order[place]
+        rate = self.basis.direction[place]
         if self.slope[j] * rate >= 0.0:
             return INFINITY
         return ((self.basis.lower[j] if rate > 0.0 else self.basis.upper[j]) - self.basis.x[j]) / rate
@@ -177,7 +193,8 @@ class RatioTest:
         basis.make_nonbasic(j, self.bound)
         self.slope[j] = 0.0
         if self.step * fabs(basis.direction[self.position]) > 2.0 * self._increment:
-            basis.x[j], self.stall = self.bound, 0
+            basis.x[j] = self.bound
+            self.stall = 0
         else:
             basis.monitor.degenerate_steps += 1
             self.stall += 1

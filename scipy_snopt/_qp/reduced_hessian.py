@@ -25,16 +25,23 @@ class ReducedHessian:
 
     def __init__(self, basis: Basis, settings: Any) -> None:
         self.basis = basis
-        n, m = basis.n, basis.m
+        n = basis.n
+        m = basis.m
         method = settings.qpsolver
         self._chosen_method = _QUASI_NEWTON if method == "qn" else _CG if method == "cg" else _CHOLESKY
         self._dimension = min(settings.hessian_dimension, n + 1)
-        self._cg_tolerance, self._cg_iterations = settings.cg_tolerance, settings.cg_iterations
+        self._cg_tolerance = settings.cg_tolerance
+        self._cg_iterations = settings.cg_iterations
         self.factor = Triangle(min(self._dimension, 32))
-        self.product, self._spread, self._multipliers = reals(n + m), reals(n), reals(m)
-        self._column, self._other = reals(n + 1), reals(n + 1)
-        self._residual, self._search = reals(n + 1), reals(n + 1)
-        self._typical_diagonal, self.exact = 1.0, True
+        self.product = reals(n + m)
+        self._spread = reals(n)
+        self._multipliers = reals(m)
+        self._column = reals(n + 1)
+        self._other = reals(n + 1)
+        self._residual = reals(n + 1)
+        self._search = reals(n + 1)
+        self._typical_diagonal = 1.0
+        self.exact = True
 
     @cython.cfunc
     def curvature(self) -> cython.double:
@@ -52,7 +59,8 @@ class ReducedHessian:
         basis = self.basis
         count = basis.n_superbasic
         self._method = self._chosen_method if count <= self._dimension else _CG
-        self.exact, self.singular = self._method == _CHOLESKY, False
+        self.exact = self._method == _CHOLESKY
+        self.singular = False
         if self._method == _QUASI_NEWTON and unchanged and self.factor.size == count:
             return 0
         basis.n_superbasic = self.factor.size = 0
@@ -60,7 +68,8 @@ class ReducedHessian:
             j = basis.order[basis.m + k]
             self.add(j)
             if self.singular:
-                basis.state[j], self.singular = BETWEEN, False
+                basis.state[j] = BETWEEN
+                self.singular = False
                 basis.n_superbasic -= 1
                 self.factor.size -= 1
             status = basis.monitor.poll(basis.lu.size + 10.0 * basis.n + 1.0 * k * k)
@@ -73,10 +82,12 @@ class ReducedHessian:
         """Make j superbasic. With z its column of Z, R gains (r; κ): Rᵀr = ZᵀHz and κ² = zᵀHz − rᵀr."""
         basis = self.basis
         count = basis.n_superbasic
-        basis.order[basis.m + count], basis.state[j] = j, SUPERBASIC
+        basis.order[basis.m + count] = j
+        basis.state[j] = SUPERBASIC
         basis.n_superbasic += 1
         if count >= self._dimension:
-            self._method, self.exact = _CG, False
+            self._method = _CG
+            self.exact = False
         if self._method == _QUASI_NEWTON:
             fill(self._column[:count], 0.0)
             self.factor.append(self._column, self._typical_diagonal)
@@ -172,22 +183,29 @@ class ReducedHessian:
         basis = self.basis
         count = basis.n_superbasic
         superbasic_part: cython.double[::1] = basis.direction[basis.m :]
-        solution, residual, search = self._other, self._residual, self._search
+        solution = self._other
+        residual = self._residual
+        search = self._search
         for k in range(count):
-            solution[k], residual[k], search[k] = 0.0, -reduced[k], -reduced[k]
+            solution[k] = 0.0
+            residual[k] = -reduced[k]
+            search[k] = -reduced[k]
         squared = dot(residual, residual, count)
-        enough, steepest = self._cg_tolerance**2 * squared, 0.0
+        enough = self._cg_tolerance**2 * squared
+        steepest = 0.0
         for _ in range(max(self._cg_iterations, 1)):
             assign(search, superbasic_part, count)
             basis.complete_direction()
-            curvature, length = self.curvature(), dot(search, search, count)
+            curvature = self.curvature()
+            length = dot(search, search, count)
             if not curvature > 1e-18 * steepest * length:
                 return 0  # the search direction itself has no curvature, and descends
             steepest = max(steepest, curvature / length)
             basis.reduce(self.product, self._multipliers, self._column)
             add_multiple(squared / curvature, search, solution, count)
             add_multiple(-squared / curvature, self._column, residual, count)
-            previous, squared = squared, dot(residual, residual, count)
+            previous = squared
+            squared = dot(residual, residual, count)
             if squared <= enough:
                 break
             for k in range(count):
@@ -204,7 +222,8 @@ class ReducedHessian:
         basis = self.basis
         count = basis.n_superbasic
         if self.singular:
-            self.factor.entries[count - 1, count - 1], self.singular = sqrt(curvature), False
+            self.factor.entries[count - 1, count - 1] = sqrt(curvature)
+            self.singular = False
         elif self._method == _QUASI_NEWTON:
             assign(basis.direction[basis.m :], self._search, count)
             self._typical_diagonal = sqrt(curvature / dot(self._search, self._search, count))

@@ -52,19 +52,19 @@ class ScaledProgram:
         monitor: Monitor,
     ) -> None:
         given = self._given = Program(from_scipy(matrix, False), cost, lower, upper)
-        n, size = given.n, given.n + given.m
-        self.values, self.reduced, self.gradient, self.scales = (
-            reals(size),
-            reals(size),
-            reals(n),
-            np.ones(size),
-        )
+        n = given.n
+        size = given.n + given.m
+        self.values = reals(size)
+        self.reduced = reals(size)
+        self.gradient = reals(n)
+        self.scales = np.ones(size)
         if settings.scale_option:
             scalable = np.ones(n, np.intc)
             if quadratic is not None and settings.scale_option == 1:
                 scalable[quadratic.indices] = 0
             geometric_scales(given.matrix, 0, scalable, settings.scale_tolerance, self.scales, monitor)
-        scales, cost = self.scales, cost * self.scales[:n]
+        scales = self.scales
+        cost = cost * self.scales[:n]
         largest = max_norm(cost, n)
         if quadratic is not None:
             given.hessian = SparseHessian(from_scipy(quadratic), True)
@@ -79,12 +79,17 @@ class ScaledProgram:
             self.program.hessian = SparseHessian(hessian, True)
 
     def measure(self, solution: Solution) -> None:
-        given, n, values, reduced = self._given, self._given.n, self.values, self.reduced
+        given = self._given
+        n = self._given.n
+        values = self.values
+        reduced = self.reduced
         for j in range(n):
             x = solution.x[j] * self.scales[j] if isfinite(solution.x[j]) else 0.0
-            values[j], self.gradient[j] = min(max(x, given.lower[j]), given.upper[j]), 0.0
+            values[j] = min(max(x, given.lower[j]), given.upper[j])
+            self.gradient[j] = 0.0
         for j in range(n, n + given.m):
-            values[j], reduced[j] = 0.0, solution.reduced_gradient[j] / self.scales[j] / self._factor
+            values[j] = 0.0
+            reduced[j] = solution.reduced_gradient[j] / self.scales[j] / self._factor
         given.matrix.add_product(1.0, values, values[n:])
         if given.hessian is not None:
             given.hessian.multiply(values, self.gradient)
@@ -95,23 +100,27 @@ class ScaledProgram:
 
     @cython.cfunc
     def _judge(self) -> cython.void:
-        given, n, matrix = self._given, self._given.n, self._given.matrix
-        norms, terms = reals(given.m), reals(given.m)
+        given = self._given
+        n = self._given.n
+        matrix = self._given.matrix
+        norms = reals(given.m)
+        terms = reals(given.m)
         scale = widest = max(1.0 / self._factor, max_norm(self.gradient, n))
         self.violation = self.gap = 0.0
         for j in range(n):
             own = 0.0
             for k in range(matrix.start[j], matrix.start[j + 1]):
-                i, entry = matrix.index[k], fabs(matrix.value[k])
-                norms[i], terms[i] = max(norms[i], entry), terms[i] + entry * fabs(self.values[j])
+                i = matrix.index[k]
+                entry = fabs(matrix.value[k])
+                norms[i] = max(norms[i], entry)
+                terms[i] = terms[i] + entry * fabs(self.values[j])
                 own += entry * fabs(self.reduced[n + i])
-            self.gap, widest = (
-                max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own)),
-                max(widest, 1e-3 * own),
-            )
+            self.gap = max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own))
+            widest = max(widest, 1e-3 * own)
         owed = 0.0
         for i in range(given.m):
-            size, value = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i], self.values[n + i]
+            size = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i]
+            value = self.values[n + i]
             violation = max(given.lower[n + i] - value, value - given.upper[n + i], 0.0)
             self.violation = max(self.violation, violation / size)
             owed += fabs(self.reduced[n + i]) * max(violation - 1e-14 * terms[i], 0.0)
@@ -122,18 +131,22 @@ class ScaledProgram:
 
     @cython.cfunc
     def _gap_of(self, j: cython.int, unit: cython.double) -> cython.double:
-        value, reduced = self.values[j], self.reduced[j]
+        value = self.values[j]
+        reduced = self.reduced[j]
         room = value - self._given.lower[j] if reduced > 0.0 else self._given.upper[j] - value
         return fabs(reduced) * min(max(room / unit, 0.0), 1.0)
 
 
 def is_convex(quadratic: Any, memory_limit: float) -> bool:
     """Whether a symmetric matrix is semidefinite but for rounding. False if its factors would not fit."""
-    diagonal, below = quadratic.diagonal(), sparse.tril(quadratic, -1).tocoo()
+    diagonal = quadratic.diagonal()
+    below = sparse.tril(quadratic, -1).tocoo()
     sums = abs(quadratic).sum(axis=0)
     if np.all(2 * diagonal >= sums):
         return True
-    rows, columns, clock = below.row.astype(np.intc), below.col.astype(np.intc), Clock()
+    rows = below.row.astype(np.intc)
+    columns = below.col.astype(np.intc)
+    clock = Clock()
     analysis = Analysis(len(diagonal), rows, columns, clock)
     if analysis.size >= 2**31 or not fits_in_memory(12.0 * analysis.size, memory_limit):
         return False

@@ -23,7 +23,8 @@ def typical_size(values: cython.double[::1]) -> cython.double:
     total = count = 0.0
     for j in range(values.shape[0]):
         if values[j] != 0.0:
-            total, count = total + log2(fabs(values[j])), count + 1.0
+            total = total + log2(fabs(values[j]))
+            count = count + 1.0
     return exp2(total / count) if count else 1.0
 
 
@@ -40,15 +41,20 @@ def geometric_scales(
 
     The scaled entry is a_ij scales[j] / scales[n + i].
     """
-    n, m = matrix.n_columns, matrix.n_rows
+    n = matrix.n_columns
+    m = matrix.n_rows
     rows: cython.double[::1] = scales[n:]
-    least, largest = reals(m), reals(m)
+    least = reals(m)
+    largest = reals(m)
     fill(scales, 1.0)
-    passes, previous = [], INFINITY
+    passes = []
+    previous = INFINITY
     for number in range(_PASSES + 1):
         fill(least, INFINITY)
         fill(largest, 0.0)
-        smallest, biggest, ratio = INFINITY, 0.0, 1.0
+        smallest = INFINITY
+        biggest = 0.0
+        ratio = 1.0
         for j in range(n):
             low, high = INFINITY, 0.0
             for k in range(matrix.start[j], matrix.start[j + 1]):
@@ -59,12 +65,15 @@ def geometric_scales(
                 continue
             if number and scalable[j]:
                 scales[j] = 1.0 / sqrt(max(low, _SPREAD * high) * high)
-            smallest, biggest = min(smallest, low * scales[j]), max(biggest, high * scales[j])
+            smallest = min(smallest, low * scales[j])
+            biggest = max(biggest, high * scales[j])
             ratio = max(ratio, high / low)
             for k in range(matrix.start[j], matrix.start[j + 1]):
                 if matrix.value[k] != 0.0:
-                    i, size = matrix.index[k], fabs(matrix.value[k]) * scales[j]
-                    least[i], largest[i] = min(least[i], size), max(largest[i], size)
+                    i = matrix.index[k]
+                    size = fabs(matrix.value[k]) * scales[j]
+                    least[i] = min(least[i], size)
+                    largest[i] = max(largest[i], size)
         if monitor.wants_scales and biggest > 0.0:
             passes.append((smallest, biggest, ratio))
         if number == _PASSES or (number > 1 and not ratio < tolerance * previous):

@@ -31,7 +31,9 @@ def _largest(values: Vector) -> str:
 
 
 def closing_figures(problem: Problem, settings: Settings, outcome: Outcome) -> Iterator[str]:
-    x, counts, standing = outcome.last.x, outcome.last.counts, Standing(problem, outcome)
+    x = outcome.last.x
+    counts = outcome.last.counts
+    standing = Standing(problem, outcome)
     yield ""
     if outcome.ray is not None:
         j = int(np.argmax(np.abs(outcome.ray)))

@@ -45,7 +45,8 @@ def _vector(title: str, values: Vector, indices: Iterable[int] | None = None) ->
 def _extremes(columns: Vector, rows: Vector) -> Iterator[str]:
     for label, scales in (("Col", columns), ("Row", rows)):
         if len(scales):
-            least, largest = int(np.argmin(scales)), int(np.argmax(scales))
+            least = int(np.argmin(scales))
+            largest = int(np.argmax(scales))
             yield (
                 f"{label}  Min scale {least + 1:8} {scales[least]:.1E}"
                 f"   Max scale {largest + 1:8} {scales[largest]:.1E}"

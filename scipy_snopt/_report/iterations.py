@@ -117,5 +117,6 @@ class IterationLog:
         if title == self._heading and self._lines_below_heading < _LINES_A_HEADING:
             self._lines_below_heading += 1
             return [line]
-        self._heading, self._lines_below_heading = title, 1
+        self._heading = title
+        self._lines_below_heading = 1
         return ["", title, line]

@@ -65,7 +65,9 @@ def option_listing(title: str, entries: dict[str, str]) -> Iterator[str]:
 def problem_size(
     problem: Problem, plan: Plan, n_nonlinear_rows: int, n_given: int, n_derivatives: int
 ) -> Iterator[str]:
-    n, n_nonlinear, n_linear_rows = problem.n, len(problem.nonlinear), problem.matrix.shape[0]
+    n = problem.n
+    n_nonlinear = len(problem.nonlinear)
+    n_linear_rows = problem.matrix.shape[0]
     has_curved_objective = problem.objective is not None or problem.quadratic is not None
     yield ""
     for left, first, right, second in (

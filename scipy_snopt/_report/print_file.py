@@ -15,7 +15,9 @@ from scipy_snopt._report.summary import End, Size, warm_start_note
 
 class PrintFile:
     def __init__(self, output: Output, problem: Problem, settings: Settings) -> None:
-        self._output, self._problem, self._settings = output, problem, settings
+        self._output = output
+        self._problem = problem
+        self._settings = settings
         self._log = IterationLog(brief=False)
         self._n_nonlinear_rows = 0
         self._listed: dict[str, str] = {}
@@ -48,7 +50,8 @@ class PrintFile:
             self.section(details.vectors(snapshot, level, self._problem, self._n_nonlinear_rows))
 
     def finish(self, outcome: Outcome) -> End:
-        problem, settings = self._problem, self._settings
+        problem = self._problem
+        settings = self._settings
         self.section(closing.closing_figures(problem, settings, outcome))
         started = perf_counter()
         if wanted := solution.is_wanted(settings.solution, outcome.inform):

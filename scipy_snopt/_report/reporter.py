@@ -44,7 +44,8 @@ class Reporter(Observer):
     _print_frequency = 0
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem = problem
+        self.settings = settings
         self.transcript = Transcript(problem, settings)
         self._summary_frequency = settings.summary_frequency if settings.minor_print_level else 0
         self.wants_minors = self._summary_frequency > 0
@@ -114,7 +115,8 @@ class Reporter(Observer):
             warn(text)
 
     def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
-        self._has_started, self._n_nonlinear_rows = True, n_nonlinear_rows
+        self._has_started = True
+        self._n_nonlinear_rows = n_nonlinear_rows
         size = Size(self._plan, n_nonlinear_rows, n_given, n_derivatives)
         self._summarize(size)
         if self._print:
@@ -145,7 +147,8 @@ class Reporter(Observer):
         warn(derivative_fault(self.problem, entry, self._n_nonlinear_rows))
 
     def minor_is_due(self, iteration: int) -> bool:
-        brief, full = self._summary_frequency, self._print_frequency
+        brief = self._summary_frequency
+        full = self._print_frequency
         return (brief > 0 and iteration % brief == 0) or (full > 0 and iteration % full == 0)
 
     def minor(self, record: MinorRecord) -> None:

@@ -39,7 +39,8 @@ def _states(standing: Standing, settings: Settings, outcome: Outcome) -> list[st
 
     The tests are made on the scaled problem, as the manual says.
     """
-    state, scales = outcome.last.state, 1.0 if outcome.scales is None else outcome.scales
+    state = outcome.last.state
+    scales = 1.0 if outcome.scales is None else outcome.scales
     moves = (state == State.BASIC) | (state == State.SUPERBASIC)
     fixed = standing.lower == standing.upper
     primal_tolerance = settings.minor_feasibility_tolerance * scales
@@ -59,7 +60,9 @@ def _states(standing: Standing, settings: Settings, outcome: Outcome) -> list[st
 
 
 def solution_sections(problem: Problem, settings: Settings, outcome: Outcome) -> Iterator[str]:
-    n, m, inform = problem.n, len(outcome.last.rows), outcome.inform
+    n = problem.n
+    m = len(outcome.last.rows)
+    inform = outcome.inform
     standing = Standing(problem, outcome)
     states = _states(standing, settings, outcome)
     names = [column_name(problem, j) for j in range(n)]

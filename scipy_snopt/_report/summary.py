@@ -49,7 +49,8 @@ class Summary:
     """Turns the entries of one solve, in order, into text."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._problem, self._settings = problem, settings
+        self._problem = problem
+        self._settings = settings
         self._log = IterationLog(brief=True)
         self._has_nonlinear_rows = False
 

@@ -46,7 +46,8 @@ class Analysis:
     """
 
     def __init__(self, functions: Functions, curvature: Curvature, active: ActiveSet) -> None:
-        point, n = active.point, active.n
+        point = active.point
+        n = active.n
         self._functions = functions
         self._active = active
         self._free = ~active.is_held[:n]
@@ -66,7 +67,9 @@ class Analysis:
 
     def _newton_point(self) -> tuple[Vector, Vector]:
         """x and the rows' multipliers after a Newton step, which leads nearer the true solution."""
-        active, point, n = self._active, self._active.point, self._active.n
+        active = self._active
+        point = self._active.point
+        n = self._active.n
         x = point.values[:n]
         multipliers = active.multipliers[n:]
         gaps = np.where(active.is_held, active.nearest(point.lower, point.upper) - point.values, 0.0)
@@ -80,7 +83,8 @@ class Analysis:
 
     def _examine(self) -> None:
         """What differs much at the Newton point was not determined at the solution."""
-        active, point = self._active, self._active.point
+        active = self._active
+        point = self._active.point
         better_x, better_multipliers = self._newton_point()
         better = self._functions.at(better_x)
         curvature = Curvature(self._functions, better_x, better_multipliers)
@@ -94,7 +98,8 @@ class Analysis:
         self.is_flat = np.concatenate([flat, np.zeros_like(dependent)])
         self._is_loose = np.concatenate([touched, dependent])  # their multipliers are not determined
         self.is_dependent = self._is_loose | (active.is_equality & ~active.is_held)
-        values, all_multipliers = point.values, active.multipliers
+        values = point.values
+        all_multipliers = active.multipliers
         self.is_unstable = np.zeros_like(self.is_flat)
         if not (flat.any() or dependent.any()):
             self.is_unstable[: active.n][self._free] = self._kkt.wrong_curvature(
@@ -109,7 +114,9 @@ class Analysis:
         self.is_weak = (self._margins <= NEGLIGIBLE).any(axis=0) & ~active.is_equality
 
     def respond(self, rates: Rates) -> Response:
-        active, point, n = self._active, self._active.point, self._active.n
+        active = self._active
+        point = self._active.point
+        n = self._active.n
         gaps = (active.nearest(rates.lower, rates.upper) - rates.values)[n:] * self._rows
         objective = rates.objective.item() + active.multipliers[n:] @ gaps
         unknowns, is_consistent = self._kkt.solve(self._pack(-rates.reduced_gradient, gaps))

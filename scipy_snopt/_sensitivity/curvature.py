@@ -51,7 +51,8 @@ class Curvature:
         self._step = NESTED_STEP if any(part.is_estimated for part, _ in self._lacking) else SINGLE_STEP
 
     def _add(self, part: Part, weights: Vector, is_objective: bool) -> None:
-        function, x = part.function, self._x
+        function = part.function
+        x = self._x
         name = f"The Hessian of {function.name}"
         arguments = function.args if is_objective else (weights.copy(),)
         if function.hessian is not None:

@@ -44,7 +44,8 @@ class Box(NamedTuple):
 
     def inward(self, x: Vector, lengths: Vector) -> Vector:
         """Moves toward the farther bounds, which may be taken twice."""
-        up, down = self.upper - x, x - self.lower
+        up = self.upper - x
+        down = x - self.lower
         return np.where(up >= down, np.minimum(lengths, up / 2), -np.minimum(lengths, down / 2))
 
     def probe(self, x: Vector) -> Vector:
@@ -80,7 +81,8 @@ def by_groups(function: Map, x: Vector, offsets: tuple[Vector, Vector], pattern:
         for colour in range(pattern.n_colours):
             changes[side, colour] = function(x + offset * (pattern.colour == colour)) - base
     moved = offsets[0][pattern.columns] != 0
-    rows, columns = pattern.rows[moved], pattern.columns[moved]
+    rows = pattern.rows[moved]
+    columns = pattern.columns[moved]
     values = slope(offsets[0][columns], offsets[1][columns], *changes[:, pattern.colour[columns], rows])
     return sparse.csr_array((values, (rows, columns)), shape=(len(base), len(x)))
 
@@ -89,7 +91,8 @@ def by_columns(function: Map, x: Vector, offsets: tuple[Vector, Vector], chosen:
     """The chosen columns of the Jacobian, from two calls each. The others are zero."""
     base = function(x)
     counts = np.zeros(len(x) + 1, int)
-    rows, values = [np.empty(0, int)], [np.empty(0)]
+    rows = [np.empty(0, int)]
+    values = [np.empty(0)]
     for j in chosen[offsets[0][chosen] != 0]:
         changes = []
         for offset in offsets:

@@ -60,7 +60,8 @@ def _rates(
 
 def _follow_bounds(problems: list[Problem], active: ActiveSet) -> list[Point]:
     """A free variable that a bound would overtake follows it too, both ways, so that the path is smooth."""
-    point, n = active.point, active.n
+    point = active.point
+    n = active.n
     if any(problem.n != n for problem in problems):
         raise ValueError("its number of variables changes.")
     x = point.values[:n]

@@ -69,7 +69,8 @@ class Merit:
 
         With no more than the least, the minimizer along the line often falls short of the full step.
         """
-        qp, n = self._qp, self._qp.n
+        qp = self._qp
+        n = self._qp.n
         slope = qp.slope
         squares = 0.0
         self.rounding = rounding(fabs(point.objective)) + _NOISE_BAND * noise[0]
@@ -129,7 +130,8 @@ class Merit:
     @cython.cfunc
     def at(self, trial: Point, step: cython.double) -> cython.double:
         """φ(step). A slack with a penalty takes its best value at once, as the next reset would give it."""
-        qp, n = self._qp, self._qp.n
+        qp = self._qp
+        n = self._qp.n
         value = trial.objective
         self._slope_in_place = 0.0
         for i in range(self._k):

@@ -88,7 +88,9 @@ class Subproblem:
 
     @cython.ccall
     def linearize(self, point: Point) -> None:
-        n, k, jacobian = self.n, self.n_nonlinear_rows, point.row_gradients
+        n = self.n
+        k = self.n_nonlinear_rows
+        jacobian = point.row_gradients
         self.point = point
         if self.matrix is None or self._place.shape[0] != jacobian.start[k]:
             self._stack(jacobian)
@@ -132,21 +134,26 @@ class Subproblem:
     @cython.cfunc
     def _stack(self, jacobian: SparseMatrix) -> cython.void:
         """Lay out the Jacobian above the linear rows, and note where each of its entries goes."""
-        n, k, linear = self.n, self.n_nonlinear_rows, self._linear
-        matrix, filled = allocate(self.m, n, jacobian.start[k] + linear.start[n]), integers(n)
+        n = self.n
+        k = self.n_nonlinear_rows
+        linear = self._linear
+        matrix = allocate(self.m, n, jacobian.start[k] + linear.start[n])
+        filled = integers(n)
         for place in range(jacobian.start[k]):
             filled[jacobian.index[place]] += 1
         for j in range(n):
             end = matrix.start[j] + filled[j]
             for place in range(linear.start[j], linear.start[j + 1]):
-                matrix.index[end], matrix.value[end] = k + linear.index[place], linear.value[place]
+                matrix.index[end] = k + linear.index[place]
+                matrix.value[end] = linear.value[place]
                 end += 1
             matrix.start[j + 1], filled[j] = end, matrix.start[j]
         self._place = integers(jacobian.start[k])
         for i in range(k):
             for place in range(jacobian.start[i], jacobian.start[i + 1]):
                 j = jacobian.index[place]
-                self._place[place], matrix.index[filled[j]] = filled[j], i
+                self._place[place] = filled[j]
+                matrix.index[filled[j]] = i
                 filled[j] += 1
         self.matrix: SparseMatrix = matrix
         self.program.matrix = with_values(matrix, reals(matrix.start[n]))
@@ -169,7 +176,10 @@ class Subproblem:
 
     @cython.cfunc
     def _pose(self) -> cython.void:
-        n, program, matrix, scales = self.n, self.program, self.matrix, self.scales
+        n = self.n
+        program = self.program
+        matrix = self.matrix
+        scales = self.scales
         for j in range(n):
             program.cost[j] = self.point.gradient[j] * scales[j]
             for place in range(matrix.start[j], matrix.start[j + 1]):
@@ -203,7 +213,10 @@ class Subproblem:
 
     @cython.cfunc
     def solve(self, hessian: Hessian, with_objective: cython.bint) -> cython.int:
-        n, program, solution, scales = self.n, self.program, self.solution, self.scales
+        n = self.n
+        program = self.program
+        solution = self.solution
+        scales = self.scales
         program.hessian = ScaledHessian(hessian, scales) if self._scales_columns else hessian
         cost = program.cost
         if not with_objective:
@@ -241,12 +254,18 @@ class Subproblem:
     @cython.cfunc
     def correct(self, trial: Point, corrected: cython.double[::1]) -> cython.bint:
         """Solve again with each row shifted by its linearization's error at `trial`, the end of the step."""
-        n, program = self.n, self.program
+        n = self.n
+        program = self.program
         if self._corrected is None:
             self._corrected: Solution = Solution(n, self.m)
-        solution, lower, upper = self._corrected, program.lower, program.upper
-        solution.state[:], solution.x[:], solution.warm = self.solution.state, self.solution.x, True
-        solution.reduced_gradient[:], solution.shift = self.solution.reduced_gradient, self.solution.shift
+        solution = self._corrected
+        lower = program.lower
+        upper = program.upper
+        solution.state[:] = self.solution.state
+        solution.x[:] = self.solution.x
+        solution.warm = True
+        solution.reduced_gradient[:] = self.solution.reduced_gradient
+        solution.shift = self.solution.shift
         program.lower, program.upper = copy_of(lower), copy_of(upper)
         for j in range(n, n + self.n_nonlinear_rows):
             error = (trial.rows[j - n] - self.value[j] - self.step[j]) / self.scales[j]

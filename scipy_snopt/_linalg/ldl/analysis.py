@@ -20,9 +20,12 @@ class Analysis:
     """
 
     def __init__(self, n: cython.int, rows: cython.int[::1], columns: cython.int[::1], clock: Clock) -> None:
-        self.n, self._graph = n, _graph_of(n, rows, columns)
+        self.n = n
+        self._graph = _graph_of(n, rows, columns)
         self.widest = 48  # past this, more is gained by BLAS between panels than within one
-        self._rank, self._parent, self._count = integers(n), integers(n), integers(n)
+        self._rank = integers(n)
+        self._parent = integers(n)
+        self._count = integers(n)
         self.order = minimum_degree(_graph_of(n, rows, columns), clock)
         self._find_tree()
         self._postorder()
@@ -33,7 +36,9 @@ class Analysis:
     @cython.cfunc
     def _find_tree(self) -> cython.void:
         """The elimination tree, by Liu's method with path compression."""
-        graph, parent, ancestor = self._graph, self._parent, integers(self.n)
+        graph = self._graph
+        parent = self._parent
+        ancestor = integers(self.n)
         for j in range(self.n):
             self._rank[self.order[j]] = j
         for j in range(self.n):
@@ -50,8 +55,11 @@ class Analysis:
     @cython.cfunc
     def _postorder(self) -> cython.void:
         """Renumber so that each subtree is contiguous, which changes no fill and lengthens the supernodes."""
-        n, parent = self.n, self._parent
-        size, free_end, order = integers(n), integers(n), integers(n)
+        n = self.n
+        parent = self._parent
+        size = integers(n)
+        free_end = integers(n)
+        order = integers(n)
         for j in range(n):
             size[j] += 1
             if parent[j] >= 0:
@@ -59,7 +67,8 @@ class Analysis:
         roots_end = n
         for j in range(n - 1, -1, -1):
             if parent[j] < 0:
-                free_end[j], roots_end = roots_end - 1, roots_end - size[j]
+                free_end[j] = roots_end - 1
+                roots_end = roots_end - size[j]
             else:
                 free_end[j] = free_end[parent[j]] - 1
                 free_end[parent[j]] -= size[j]
@@ -69,43 +78,56 @@ class Analysis:
     @cython.cfunc
     def _count_columns(self, clock: Clock) -> cython.void:
         """Row j of L is the union of the paths from the entries of row j of the matrix up to j."""
-        graph, seen_by = self._graph, integers(self.n)
+        graph = self._graph
+        seen_by = integers(self.n)
         for j in range(self.n):
-            seen_by[j], self._count[j] = j, 1
+            seen_by[j] = j
+            self._count[j] = 1
             steps = 0
             for k in range(graph.start[self.order[j]], graph.start[self.order[j] + 1]):
                 i = self._rank[graph.index[k]]
                 while i < j and seen_by[i] != j:
-                    seen_by[i], self._count[i], steps = j, self._count[i] + 1, steps + 1
+                    seen_by[i] = j
+                    self._count[i] = self._count[i] + 1
+                    steps = steps + 1
                     i = self._parent[i]
             clock.tick(steps)
 
     @cython.cfunc
     def _find_supernodes(self) -> cython.void:
-        n, count = self.n, self._count
-        self.first_column, self.supernode_of = integers(n + 1), integers(n)
-        self.size, self.tallest = 0, 0
+        n = self.n
+        count = self._count
+        self.first_column = integers(n + 1)
+        self.supernode_of = integers(n)
+        self.size = 0
+        self.tallest = 0
         s: cython.int = -1
         for j in range(n):
             continues = j > 0 and self._parent[j - 1] == j and count[j - 1] == count[j] + 1
             if not continues or j - self.first_column[s] == self.widest:
                 s += 1
                 self.first_column[s] = j
-            self.supernode_of[j], self.tallest = s, max(self.tallest, count[j])
+            self.supernode_of[j] = s
+            self.tallest = max(self.tallest, count[j])
             self.size += count[self.first_column[s]]
-        self.n_supernodes, self.first_column[s + 1] = s + 1, n
+        self.n_supernodes = s + 1
+        self.first_column[s + 1] = n
 
     @cython.cfunc
     def lay_out(self, rows: cython.int[::1], columns: cython.int[::1]) -> cython.void:
-        graph, total = self._graph, self.n_supernodes
-        self.first_row, self.first_value = integers(total + 1), np.zeros(total + 1, np.intp)
+        graph = self._graph
+        total = self.n_supernodes
+        self.first_row = integers(total + 1)
+        self.first_value = np.zeros(total + 1, np.intp)
         for s in range(total):
             height: cython.Py_ssize_t = self._count[self.first_column[s]]
             self.first_row[s + 1] = self.first_row[s] + height
             self.first_value[s + 1] = self.first_value[s] + height * (
                 self.first_column[s + 1] - self.first_column[s]
             )
-        self.rows, filled, seen_by = integers(self.first_row[total]), integers(total), integers(total)
+        self.rows = integers(self.first_row[total])
+        filled = integers(total)
+        seen_by = integers(total)
         # The same paths as were counted, from supernode to supernode. Rows arrive in ascending order.
         for j in range(self.n):
             self._add_row(self.supernode_of[j], j, filled, seen_by)
@@ -124,7 +146,8 @@ class Analysis:
     def _add_row(
         self, s: cython.int, j: cython.int, filled: cython.int[::1], seen_by: cython.int[::1]
     ) -> cython.void:
-        self.rows[self.first_row[s] + filled[s]], seen_by[s] = j, j
+        self.rows[self.first_row[s] + filled[s]] = j
+        seen_by[s] = j
         filled[s] += 1
 
     @cython.cfunc
@@ -154,5 +177,6 @@ def _graph_of(n: cython.int, rows: cython.int[::1], columns: cython.int[::1]) ->
         i, j = rows[k], columns[k]
         graph.start[i] -= 1
         graph.start[j] -= 1
-        graph.index[graph.start[i]], graph.index[graph.start[j]] = j, i
+        graph.index[graph.start[i]] = j
+        graph.index[graph.start[j]] = i
     return graph

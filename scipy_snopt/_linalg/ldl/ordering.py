@@ -46,22 +46,30 @@ class _Quotient:
 
     def __init__(self, graph: SparseMatrix) -> None:
         n = self.n = graph.n_columns
-        self.graph, self.buckets, self.members = graph, Buckets(), integers(graph.start[n] + n)
-        self.length, self.n_elements, self.weight, self.degree = (
-            integers(n),
-            integers(n),
-            integers(n),
-            integers(n),
-        )
-        self.first_member, self.last_member, self.outside = integers(n), integers(n), integers(n)
-        self.seen, self.follower, self.order = integers(n), integers(n), integers(n)
-        self.hash_first, self.hash_next, self.hash_key = integers(n), integers(n), integers(n)
+        self.graph = graph
+        self.buckets = Buckets()
+        self.members = integers(graph.start[n] + n)
+        self.length = integers(n)
+        self.n_elements = integers(n)
+        self.weight = integers(n)
+        self.degree = integers(n)
+        self.first_member = integers(n)
+        self.last_member = integers(n)
+        self.outside = integers(n)
+        self.seen = integers(n)
+        self.follower = integers(n)
+        self.order = integers(n)
+        self.hash_first = integers(n)
+        self.hash_next = integers(n)
+        self.hash_key = integers(n)
         self.hash_first[:] = -1
         self.used = self.done = self.stamp = 0
 
     @cython.cfunc
     def order_all(self, clock: Clock) -> cython.int[::1]:
-        n, buckets, end = self.n, self.buckets, self.n
+        n = self.n
+        buckets = self.buckets
+        end = self.n
         buckets.reset(n, n)
         for i in range(n - 1, -1, -1):
             self.length[i] = self.degree[i] = self.graph.start[i + 1] - self.graph.start[i]
@@ -90,9 +98,11 @@ class _Quotient:
 
     @cython.cfunc
     def _emit(self, node: cython.int) -> cython.void:
-        i, self.weight[node] = node, 0
+        i = node
+        self.weight[node] = 0
         while True:
-            self.order[self.done], i = i, self.follower[i]
+            self.order[self.done] = i
+            i = self.follower[i]
             self.done += 1
             if i == node:
                 return
@@ -102,7 +112,8 @@ class _Quotient:
         """Gather the pivot's neighbours, and absorb the elements that it was in."""
         if self.used + self.n > self.members.shape[0]:
             self.members = grown_integers(self.members, self.used + self.n)
-        self.first_member[pivot], first = self.used, self.graph.start[pivot]
+        self.first_member[pivot] = self.used
+        first = self.graph.start[pivot]
         for k in range(first, first + self.length[pivot]):
             other = self.graph.index[k]
             if k >= first + self.n_elements[pivot]:
@@ -116,7 +127,8 @@ class _Quotient:
     @cython.exceptval(check=False)
     def _enlist(self, i: cython.int) -> cython.void:
         if self.weight[i] > 0:
-            self.weight[i], self.members[self.used] = -self.weight[i], i
+            self.weight[i] = -self.weight[i]
+            self.members[self.used] = i
             self.used += 1
             self.buckets.remove(i)
 
@@ -128,20 +140,24 @@ class _Quotient:
             for k in range(self.graph.start[i], self.graph.start[i] + self.n_elements[i]):
                 element = self.graph.index[k]
                 if self.seen[element] != self.stamp:
-                    self.seen[element], self.outside[element] = self.stamp, self.degree[element]
+                    self.seen[element] = self.stamp
+                    self.outside[element] = self.degree[element]
                 self.outside[element] += self.weight[i]
 
     @cython.cfunc
     def _update_node(self, i: cython.int, pivot: cython.int) -> cython.void:
         """Prune a member's list, add the new element to it, and bound its degree outside that element."""
-        index, first = self.graph.index, self.graph.start[i]
+        index = self.graph.index
+        first = self.graph.start[i]
         end = first
         degree: cython.longlong = 0
         key: cython.longlong = 0
         for k in range(first, first + self.n_elements[i]):
             element = index[k]
             if self.degree[element] >= 0 and self.outside[element] > 0:
-                index[end], degree, key = element, degree + self.outside[element], key + element
+                index[end] = element
+                degree = degree + self.outside[element]
+                key = key + element
                 end += 1
             else:
                 self.degree[element] = -1
@@ -149,7 +165,9 @@ class _Quotient:
         for k in range(first + self.n_elements[i], first + self.length[i]):
             j = index[k]
             if self.weight[j] > 0:
-                index[end], degree, key = j, degree + self.weight[j], key + j
+                index[end] = j
+                degree = degree + self.weight[j]
+                key = key + j
                 end += 1
         if degree == 0:  # it has no neighbour but the pivot's, so it can follow at once
             self._emit(i)
@@ -157,8 +175,10 @@ class _Quotient:
         # The pivot or an absorbed element has left the list, so there is room.
         index[end] = index[first_node]
         index[first_node] = pivot
-        self.n_elements[i], self.length[i] = first_node - first + 1, end - first + 1
-        self.degree[i], self.hash_key[i] = min(self.degree[i], degree), key % self.n
+        self.n_elements[i] = first_node - first + 1
+        self.length[i] = end - first + 1
+        self.degree[i] = min(self.degree[i], degree)
+        self.hash_key[i] = key % self.n
         self.hash_next[i] = self.hash_first[self.hash_key[i]]
         self.hash_first[self.hash_key[i]] = i
 
@@ -177,7 +197,8 @@ class _Quotient:
 
     @cython.cfunc
     def _absorb_twins_of(self, i: cython.int) -> cython.void:
-        graph, length = self.graph, self.length[i]
+        graph = self.graph
+        length = self.length[i]
         self.stamp += 1
         for k in range(graph.start[i], graph.start[i] + length):
             self.seen[graph.index[k]] = self.stamp
@@ -188,7 +209,8 @@ class _Quotient:
                 while k < length and self.seen[graph.index[graph.start[j] + k]] == self.stamp:
                     k += 1
                 if k == length:
-                    self.weight[i], self.weight[j] = self.weight[i] + self.weight[j], 0
+                    self.weight[i] = self.weight[i] + self.weight[j]
+                    self.weight[j] = 0
                     self.follower[i], self.follower[j] = self.follower[j], self.follower[i]
             j = self.hash_next[j]
 
@@ -201,8 +223,10 @@ class _Quotient:
         for place in range(first, self.used):
             i = self.members[place]
             if self.weight[i] != 0:
-                self.members[end], self.weight[i] = i, -self.weight[i]
-                end, total = end + 1, total + self.weight[i]
+                self.members[end] = i
+                self.weight[i] = -self.weight[i]
+                end = end + 1
+                total = total + self.weight[i]
         for place in range(first, end):
             i = self.members[place]
             self.degree[i] = min(self.degree[i] + total, remaining) - self.weight[i]

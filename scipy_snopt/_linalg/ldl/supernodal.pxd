@@ -9,7 +9,10 @@ cdef class LDL:
     cdef int[::1] _relative, _waiting, _next, _reached
     cdef Clock _clock
 
-    cpdef int factorize(self, double[::1] diagonal, double[::1] entries)
-    cdef void _wait(self, int s, int row) noexcept
-    cdef void _update(self, int s, int earlier) noexcept
-    cpdef solve(self, double[::1] vector)
+    cpdef int factorize(self, double[::1] diagonal, double[::1] entries) except -2 nogil
+    cdef int _eliminate(self, Analysis plan, double[::1] diagonal) except -2 nogil
+    cdef void _wait(self, Analysis plan, int s, int row) noexcept nogil
+    cdef void _update(self, Analysis plan, int s, int earlier) noexcept nogil
+    cpdef void solve(self, double[::1] vector) noexcept nogil
+    cdef void _forward(self, Analysis plan, double* x) noexcept nogil
+    cdef void _backward(self, Analysis plan, double* x) noexcept nogil

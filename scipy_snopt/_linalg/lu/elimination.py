@@ -26,15 +26,25 @@ class Elimination:
 
     def __init__(self, size: cython.int, clock: Clock) -> None:
         capacity = min(size, 6) * size
-        self.matrix, self.lower, self.upper = Entries(capacity), Entries(capacity), Entries(capacity)
-        self._columns, self._rows = Lists(size, capacity), Lists(size, capacity)
+        self.matrix = Entries(capacity)
+        self.lower = Entries(capacity)
+        self.upper = Entries(capacity)
+        self._columns = Lists(size, capacity)
+        self._rows = Lists(size, capacity)
         self.clock = clock
         self._markowitz: Markowitz = None  # small and triangular bases never need it
         self._bump = Entries(0)
-        self.row_of_column, self.pivot_rows, self.pivots = integers(size), integers(size), reals(size)
-        self._row_count, self._column_count, self._queue = integers(size), integers(size), integers(size)
-        self._dense_rows, self._dense_columns = integers(size), integers(size)
-        self._floor, self._work, self._dense = reals(size), reals(size), reals(capacity)
+        self.row_of_column = integers(size)
+        self.pivot_rows = integers(size)
+        self.pivots = reals(size)
+        self._row_count = integers(size)
+        self._column_count = integers(size)
+        self._queue = integers(size)
+        self._dense_rows = integers(size)
+        self._dense_columns = integers(size)
+        self._floor = reals(size)
+        self._work = reals(size)
+        self._dense = reals(capacity)
 
     @cython.cfunc
     def run(
@@ -47,13 +57,17 @@ class Elimination:
         density: cython.double,
     ) -> cython.int:
         """Returns the rank. `n_columns` is at most the size given at first; `n_rows` may be more."""
-        self.n_rows, self.n_columns, self.threshold = n_rows, n_columns, threshold
+        self.n_rows = n_rows
+        self.n_columns = n_columns
+        self.threshold = threshold
         if n_rows > self.pivots.shape[0]:
-            self.pivots, self._work = grown_reals(self.pivots, n_rows), grown_reals(self._work, n_rows)
+            self.pivots = grown_reals(self.pivots, n_rows)
+            self._work = grown_reals(self._work, n_rows)
             self._row_count = grown_integers(self._row_count, n_rows)
             self._queue = grown_integers(self._queue, n_rows)
             self._dense_rows = grown_integers(self._dense_rows, n_rows)
-        columns, rows = self._columns, self._rows
+        columns = self._columns
+        rows = self._rows
         columns.load(n_columns, self.matrix, False, 0)
         rows.load(n_rows, self.matrix, True, 0)
         self.rank = self.lower.count = self.upper.count = self.dense1 = self.dense2 = 0
@@ -66,8 +80,10 @@ class Elimination:
             largest = 0.0
             for k in range(columns.start[j], columns.end[j]):
                 largest = max(largest, fabs(columns.value[k]))
-            self._floor[j], self.largest = singularity * max(largest, 1.0), max(self.largest, largest)
-            self._column_count[j], self.row_of_column[j] = columns.end[j] - columns.start[j], -1
+            self._floor[j] = singularity * max(largest, 1.0)
+            self.largest = max(self.largest, largest)
+            self._column_count[j] = columns.end[j] - columns.start[j]
+            self.row_of_column[j] = -1
 
         if pivoting == 0:
             self._column_singletons()
@@ -82,19 +98,26 @@ class Elimination:
     @cython.cfunc
     @cython.exceptval(check=False)
     def _pivot(self, row: cython.int, column: cython.int, value: cython.double) -> cython.void:
-        self.pivot_rows[self.rank], self.row_of_column[column], self.pivots[row] = row, row, value
+        self.pivot_rows[self.rank] = row
+        self.row_of_column[column] = row
+        self.pivots[row] = value
         self._row_count[row] = self._column_count[column] = _DONE
         self.rank += 1
 
     @cython.cfunc
     def _column_singletons(self) -> cython.void:
-        columns, rows, queue, size = self._columns, self._rows, self._queue, 0
+        columns = self._columns
+        rows = self._rows
+        queue = self._queue
+        size = 0
         for j in range(self.n_columns):
             if self._column_count[j] == 1:
-                queue[size], size = j, size + 1
+                queue[size] = j
+                size = size + 1
         head = 0
         while head < size:
-            j, head = queue[head], head + 1
+            j = queue[head]
+            head = head + 1
             for k in range(columns.start[j], columns.end[j]):
                 i = columns.index[k]
                 if self._row_count[i] != _DONE and fabs(columns.value[k]) > self._floor[j]:
@@ -105,24 +128,32 @@ class Elimination:
                             self.upper.add(i, other, rows.value[place])
                             self._column_count[other] -= 1
                             if self._column_count[other] == 1:
-                                queue[size], size = other, size + 1
+                                queue[size] = other
+                                size = size + 1
                     break
 
     @cython.cfunc
     def _row_singletons(self) -> cython.void:
-        columns, rows, queue, size = self._columns, self._rows, self._queue, 0
+        columns = self._columns
+        rows = self._rows
+        queue = self._queue
+        size = 0
         for i in range(self.n_rows):
             if self._row_count[i] == 1:
-                queue[size], size = i, size + 1
+                queue[size] = i
+                size = size + 1
         head = 0
         while head < size:
-            i, head = queue[head], head + 1
+            i = queue[head]
+            head = head + 1
             if self._row_count[i] != 1:
                 continue
             k = rows.start[i]
             while self._column_count[rows.index[k]] == _DONE:
                 k += 1
-            j, pivot, largest = rows.index[k], rows.value[k], 0.0
+            j = rows.index[k]
+            pivot = rows.value[k]
+            largest = 0.0
             for k in range(columns.start[j], columns.end[j]):
                 if self._row_count[columns.index[k]] != _DONE:
                     largest = max(largest, fabs(columns.value[k]))
@@ -135,13 +166,17 @@ class Elimination:
                     self.lower.add(other, i, columns.value[k] / pivot)
                     self._row_count[other] -= 1
                     if self._row_count[other] == 1:
-                        queue[size], size = other, size + 1
+                        queue[size] = other
+                        size = size + 1
 
     @cython.cfunc
     def _sparse_phase(self, pivoting: cython.int, density: cython.double) -> cython.int:
         """Returns the first entry of `lower` that the columns left out of this phase have not seen."""
-        columns, first_lower = self._columns, self.lower.count
-        height, width, size = self.n_rows - self.rank, self.n_columns - self.rank, 0.0
+        columns = self._columns
+        first_lower = self.lower.count
+        height = self.n_rows - self.rank
+        width = self.n_columns - self.rank
+        size = 0.0
         for j in range(self.n_columns):
             size += max(self._column_count[j], 0)
         self.dense1 = width
@@ -150,7 +185,9 @@ class Elimination:
 
         if self._markowitz is None:
             self._markowitz = Markowitz()
-        markowitz, bump, n_waiting = self._markowitz, self._bump, 0
+        markowitz = self._markowitz
+        bump = self._bump
+        n_waiting = 0
         bump.count = 0
         bump.reserve(cython.cast(cython.Py_ssize_t, size))
         long_column = max(100.0, 10.0 * sqrt(height), 20.0 * size / width)
@@ -171,21 +208,25 @@ class Elimination:
             self._pivot(markowitz.pivot_row, markowitz.pivot_column, markowitz.pivot)
             if self.clock.tick(10.0 * (self.lower.count - lower_before) * (self.upper.count - upper_before)):
                 break
-        self.merit, self.largest = markowitz.merit, max(self.largest, markowitz.largest)
+        self.merit = markowitz.merit
+        self.largest = max(self.largest, markowitz.largest)
         return first_lower
 
     @cython.cfunc
     def _dense_phase(self, first_lower: cython.int, complete: cython.bint) -> cython.void:
         """Copy what is left into a block, stored by columns, and eliminate there."""
-        work, lower = self._work, self.lower
+        work = self._work
+        lower = self.lower
         height = width = 0
         for i in range(self.n_rows):
             if self._row_count[i] != _DONE:
-                self._dense_rows[height], height = i, height + 1
+                self._dense_rows[height] = i
+                height = height + 1
         for j in range(self.n_columns):
             count = self._column_count[j]
             if count > 0 or (count == _IN_BUMP and self._markowitz.live[j]):
-                self._dense_columns[width], width = j, width + 1
+                self._dense_columns[width] = j
+                width = width + 1
         self.dense2 = width
         if width == 0 or height == 0 or self.clock.expired:
             return
@@ -208,23 +249,31 @@ class Elimination:
                         self.upper.add(i, j, work[i])
                         work[i] = 0.0
             for k in range(height):
-                self._dense[place * height + k], work[self._dense_rows[k]] = work[self._dense_rows[k]], 0.0
+                self._dense[place * height + k] = work[self._dense_rows[k]]
+                work[self._dense_rows[k]] = 0.0
         self._dense_elimination(height, width, complete)
 
     @cython.cfunc
     def _dense_elimination(self, height: cython.int, width: cython.int, complete: cython.bint) -> cython.void:
-        block, rows, columns = self._dense, self._dense_rows, self._dense_columns
+        block = self._dense
+        rows = self._dense_rows
+        columns = self._dense_columns
         top = 0
         for first in range(width):
-            place, at, largest = first, top, 0.0
+            place = first
+            at = top
+            largest = 0.0
             for candidate in range(first, width if complete else first + 1):
                 for k in range(top, height):
                     if fabs(block[candidate * height + k]) > largest:
-                        place, at, largest = candidate, k, fabs(block[candidate * height + k])
+                        place = candidate
+                        at = k
+                        largest = fabs(block[candidate * height + k])
             if place != first:
                 columns[first], columns[place] = columns[place], columns[first]
                 for k in range(top, height):
-                    here, there = first * height + k, place * height + k
+                    here = first * height + k
+                    there = place * height + k
                     block[here], block[there] = block[there], block[here]
             if not largest > self._floor[columns[first]]:
                 continue
@@ -232,7 +281,8 @@ class Elimination:
                 return
             rows[top], rows[at] = rows[at], rows[top]
             for place in range(first, width):
-                here, there = place * height + top, place * height + at
+                here = place * height + top
+                there = place * height + at
                 block[here], block[there] = block[there], block[here]
             pivot_column: cython.double[::1] = block[first * height : (first + 1) * height]
             self._pivot(rows[top], columns[first], pivot_column[top])
@@ -245,7 +295,8 @@ class Elimination:
                     pivot_column[k] /= pivot_column[top]
                     self.lower.add(rows[k], rows[top], pivot_column[k])
             for place in range(first + 1, width):
-                offset, above = place * height, block[place * height + top]
+                offset = place * height
+                above = block[place * height + top]
                 if above != 0.0:
                     self.upper.add(rows[top], columns[place], above)
                     for k in range(top + 1, height):

@@ -24,17 +24,31 @@ class SparseLU:
     """`pivoting` is 0 for partial, 1 for rook and 2 for complete. `size` counts the entries of L and U."""
 
     def __init__(self, m: cython.int, clock: Clock) -> None:
-        self.m, self.n_updates, self.size, self.compressions = m, 0, 0, 0
-        self.factor_tolerance, self.update_tolerance, self.pivoting = 10.0, INFINITY, 0
-        self.singularity_tolerance, self.density_tolerance = 3.25e-11, 0.6
-        self._elimination, self.substitution = Elimination(m, clock), Substitution(m)
+        self.m = m
+        self.n_updates = 0
+        self.size = 0
+        self.compressions = 0
+        self.factor_tolerance = 10.0
+        self.update_tolerance = INFINITY
+        self.pivoting = 0
+        self.singularity_tolerance = 3.25e-11
+        self.density_tolerance = 0.6
+        self._elimination = Elimination(m, clock)
+        self.substitution = Substitution(m)
         capacity = min(m, 4) * m
-        self._lower_columns, self._lower_rows = Lists(m, capacity), Lists(m, capacity)
-        self._upper_columns, self._upper_rows = Lists(m, capacity), Lists(m, capacity)
-        self._etas, self._spike, self._eta_row = Entries(capacity), SparseVector(m), SparseVector(m)
+        self._lower_columns = Lists(m, capacity)
+        self._lower_rows = Lists(m, capacity)
+        self._upper_columns = Lists(m, capacity)
+        self._upper_rows = Lists(m, capacity)
+        self._etas = Entries(capacity)
+        self._spike = SparseVector(m)
+        self._eta_row = SparseVector(m)
         self._lower_order, self._upper_order = integers(m), integers(m + 16)
-        self._upper_place, self._scratch, self._diagonal = integers(m), integers(m), reals(m)
-        self._unit, self._eta_position = self._diagonal[:0], -1
+        self._upper_place = integers(m)
+        self._scratch = integers(m)
+        self._diagonal = reals(m)
+        self._unit = self._diagonal[:0]
+        self._eta_position = -1
 
     @cython.cfunc
     def _gather(
@@ -58,7 +72,8 @@ class SparseLU:
     @cython.ccall
     def factorize(self, A: SparseMatrix, basics: cython.int[::1]) -> cython.int:
         """Returns the rank. Only if that is m are there new factors, and is `basics` permuted."""
-        m, elimination = self.m, self._elimination
+        m = self.m
+        elimination = self._elimination
         self._gather(A, basics, m, False)
         tolerances = self.singularity_tolerance, self.density_tolerance
         if elimination.run(m, m, self.factor_tolerance, self.pivoting, tolerances[0], tolerances[1]) < m:
@@ -70,8 +85,11 @@ class SparseLU:
             self._scratch[elimination.row_of_column[k]] = basics[k]
         for k in range(m):
             i = elimination.pivot_rows[k]
-            basics[k], self._diagonal[k] = self._scratch[k], elimination.pivots[k]
-            self._lower_order[k], self._upper_order[k], self._upper_place[i] = i, i, k
+            basics[k] = self._scratch[k]
+            self._diagonal[k] = elimination.pivots[k]
+            self._lower_order[k] = i
+            self._upper_order[k] = i
+            self._upper_place[i] = k
         self._lower_columns.load(m, lower, False, 0)
         self._lower_rows.load(m, lower, True, 0)
         self._upper_columns.load(m, upper, False, 0)
@@ -87,7 +105,9 @@ class SparseLU:
 
         Returns how many were replaced. The test tightens until the factorization succeeds.
         """
-        m, elimination, replaced = self.m, self._elimination, 0
+        m = self.m
+        elimination = self._elimination
+        replaced = 0
         tolerance = max(self.singularity_tolerance, 1e-15)
         while tolerance < 1e-2:
             self._gather(A, basics, m, False)
@@ -100,14 +120,17 @@ class SparseLU:
                 if elimination.row_of_column[place] < 0:
                     while self._scratch[row]:
                         row += 1
-                    basics[place], row, replaced = A.n_columns + row, row + 1, replaced + 1
+                    basics[place] = A.n_columns + row
+                    row = row + 1
+                    replaced = replaced + 1
             if self.factorize(A, basics) == m:
                 return replaced
             tolerance *= 100.0
         for i in range(m):
             basics[i] = A.n_columns + i
         saved = self.singularity_tolerance, self.pivoting
-        self.singularity_tolerance, self.pivoting = 0.0, 0
+        self.singularity_tolerance = 0.0
+        self.pivoting = 0
         self.factorize(A, basics)
         self.singularity_tolerance, self.pivoting = saved
         return m
@@ -173,7 +196,8 @@ class SparseLU:
     @cython.ccall
     def solve_transposed(self, v: cython.double[::1]) -> None:
         """v = B⁻ᵀv."""
-        etas, length = self._etas, self.m + self.n_updates
+        etas = self._etas
+        length = self.m + self.n_updates
         self.substitution.sweep(
             self._upper_rows, self._diagonal, self._upper_order, length, False, v, self._scratch
         )
@@ -187,12 +211,15 @@ class SparseLU:
     @cython.ccall
     def solve_sparse(self, v: SparseVector, entering: cython.bint) -> None:
         """`solve`, or `solve_entering`, for a sparse vector."""
-        etas, spike, length = self._etas, self._spike, self.m + self.n_updates
+        etas = self._etas
+        spike = self._spike
+        length = self.m + self.n_updates
         if self._lower_columns.used:
             self.substitution.solve(self._lower_columns, self._unit, self._lower_order, self.m, False, v)
         k = 0
         while k < etas.count:
-            row, total = etas.row[k], 0.0
+            row = etas.row[k]
+            total = 0.0
             while k < etas.count and etas.row[k] == row:
                 total += etas.value[k] * v.value[etas.column[k]]
                 k += 1
@@ -209,7 +236,8 @@ class SparseLU:
     @cython.ccall
     def inverse_row(self, position: cython.int, v: SparseVector) -> None:
         """v = B⁻ᵀe_position."""
-        etas, partial = self._etas, self._eta_row
+        etas = self._etas
+        partial = self._eta_row
         self._find_eta_row(position)
         v.clear()
         for k in range(partial.count):
@@ -223,7 +251,8 @@ class SparseLU:
     @cython.cfunc
     def _find_eta_row(self, position: cython.int) -> cython.void:
         """U⁻ᵀe_position, which holds the multipliers that clear that row of U."""
-        row, length = self._eta_row, self.m + self.n_updates
+        row = self._eta_row
+        length = self.m + self.n_updates
         row.clear()
         row.add(position, 1.0)
         self.substitution.solve(self._upper_rows, self._diagonal, self._upper_order, length, False, row)
@@ -236,11 +265,15 @@ class SparseLU:
 
         Returns 0, or the manual's Demand code, after which the caller must factorize before any solve.
         """
-        columns, rows, spike, eta = self._upper_columns, self._upper_rows, self._spike, self._eta_row
+        columns = self._upper_columns
+        rows = self._upper_rows
+        spike = self._spike
+        eta = self._eta_row
         if self._eta_position != position:
             self._find_eta_row(position)
         self._eta_position = -1
-        old, new = self._diagonal[position], spike.value[position]
+        old = self._diagonal[position]
+        new = spike.value[position]
         self._etas.reserve(eta.count)
         for k in range(eta.count):
             i = eta.index[k]
@@ -261,7 +294,8 @@ class SparseLU:
             rows.take(columns.index[k], position)
         for k in range(rows.start[position], rows.end[position]):
             columns.take(rows.index[k], position)
-        columns.end[position], rows.end[position] = columns.start[position], rows.start[position]
+        columns.end[position] = columns.start[position]
+        rows.end[position] = rows.start[position]
         columns.reserve(position, spike.count)
         for k in range(spike.count):
             i = spike.index[k]
@@ -274,7 +308,8 @@ class SparseLU:
         last = self.m + self.n_updates
         self._upper_order = grown_integers(self._upper_order, last + 1)
         self._upper_order[self._upper_place[position]] = -1
-        self._upper_order[last], self._upper_place[position] = position, last
+        self._upper_order[last] = position
+        self._upper_place[position] = last
         self._diagonal[position] = new
         self.n_updates += 1
         self.compressions = columns.moves + rows.moves
@@ -283,13 +318,12 @@ class SparseLU:
     def statistics(self) -> dict[str, float]:
         """The manual's figures for the last elimination."""
         run = self._elimination
-        entries, lower, upper = (
-            np.abs(np.asarray(run.matrix.value)[: run.matrix.count]),
-            np.abs(np.asarray(run.lower.value)[: run.lower.count]),
-            np.abs(np.asarray(run.upper.value)[: run.upper.count]),
-        )
+        entries = np.abs(np.asarray(run.matrix.value)[: run.matrix.count])
+        lower = np.abs(np.asarray(run.lower.value)[: run.lower.count])
+        upper = np.abs(np.asarray(run.upper.value)[: run.upper.count])
         diagonal = np.abs(np.asarray(run.pivots)[np.asarray(run.pivot_rows)[: run.rank]])
-        largest, in_upper = entries.max(initial=1e-300), max(upper.max(initial=0), diagonal.max(initial=0))
+        largest = entries.max(initial=1e-300)
+        in_upper = max(upper.max(initial=0), diagonal.max(initial=0))
         smallest = diagonal.min() if run.rank else 1.0
         return {
             "m": run.n_rows,

@@ -14,12 +14,15 @@ class Buckets:
     """Doubly linked lists of the rows or columns that have each number of entries."""
 
     def __init__(self) -> None:
-        self.first, self.count = integers(0), integers(0)
-        self.following, self.previous = integers(0), integers(0)
+        self.first = integers(0)
+        self.count = integers(0)
+        self.following = integers(0)
+        self.previous = integers(0)
 
     @cython.cfunc
     def reset(self, size: cython.int, largest: cython.int) -> cython.void:
-        self.first, self.count = grown_integers(self.first, largest + 1), grown_integers(self.count, size)
+        self.first = grown_integers(self.first, largest + 1)
+        self.count = grown_integers(self.count, size)
         self.following = grown_integers(self.following, size)
         self.previous = grown_integers(self.previous, size)
         self.first[: largest + 1] = -1
@@ -29,7 +32,9 @@ class Buckets:
     @cython.exceptval(check=False)
     def insert(self, j: cython.int, count: cython.int) -> cython.void:
         head = self.first[count]
-        self.following[j], self.previous[j], self.count[j] = head, -1, count
+        self.following[j] = head
+        self.previous[j] = -1
+        self.count[j] = count
         self.first[count] = j
         if head >= 0:
             self.previous[head] = j
@@ -38,7 +43,8 @@ class Buckets:
     @cython.nogil
     @cython.exceptval(check=False)
     def remove(self, j: cython.int) -> cython.void:
-        before, after = self.previous[j], self.following[j]
+        before = self.previous[j]
+        after = self.following[j]
         if before >= 0:
             self.following[before] = after
         else:
@@ -56,10 +62,15 @@ class Markowitz:
     """
 
     def __init__(self) -> None:
-        self.columns, self.rows = Lists(0, 0), Lists(0, 0)
-        self.by_column, self.by_row = Buckets(), Buckets()
-        self.column_max, self.multiplier = reals(0), reals(0)
-        self.row_count, self.seen, self.live = integers(0), integers(0), integers(0)
+        self.columns = Lists(0, 0)
+        self.rows = Lists(0, 0)
+        self.by_column = Buckets()
+        self.by_row = Buckets()
+        self.column_max = reals(0)
+        self.multiplier = reals(0)
+        self.row_count = integers(0)
+        self.seen = integers(0)
+        self.live = integers(0)
 
     @cython.cfunc
     def load(
@@ -72,18 +83,24 @@ class Markowitz:
         pivoting: cython.int,
     ) -> cython.void:
         """A column whose entries all fall to its `floor` is dependent, and is left without a pivot."""
-        self.floor, self._threshold, self._pivoting = floor, threshold, pivoting
+        self.floor = floor
+        self._threshold = threshold
+        self._pivoting = pivoting
         self.columns.load(n_columns, entries, False, 4)
         self.rows.load(n_rows, entries, True, 4)
         self.column_max = grown_reals(self.column_max, n_columns)
         self.multiplier = grown_reals(self.multiplier, n_rows)
-        self.row_count, self.seen = grown_integers(self.row_count, n_rows), grown_integers(self.seen, n_rows)
+        self.row_count = grown_integers(self.row_count, n_rows)
+        self.seen = grown_integers(self.seen, n_rows)
         self.live = grown_integers(self.live, n_columns)
-        self._width, self._longest = n_columns, max(n_rows, n_columns)
+        self._width = n_columns
+        self._longest = max(n_rows, n_columns)
         self.by_column.reset(n_columns, self._longest)
         self.by_row.reset(n_rows, self._longest)
         self.n_rows = self.n_columns = self._stamp = 0
-        self.size, self.merit, self.largest = entries.count, 0, 0.0
+        self.size = entries.count
+        self.merit = 0
+        self.largest = 0.0
         for j in range(n_columns):
             self.live[j] = self.columns.end[j] > self.columns.start[j]
             self.column_max[j] = 0.0
@@ -92,7 +109,8 @@ class Markowitz:
                 self.n_columns += 1
         for i in range(n_rows):
             self.row_count[i] = self.rows.end[i] - self.rows.start[i]
-            self.multiplier[i], self.seen[i] = 0.0, 0
+            self.multiplier[i] = 0.0
+            self.seen[i] = 0
             self.by_row.insert(i, self.row_count[i])
             self.n_rows += self.row_count[i] > 0
 
@@ -100,10 +118,12 @@ class Markowitz:
     @cython.exceptval(check=False)
     def _measure(self, j: cython.int) -> cython.void:
         """File a new or changed column. A dependent one goes with the empty ones."""
-        columns, largest = self.columns, 0.0
+        columns = self.columns
+        largest = 0.0
         for k in range(columns.start[j], columns.end[j]):
             largest = max(largest, fabs(columns.value[k]))
-        self.column_max[j], self.largest = largest, max(self.largest, largest)
+        self.column_max[j] = largest
+        self.largest = max(self.largest, largest)
         self.by_column.insert(j, columns.end[j] - columns.start[j] if largest > self.floor[j] else 0)
 
     @cython.cfunc
@@ -132,7 +152,8 @@ class Markowitz:
     @cython.exceptval(check=False)
     def _drop_column(self, j: cython.int) -> cython.void:
         self.by_column.remove(j)
-        self.live[j], self.column_max[j] = False, 0.0
+        self.live[j] = False
+        self.column_max[j] = 0.0
         self.n_columns -= 1
         self.size -= self.columns.end[j] - self.columns.start[j]
         for k in range(self.columns.start[j], self.columns.end[j]):
@@ -144,7 +165,8 @@ class Markowitz:
     @cython.cfunc
     def search(self) -> cython.bint:
         """Choose the next pivot among the shortest columns and rows. Returns False if none is left."""
-        columns, rows = self.columns, self.rows
+        columns = self.columns
+        rows = self.rows
         while self.by_column.first[0] >= 0:
             self._drop_column(self.by_column.first[0])
         if self._pivoting == 2:
@@ -153,16 +175,23 @@ class Markowitz:
                 self._overall_max = max(self._overall_max, self.column_max[j])
         best: cython.longlong = 1 << 62
         cost: cython.longlong
-        searched, quality, self.pivot_column = 0, 0.0, -1
+        searched = 0
+        quality = 0.0
+        self.pivot_column = -1
         for count in range(1, self._longest + 1 if self.n_columns > 0 else 0):
             shorter: cython.longlong = count - 1
             j = self.by_column.first[count]
             while j >= 0:
                 for k in range(columns.start[j], columns.end[j]):
-                    i, value = columns.index[k], columns.value[k]
-                    cost, share = shorter * (self.row_count[i] - 1), fabs(value) / self.column_max[j]
+                    i = columns.index[k]
+                    value = columns.value[k]
+                    cost = shorter * (self.row_count[i] - 1)
+                    share = fabs(value) / self.column_max[j]
                     if (cost < best or (cost == best and share > quality)) and self._is_stable(i, j, value):
-                        best, quality, self.pivot_row, self.pivot_column = cost, share, i, j
+                        best = cost
+                        quality = share
+                        self.pivot_row = i
+                        self.pivot_column = j
                 searched += 1
                 if self.pivot_column >= 0 and (searched >= _SEARCH_LENGTH or best <= shorter * shorter):
                     self.merit += best
@@ -177,14 +206,19 @@ class Markowitz:
                         rows.end[i] -= 1
                         rows.index[k] = rows.index[rows.end[i]]
                         continue
-                    k, cost = k + 1, shorter * (columns.end[j] - columns.start[j] - 1)
+                    k = k + 1
+                    cost = shorter * (columns.end[j] - columns.start[j] - 1)
                     if cost < best and self._is_stable(i, j, self._entry(i, j)):
-                        best, quality, self.pivot_row, self.pivot_column = cost, 0.0, i, j
+                        best = cost
+                        quality = 0.0
+                        self.pivot_row = i
+                        self.pivot_column = j
                 searched += 1
                 if self.pivot_column >= 0 and (searched >= _SEARCH_LENGTH or best <= shorter * count):
                     self.merit += best
                     return True
-                failed, i = i, self.by_row.following[i]
+                failed = i
+                i = self.by_row.following[i]
                 if self.pivot_column < 0:
                     # It has no stable entry. Until it changes, only the search by columns will see it.
                     self.by_row.remove(failed)
@@ -194,12 +228,17 @@ class Markowitz:
     @cython.cfunc
     def eliminate(self, lower: Entries, upper: Entries) -> cython.void:
         """Eliminate with the chosen pivot, adding a column to L and a row to U."""
-        columns, rows, row, column = self.columns, self.rows, self.pivot_row, self.pivot_column
+        columns = self.columns
+        rows = self.rows
+        row = self.pivot_row
+        column = self.pivot_column
         self.pivot = columns.take(column, row)
         self.by_row.remove(row)
         self.by_column.remove(column)
-        self.live[column], self.column_max[column] = False, 0.0
-        self.n_rows, self.n_columns = self.n_rows - 1, self.n_columns - 1
+        self.live[column] = False
+        self.column_max[column] = 0.0
+        self.n_rows = self.n_rows - 1
+        self.n_columns = self.n_columns - 1
         self.size -= columns.end[column] - columns.start[column] + 1
 
         first = lower.count

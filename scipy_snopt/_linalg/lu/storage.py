@@ -36,7 +36,9 @@ class Entries:
     @cython.nogil
     @cython.exceptval(check=False)
     def add(self, row: cython.int, column: cython.int, value: cython.double) -> cython.void:
-        self.row[self.count], self.column[self.count], self.value[self.count] = row, column, value
+        self.row[self.count] = row
+        self.column[self.count] = column
+        self.value[self.count] = value
         self.count += 1
 
 
@@ -49,8 +51,11 @@ class Lists:
     """
 
     def __init__(self, size: cython.int, capacity: cython.int) -> None:
-        self.start, self.end, self.limit = integers(size), integers(size), integers(size)
-        self.index, self.value = integers(capacity), reals(capacity)
+        self.start = integers(size)
+        self.end = integers(size)
+        self.limit = integers(size)
+        self.index = integers(capacity)
+        self.value = reals(capacity)
         self.used = self.moves = 0
 
     @cython.cfunc
@@ -60,7 +65,9 @@ class Lists:
         """Sort entries into `size` lists, each with `spare` free places."""
         if size > self.start.shape[0]:
             with cython.gil:
-                self.start, self.end, self.limit = integers(size), integers(size), integers(size)
+                self.start = integers(size)
+                self.end = integers(size)
+                self.limit = integers(size)
         needed: cython.Py_ssize_t = entries.count + spare * cython.cast(cython.Py_ssize_t, size)
         if needed > self.index.shape[0]:
             self._grow(needed)
@@ -114,7 +121,8 @@ class Lists:
     @cython.exceptval(check=False)
     def append(self, j: cython.int, index: cython.int, value: cython.double) -> cython.void:
         place = self.end[j]
-        self.index[place], self.value[place] = index, value
+        self.index[place] = index
+        self.value[place] = value
         self.end[j] = place + 1
 
     @cython.cfunc
@@ -126,7 +134,8 @@ class Lists:
         for k in range(self.start[j], last + 1):
             if self.index[k] == index:
                 value = self.value[k]
-                self.index[k], self.value[k] = self.index[last], self.value[last]
+                self.index[k] = self.index[last]
+                self.value[k] = self.value[last]
                 self.end[j] = last
                 return value
         return 0.0

@@ -15,7 +15,9 @@ class Substitution:
     """Entries of a solution that are no larger than `tiny` become zero."""
 
     def __init__(self, size: cython.int) -> None:
-        self.size, self.tiny, self._stamp = size, 1e-200, 0
+        self.size = size
+        self.tiny = 1e-200
+        self._stamp = 0
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -30,9 +32,13 @@ class Substitution:
         index: cython.int[::1],
     ) -> cython.int:
         """Visit order[:length], skipping its negative entries. Lists the nonzeros and returns their count."""
-        count, tiny = 0, self.tiny
+        count = 0
+        tiny = self.tiny
         unit: cython.bint = diagonal.shape[0] == 0
-        start, end, others, multiples = lists.start, lists.end, lists.index, lists.value
+        start = lists.start
+        end = lists.end
+        others = lists.index
+        multiples = lists.value
         for step in range(length):
             i = order[length - 1 - step if backwards else step]
             if i < 0 or value[i] == 0.0:
@@ -41,7 +47,9 @@ class Substitution:
                 value[i] = 0.0
                 continue
             known = value[i] if unit else value[i] / diagonal[i]
-            value[i], index[count], count = known, i, count + 1
+            value[i] = known
+            index[count] = i
+            count = count + 1
             for k in range(start[i], end[i]):
                 value[others[k]] -= known * multiples[k]
         return count
@@ -69,25 +77,38 @@ class Substitution:
     def _reach(self, lists: Lists, vector: SparseVector) -> cython.int:
         """Depth-first search from the nonzeros. Each entry is listed after all that depend on it."""
         if self._stamp == 0 or self._stamp == 1 << 30:
-            self._visited, self._stack, self._stamp = integers(self.size), integers(self.size), 0
-            self._next, self._reached = integers(self.size), integers(self.size)
+            self._visited = integers(self.size)
+            self._stack = integers(self.size)
+            self._stamp = 0
+            self._next = integers(self.size)
+            self._reached = integers(self.size)
         self._stamp += 1
-        stamp, count = self._stamp, 0
+        stamp = self._stamp
+        count = 0
         for root in range(vector.count):
             i = vector.index[root]
             if self._visited[i] == stamp:
                 continue
-            self._visited[i], k, depth = stamp, lists.start[i], 0
+            self._visited[i] = stamp
+            k = lists.start[i]
+            depth = 0
             while True:
                 if k < lists.end[i]:
-                    child, k = lists.index[k], k + 1
+                    child = lists.index[k]
+                    k = k + 1
                     if self._visited[child] != stamp:
-                        self._stack[depth], self._next[depth], depth = i, k, depth + 1
-                        self._visited[child], i, k = stamp, child, lists.start[child]
+                        self._stack[depth] = i
+                        self._next[depth] = k
+                        depth = depth + 1
+                        self._visited[child] = stamp
+                        i = child
+                        k = lists.start[child]
                 else:
-                    self._reached[count], count = i, count + 1
+                    self._reached[count] = i
+                    count = count + 1
                     if depth == 0:
                         break
                     depth -= 1
-                    i, k = self._stack[depth], self._next[depth]
+                    i = self._stack[depth]
+                    k = self._next[depth]
         return count

@@ -5,14 +5,11 @@ from scipy_snopt._qp.monitor cimport Monitor
 
 @cython.final
 cdef class BlockPivoting:
-    cdef Equilibrated _qp
     cdef KKTSystem _system
     cdef Monitor _monitor
     cdef double[::1] _weights, _vector, _rows
 
-    cdef int run(self, int most_steps)
-    cdef void _hold_working_set(self)
-    cdef bint _solve_on_working_set(self)
-    cdef double _residuals(self)
-    cdef double _dual_rounding(self)
-    cdef int _revise(self)
+    cdef int run(self, Equilibrated qp, int most_steps) except -1 nogil
+    cdef void _hold_working_set(self, Equilibrated qp) noexcept nogil
+    cdef bint _solve_on_working_set(self, Equilibrated qp) noexcept nogil
+    cdef double _residuals(self, Equilibrated qp) noexcept nogil

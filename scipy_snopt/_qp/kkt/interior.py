@@ -1,259 +1,247 @@
 """Mehrotra's predictor-corrector method, for QPs whose active set is not known even roughly.
 
-Each finite bound k of a variable z has a gap t_k = side_k (z − limit_k) and a multiplier y_k. Both stay
-positive, while the equations that define the gaps, like the rows, need only hold in the end.
+The gaps to the bounds stay positive, while the equations that define them, like the rows, need only hold in
+the end.
 """
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
-from cython.cimports.scipy_snopt._linalg.vectors import (
-    add_multiple,
-    assign,
-    dot,
-    fill,
-    integers,
-    max_norm,
-    reals,
-)
+from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_rounding
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, fill, max_norm, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.kkt.equilibrated import Equilibrated
+from cython.cimports.scipy_snopt._qp.kkt.gaps import Gaps
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, OPTIMAL, STALLED, UNBOUNDED
 
 _MOST_STEPS = cython.declare(cython.int, 400)
-_PATIENCE = cython.declare(cython.int, 20)
+_PATIENCE = cython.declare(cython.int, 20)  # steps without a gain; a healthy run has 10 to 50 in all
+_LAST_PATIENCE = cython.declare(cython.int, 3)  # once the error is within _NEARLY, where rounding takes over
+_NEARLY = cython.declare(cython.double, 1e3)
+_GAIN = cython.declare(cython.double, 0.8)  # the factor on the error that counts as one
+_ENDLESS = cython.declare(cython.double, 1e20)  # an equilibrated x this large is running along a ray
+_CLEAR_PROOF = cython.declare(cython.double, 1e3)  # how far a certificate must exceed what it leaves over
+# The first point: no variable is without weight, and no gap is tiny, by itself or beside the first move.
+_LEAST_WEIGHT = cython.declare(cython.double, 1e-4)
+_LEAST_GAP = cython.declare(cython.double, 1e-4)
+_PART_OF_THE_MOVE = cython.declare(cython.double, 1e-2)
+_MIRRORING = cython.declare(cython.double, 1.5)  # Mehrotra's factor on the worst violation
+_FAR = cython.declare(cython.double, 10.0)  # a bound this many least gaps away gets a smaller multiplier
+# Multipliers that start too small can only creep up, in short steps. It is quicker to begin with larger ones.
+_SHORT_STEP = cython.declare(cython.double, 0.25)
+_MOST_SHORT_STEPS = cython.declare(cython.int, 6)
+_FRESH_STARTS = cython.declare(cython.int, 2)
+_LARGER = cython.declare(cython.double, 1e3)
+_TO_THE_BOUNDARY = cython.declare(cython.double, 0.995)
+_LEAST_CENTRING = cython.declare(cython.double, 1e-6)
+_SOUND_PREDICTOR = cython.declare(cython.double, 0.1)  # a shorter one's second-order term is mostly wrong
+_ACCURACY = cython.declare(cython.double, 1e-7)  # of a Newton step, whose error the next one mends
+_ROUGH = cython.declare(cython.double, 1e-3)  # of the predictor, which only guides that step
+_SUMMING = cython.declare(cython.double, 10.0)  # the growth of rounding error in a gradient, over a solve's
+_ON_THE_BOUND = cython.declare(cython.double, 0.1)  # of the feasibility tolerance
 
 
 @cython.cclass
 class Interior:
-    """`error` is the largest of the residuals and the complementarity, each over its tolerance."""
+    """`error` is the largest of the residuals and the complementarity, each over its tolerance.
+
+    Its methods run without the GIL, so they take the program as an argument and not into a local.
+    """
 
     def __init__(self, qp: Equilibrated, system: KKTSystem, monitor: Monitor) -> None:
-        self._qp, self._system, self._monitor = qp, system, monitor
-        size = qp.n + qp.m
-        self._owner, self._side, self._limit = integers(2 * size), reals(2 * size), reals(2 * size)
-        count: cython.int = 0
-        for j in range(size):
-            for side in (1.0, -1.0):
-                limit = qp.lower[j] if side > 0.0 else qp.upper[j]
-                if qp.lower[j] < qp.upper[j] and fabs(limit) < INFINITY:
-                    self._owner[count], self._side[count], self._limit[count] = j, side, limit
-                    count += 1
-        self._count, self._gap, self._dual, self._centring = count, reals(count), reals(count), reals(count)
-        self._gap_step, self._dual_step, self._gap_residual = reals(count), reals(count), reals(count)
-        self._weights, self._dual_residual, self._step, self._pull = (
-            reals(size),
-            reals(size),
-            reals(size),
-            reals(size),
-        )
-        self._row_residual, self._row_step = reals(qp.m), reals(qp.m)
-        self._restarts = 0
+        self._system = system
+        self._monitor = monitor
+        self.gaps = Gaps(qp.lower, qp.upper, qp.n)
+        self._dual_residual = reals(qp.n + qp.m)
+        self._row_residual = reals(qp.m)
+        self._fresh_starts = 0
 
     @cython.cfunc
-    def start(self, least_dual: cython.double) -> cython.int:
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def start(self, qp: Equilibrated, least_dual: cython.double) -> cython.int:
         """Minimize with a unit penalty on the distance from a point within the bounds, and centre that."""
-        qp, n = self._qp, self._qp.n
-        for j in range(n + qp.m):
-            qp.x[j], qp.reduced[j] = min(max(0.0, qp.lower[j]), qp.upper[j]), 0.0
-        fill(self._dual, 0.0)
-        fill(self._gap, 1.0)
-        fill(self._centring, 0.0)
-        self._set_weights()
-        for k in range(self._count):
-            self._weights[self._owner[k]] = 1.0
-        for j in range(n):
-            self._weights[j] = max(self._weights[j], 1e-4)
-        status = self._system.factorize(self._weights)
+        size = qp.n + qp.m
+        for j in range(size):
+            qp.x[j] = min(max(0.0, qp.lower[j]), qp.upper[j])
+        fill(qp.reduced, 0.0)
+        fill(self.gaps.dual, 0.0)
+        fill(self.gaps.gap, 1.0)
+        self.gaps.set_weights()
+        for k in range(self.gaps.count):
+            self.gaps.weights[self.gaps.owner[k]] = 1.0
+        for j in range(qp.n):
+            self.gaps.weights[j] = max(self.gaps.weights[j], _LEAST_WEIGHT)
+        status = qp.factorize(self._system, self.gaps.weights)
         if status:
             return status
-        self._measure()
-        self._find_step()
-        add_multiple(1.0, self._step, qp.x, n + qp.m)
-        add_multiple(1.0, self._row_step, qp.reduced[n:], qp.m)
-        worst = 0.0
-        for k in range(self._count):
-            self._gap[k] = self._side[k] * (qp.x[self._owner[k]] - self._limit[k])
-            worst = max(worst, -self._gap[k])
-        least_gap = max(1.5 * worst, 1e-2 * max_norm(self._step, n + qp.m), 1e-4)
-        level, self._short_steps = max(max_norm(qp.cost, n), least_gap, least_dual), 0
-        for k in range(self._count):
-            self._gap[k] = max(self._gap[k], 0.0) + least_gap
-            self._dual[k] = level * min(1.0, 10.0 * least_gap / self._gap[k])
+        self._measure(qp, self.gaps)
+        self.gaps.aim(0.0, 0.0)
+        self.gaps.find_step(self._system, qp.reduced, self._row_residual, _ROUGH)
+        _move(qp, self.gaps, 1.0, 1.0)
+        _centre(qp, self.gaps, least_dual)
+        self._short_steps = 0
         return 0
 
     @cython.cfunc
-    def run(self, looseness: cython.double) -> cython.int:
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def run(self, qp: Equilibrated, looseness: cython.double) -> cython.int:
         """Iterate until `error` is at most `looseness`. It can go on later with a smaller one."""
-        least, idle = INFINITY, 0
+        least = INFINITY
+        idle = 0
         for _ in range(_MOST_STEPS):
-            self._measure()
+            self._measure(qp, self.gaps)
             if self.error <= looseness:
                 return OPTIMAL
+            idle += 1
             merit = self.error * max(self._primal_error, 1.0)
-            idle, least = (0, merit) if merit < 0.8 * least else (idle + 1, least)
-            if self._proves_infeasibility():
+            if merit < _GAIN * least:
+                idle = 0
+                least = merit
+            if self._proves_infeasibility(qp, self.gaps):
                 return INFEASIBLE
-            if max_norm(self._qp.x, self._qp.n) > 1e20:
+            if max_norm(qp.x, qp.n) > _ENDLESS:
                 return UNBOUNDED
-            if idle > (3 if self.error < 1e3 else _PATIENCE) or not isfinite(self.error):
+            if idle > (_LAST_PATIENCE if self.error < _NEARLY else _PATIENCE) or not isfinite(self.error):
                 break
-            if self._short_steps >= 6 and self._primal_error > 1.0 and self._restarts < 2:
-                # Multipliers that start too small can only creep up to their values.
-                self._restarts, least = self._restarts + 1, INFINITY
-                status = self.start(1e3 * max_norm(self._dual, self._count))
+            is_creeping: cython.bint = self._short_steps >= _MOST_SHORT_STEPS and self._primal_error > 1.0
+            if is_creeping and self._fresh_starts < _FRESH_STARTS:
+                self._fresh_starts += 1
+                least = INFINITY
+                status = self.start(qp, _LARGER * max_norm(self.gaps.dual, self.gaps.count))
                 if status:
                     return status
                 continue
-            self._set_weights()
-            shift = self._qp.shift
-            status = self._monitor.count_iteration(40.0 * self._system.factors.analysis.size)
-            status = status or self._system.factorize(self._weights)
+            self.gaps.set_weights()
+            shift = qp.shift
+            status = self._monitor.count_iteration(self._system.factor_size)
+            status = status or qp.factorize(self._system, self.gaps.weights)
             if status:
                 return status
-            if self._qp.shift != shift:  # the program has changed
-                self._measure()
+            if qp.shift != shift:  # the program has changed
+                self._measure(qp, self.gaps)
                 least = INFINITY
-            self._advance()
+            step = self._advance(qp, self.gaps)
+            self._short_steps = self._short_steps + 1 if step < _SHORT_STEP else 0
+            qp.report(self._monitor, step, self._system.factor_size)
         return STALLED
 
     @cython.cfunc
-    def _set_weights(self) -> cython.void:
-        qp = self._qp
-        for j in range(qp.n + qp.m):
-            self._weights[j] = INFINITY if qp.lower[j] == qp.upper[j] else 0.0
-        for k in range(self._count):
-            self._weights[self._owner[k]] += self._dual[k] / self._gap[k]
-
-    @cython.cfunc
-    def _measure(self) -> cython.void:
-        qp, n, size = self._qp, self._qp.n, self._qp.n + self._qp.m
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _measure(self, qp: Equilibrated, gaps: Gaps) -> cython.void:
+        n = qp.n
+        size = qp.n + qp.m
         qp.set_reduced_gradient()
         assign(qp.reduced, self._dual_residual, size)
         for i in range(qp.m):
             self._row_residual[i] = -qp.x[n + i]
         qp.matrix.add_product(1.0, qp.x, self._row_residual)
-        primal_rounding = 1e-14 * max_norm(qp.x, size)
-        dual_rounding = 1e-13 * (max_norm(qp.reduced, size) + max_norm(qp.gradient, n))
+        primal_rounding = solve_rounding(max_norm(qp.x, size))
+        dual_rounding = _SUMMING * solve_rounding(max_norm(qp.reduced, size) + max_norm(qp.gradient, n))
         primal = dual = total = 0.0 * (primal_rounding + dual_rounding)  # NaN, if either is
-        for k in range(self._count):
-            j = self._owner[k]
-            self._dual_residual[j] -= self._side[k] * self._dual[k]
-            self._gap_residual[k] = self._side[k] * (qp.x[j] - self._limit[k]) - self._gap[k]
-            allowed = qp.feasibility_tolerance / qp.scales[j] + primal_rounding + 1e-15 * self._gap[k]
-            primal, total = (
-                max(primal, fabs(self._gap_residual[k]) / allowed),
-                total + self._gap[k] * self._dual[k],
-            )
+        for k in range(gaps.count):
+            j = gaps.owner[k]
+            self._dual_residual[j] -= gaps.side[k] * gaps.dual[k]
+            gaps.gap_residual[k] = gaps.side[k] * (qp.x[j] - gaps.limit[k]) - gaps.gap[k]
+            allowed = qp.primal_tolerance[j] + primal_rounding + rounding(gaps.gap[k])
+            primal = _worse(primal, gaps.gap_residual[k], allowed)
+            total += gaps.gap[k] * gaps.dual[k]
         for j in range(size):
             if qp.lower[j] < qp.upper[j]:
-                dual = max(
-                    dual,
-                    fabs(self._dual_residual[j]) / (qp.optimality_tolerance * qp.scales[j] + dual_rounding),
-                )
-            if j >= n:
-                allowed = qp.feasibility_tolerance / qp.scales[j] + primal_rounding
-                primal = max(primal, fabs(self._row_residual[j - n]) / allowed)
-        self._primal_error, self._mean = primal, total / max(self._count, 1)
-        objective = 0.5 * fabs(dot(qp.x, qp.gradient, n) + dot(qp.x, qp.cost, n))
-        self.error = max(primal, dual, total / (qp.optimality_tolerance + 1e-12 * objective))
+                dual = _worse(dual, self._dual_residual[j], qp.dual_tolerance[j] + dual_rounding)
+        for i in range(qp.m):
+            primal = _worse(primal, self._row_residual[i], qp.primal_tolerance[n + i] + primal_rounding)
+        self._primal_error = primal
+        self._mean = total / max(gaps.count, 1)
+        allowed = qp.optimality_tolerance + _SUMMING**2 * solve_rounding(fabs(qp.objective()))
+        self.error = max(primal, dual, total / allowed)
 
     @cython.cfunc
-    def _proves_infeasibility(self) -> cython.bint:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _proves_infeasibility(self, qp: Equilibrated, gaps: Gaps) -> cython.bint:
         """Farkas: the multipliers combine the limits into a positive sum, and the columns into nearly 0."""
-        qp, value, leftover = self._qp, 0.0, 0.0
         if self._primal_error <= 1.0:
             return False
+        value = leftover = 0.0
         for j in range(qp.n + qp.m):
             combined = self._dual_residual[j] - (qp.gradient[j] if j < qp.n else 0.0)
             if qp.lower[j] == qp.upper[j]:
                 value += combined * qp.lower[j]
             else:
                 leftover += fabs(combined) * (1.0 + fabs(qp.x[j]))
-        for k in range(self._count):
-            value += self._side[k] * self._dual[k] * self._limit[k]
-        return value > 1e3 * leftover
+        for k in range(gaps.count):
+            value += gaps.side[k] * gaps.dual[k] * gaps.limit[k]
+        return value > _CLEAR_PROOF * leftover
 
     @cython.cfunc
-    def _advance(self) -> cython.void:
-        qp, count = self._qp, self._count
-        for k in range(count):
-            self._centring[k] = -self._gap[k] * self._dual[k]
-        self._find_step()
-        if count:
-            primal, dual = _reach(self._gap, self._gap_step, 1.0), _reach(self._dual, self._dual_step, 1.0)
-            predicted = 0.0
-            for k in range(count):
-                predicted += (self._gap[k] + primal * self._gap_step[k]) * (
-                    self._dual[k] + dual * self._dual_step[k]
-                )
-            target = self._mean * min(max((predicted / count / self._mean) ** 3, 1e-6), 1.0)
-            # After a short predictor its second-order term is mostly wrong.
-            trust = 1.0 if min(primal, dual) > 0.1 else sqrt(primal * dual)
-            for k in range(count):
-                self._centring[k] += target - trust * self._gap_step[k] * self._dual_step[k]
-            self._find_step()
-        primal, dual = _reach(self._gap, self._gap_step, 0.995), _reach(self._dual, self._dual_step, 0.995)
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _advance(self, qp: Equilibrated, gaps: Gaps) -> cython.double:
+        """Take a step, and return its length."""
+        gaps.aim(0.0, 0.0)
+        if gaps.count:
+            gaps.find_step(self._system, qp.reduced, self._row_residual, _ROUGH)
+            primal = gaps.primal_reach(1.0)
+            dual = gaps.dual_reach(1.0)
+            centring = min(max((gaps.mean_after(primal, dual) / self._mean) ** 3, _LEAST_CENTRING), 1.0)
+            gaps.aim(
+                centring * self._mean, 1.0 if min(primal, dual) > _SOUND_PREDICTOR else sqrt(primal * dual)
+            )
+        gaps.find_step(self._system, qp.reduced, self._row_residual, _ACCURACY)
+        primal = gaps.primal_reach(_TO_THE_BOUNDARY)
+        dual = gaps.dual_reach(_TO_THE_BOUNDARY)
         if qp.shift or qp.hessian.rank or qp.hessian.matrix.value.shape[0]:
             primal = dual = min(primal, dual)
-        self._short_steps = self._short_steps + 1 if primal < 0.25 else 0
-        add_multiple(primal, self._step, qp.x, qp.n + qp.m)
-        add_multiple(primal, self._gap_step, self._gap, count)
-        add_multiple(dual, self._row_step, qp.reduced[qp.n :], qp.m)
-        add_multiple(dual, self._dual_step, self._dual, count)
+        _move(qp, gaps, primal, dual)
+        gaps.advance(primal, dual)
+        return primal
 
     @cython.cfunc
-    def _find_step(self) -> cython.void:
-        """Newton's step, in which each product of a gap and its multiplier changes by `_centring`."""
-        qp, n, step, pull, weights = self._qp, self._qp.n, self._step, self._pull, self._weights
-        for j in range(n + qp.m):
-            pull[j] = -self._dual_residual[j]
-        for k in range(self._count):
-            pull[self._owner[k]] += (
-                self._side[k] * (self._centring[k] - self._dual[k] * self._gap_residual[k]) / self._gap[k]
-            )
-        assign(pull, step, n)
-        for j in range(n, n + qp.m):
-            step[j] = (pull[j] / weights[j] if weights[j] else 0.0) - self._row_residual[j - n]
-        self._system.solve(step, 1e-7)
-        for i in range(qp.m):
-            self._row_step[i], step[n + i] = -step[n + i], self._row_residual[i]
-        qp.matrix.add_product(1.0, step, step[n:])
-        for j in range(n, n + qp.m):
-            if weights[j] > 1.0:  # the other equation for this slack loses fewer digits
-                step[j] = (pull[j] - self._row_step[j - n]) / weights[j]
-        for k in range(self._count):
-            self._gap_step[k] = self._side[k] * step[self._owner[k]] + self._gap_residual[k]
-            self._dual_step[k] = (self._centring[k] - self._dual[k] * self._gap_step[k]) / self._gap[k]
-
-    @cython.cfunc
-    def guess_states(self) -> cython.void:
-        """A bound is active if the last step shrank its gap more, in proportion, than its multiplier."""
-        qp = self._qp
-        for j in range(qp.n + qp.m):
-            qp.state[j] = AT_LOWER if qp.lower[j] == qp.upper[j] else SUPERBASIC
-        for k in range(self._count):
-            if self._gap_step[k] * self._dual[k] < self._dual_step[k] * self._gap[k]:
-                qp.state[self._owner[k]] = AT_LOWER if self._side[k] > 0.0 else AT_UPPER
-
-    @cython.cfunc
-    def settle_states(self) -> cython.void:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def settle_states(self, qp: Equilibrated) -> cython.void:
         """For an iterate that stands as the solution: only what is on a bound already is said to be."""
-        qp = self._qp
-        self.guess_states()
-        for k in range(self._count):
-            j = self._owner[k]
-            is_own = qp.state[j] == (AT_LOWER if self._side[k] > 0.0 else AT_UPPER)
-            if is_own and self._gap[k] * qp.scales[j] > 0.1 * qp.feasibility_tolerance:
+        self.gaps.guess_states(qp.state)
+        for k in range(self.gaps.count):
+            j = self.gaps.owner[k]
+            is_own: cython.bint = qp.state[j] == (AT_LOWER if self.gaps.side[k] > 0.0 else AT_UPPER)
+            if is_own and self.gaps.gap[k] > _ON_THE_BOUND * qp.primal_tolerance[j]:
                 qp.state[j] = SUPERBASIC
 
 
 @cython.cfunc
-def _reach(value: cython.double[::1], step: cython.double[::1], fraction: cython.double) -> cython.double:
-    """The longest step, up to 1, that uses at most this fraction of each value."""
-    longest = 1.0
-    for k in range(value.shape[0]):
-        if fraction * value[k] + longest * step[k] < 0.0:
-            longest = -fraction * value[k] / step[k]
-    return longest
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _worse(error: cython.double, residual: cython.double, allowed: cython.double) -> cython.double:
+    """max(error, |residual| / allowed), with a division only when that changes it."""
+    return fabs(residual) / allowed if fabs(residual) > error * allowed else error
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _move(qp: Equilibrated, gaps: Gaps, primal: cython.double, dual: cython.double) -> cython.void:
+    add_multiple(primal, gaps.step, qp.x, qp.n + qp.m)
+    for i in range(qp.m):
+        qp.reduced[qp.n + i] += dual * gaps.multiplier_step[i]
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _centre(qp: Equilibrated, gaps: Gaps, least_dual: cython.double) -> cython.void:
+    """Give the first x, which may be past its bounds, gaps and multipliers that are well above zero."""
+    worst = 0.0
+    for k in range(gaps.count):
+        gaps.gap[k] = gaps.side[k] * (qp.x[gaps.owner[k]] - gaps.limit[k])
+        worst = max(worst, -gaps.gap[k])
+    least_gap = max(_MIRRORING * worst, _PART_OF_THE_MOVE * max_norm(gaps.step, qp.n + qp.m), _LEAST_GAP)
+    level = max(max_norm(qp.cost, qp.n), least_gap, least_dual)
+    for k in range(gaps.count):
+        gaps.gap[k] = max(gaps.gap[k], 0.0) + least_gap
+        gaps.dual[k] = level * min(1.0, _FAR * least_gap / gaps.gap[k])

@@ -7,7 +7,8 @@ from scipy_snopt._qp.program cimport Program, Solution
 
 @cython.final
 cdef class KKTSolver:
-    cdef KKTSystem _plain, _elastic
+    cdef readonly KKTSystem plain, elastic
+    cdef double _last_shift
     cdef Monitor _monitor
 
     cdef int solve(self, Program program, Solution solution, bint only_nearby)

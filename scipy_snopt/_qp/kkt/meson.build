@@ -1,1 +1,1 @@
-compiled = ['block_pivoting', 'equilibrated', 'interior', 'kkt_solver', 'system']
+compiled = ['block_pivoting', 'equilibrated', 'gaps', 'interior', 'kkt_solver', 'system']

@@ -1,27 +1,35 @@
 cimport cython
 from scipy_snopt._linalg.ldl.supernodal cimport LDL
 from scipy_snopt._linalg.sparse cimport SparseMatrix
-from scipy_snopt._qp.kkt.equilibrated cimport Equilibrated
+from scipy_snopt._qp.hessian cimport SparseHessian
 from scipy_snopt._qp.monitor cimport Monitor
 
 @cython.final
 cdef class KKTSystem:
-    cdef LDL factors
-    cdef double regularization, last_shift, error
-    cdef Equilibrated _qp
-    cdef SparseMatrix _matrix, _hessian
+    cdef readonly SparseMatrix matrix
+    cdef readonly double[::1] units
+    cdef readonly long long factor_size
+    cdef public double regularization, magnification
+    cdef SparseMatrix _hessian
+    cdef LDL _factors
     cdef Monitor _monitor
-    cdef int _size, _rank
+    cdef bint _is_convex
+    cdef int _n, _m, _size, _rank, _first_of_rows, _first_of_border
     cdef int[::1] _rows, _columns
     cdef double[::1] _given, _entries, _given_diagonal, _diagonal, _regularized, _scales
     cdef double[::1] _squares, _solution, _residual
     cdef double[:, ::1] _images, _directions
     cdef double _memory_limit
 
-    cdef int load(self, Equilibrated qp)
-    cdef int _gather(self)
+    cpdef int load(self, SparseMatrix matrix, SparseHessian hessian)
+    cdef int _analyse(self, SparseHessian hessian)
+    cdef int _gather(self, SparseHessian hessian) noexcept
     cdef int _put(self, int k, int row, int column, double value) noexcept
-    cdef int factorize(self, double[::1] weights)
-    cdef int _assemble(self, double[::1] weights)
-    cdef void solve(self, double[::1] vector, double tolerance)
-    cdef void _multiply(self, double[::1] x, double[::1] product)
+    cpdef int factorize(self, double[::1] weights) except -1 nogil
+    cdef void _scale(self, double[::1] weights) noexcept nogil
+    cdef int _regularize(self) noexcept nogil
+    cdef void solve(self, double[::1] vector, double tolerance) noexcept nogil
+    cdef void set_slack_steps(self, double[::1] step, double[::1] row_residual) noexcept nogil
+    cdef bint is_stiff(self, int j) noexcept nogil
+    cdef void _refine(self, double wanted) noexcept nogil
+    cdef void _precondition(self, double[::1] direction, double[::1] image) noexcept nogil

@@ -29,11 +29,16 @@ _INACCURATE = cython.declare(cython.int, 11)
 @cython.cclass
 class DualSimplex:
     def __init__(self, program: Program, solution: Solution, settings: Any, monitor: Monitor) -> None:
-        self._program, self._monitor, m = program, monitor, program.m
+        self._program = program
+        self._monitor = monitor
+        m = program.m
         self._tableau = Tableau(program, solution, settings, monitor)
-        self._row, self._frequency = PivotRow(self._tableau), settings.factorization_frequency
-        self._inverse_row, self._column = SparseVector(m), SparseVector(m)
-        self._flips, self._edge = SparseVector(m), SparseVector(m)
+        self._row = PivotRow(self._tableau)
+        self._frequency = settings.factorization_frequency
+        self._inverse_row = SparseVector(m)
+        self._column = SparseVector(m)
+        self._flips = SparseVector(m)
+        self._edge = SparseVector(m)
 
     @cython.ccall
     def solve(self, is_warm: cython.bint) -> cython.int:
@@ -77,7 +82,8 @@ class DualSimplex:
     @cython.cfunc
     def _find_dual_feasible(self) -> cython.int:
         """With every variable boxed round zero, the optimal value is minus the dual infeasibility."""
-        tableau, program = self._tableau, self._program
+        tableau = self._tableau
+        program = self._program
         for j in range(tableau.n + tableau.m):
             has_lower, has_upper = program.lower[j] > -INFINITY, program.upper[j] < INFINITY
             width = 1.0 if has_lower or has_upper else 1000.0
@@ -92,13 +98,16 @@ class DualSimplex:
 
     @cython.cfunc
     def _iterate(self) -> cython.int:
-        tableau, monitor, troubles = self._tableau, self._monitor, 0
+        tableau = self._tableau
+        monitor = self._monitor
+        troubles = 0
         work = 4.0 * (tableau.m + tableau.matrix.start[tableau.n])
         last_iteration = monitor.iterations + 1000 + 50 * cython.cast(cython.longlong, tableau.n + tableau.m)
         while troubles < 500 and monitor.iterations < last_iteration:
             tableau.place_nonbasics(True)
             tableau.compute_primals()
-            outcome, first_iteration = 0, monitor.iterations
+            outcome = 0
+            first_iteration = monitor.iterations
             while outcome == 0:
                 place = tableau.choose_leaving()
                 if place < 0:
@@ -126,7 +135,10 @@ class DualSimplex:
 
     @cython.cfunc
     def _pivot(self, place: cython.int) -> cython.int:
-        tableau, row, column, lu = self._tableau, self._row, self._column, self._tableau.lu
+        tableau = self._tableau
+        row = self._row
+        column = self._column
+        lu = self._tableau.lu
         lu.inverse_row(place, self._inverse_row)
         row.compute(self._inverse_row)
         to_upper = tableau.value[place] > tableau.ceiling[place]
@@ -142,15 +154,19 @@ class DualSimplex:
         if not fabs(pivot - row.pivot) <= (1e-7 if lu.n_updates else 0.1) * fabs(pivot):
             return _INACCURATE
         self._update_weights(place, pivot)
-        leaving, reduced_cost = tableau.basics[place], tableau.reduced[entering]
+        leaving = tableau.basics[place]
+        reduced_cost = tableau.reduced[entering]
         self._update_duals(entering, leaving, to_upper)
 
         step = (tableau.value[place] - bound) / pivot
         tableau.move_basics(column, step)
         tableau.put(leaving, to_upper)
-        tableau.basics[place], tableau.state[entering], tableau.heading[entering] = entering, BASIC, 0.0
+        tableau.basics[place] = entering
+        tableau.state[entering] = BASIC
+        tableau.heading[entering] = 0.0
         tableau.value[place] = tableau.x[entering] + step
-        tableau.floor[place], tableau.ceiling[place] = tableau.lower[entering], tableau.upper[entering]
+        tableau.floor[place] = tableau.lower[entering]
+        tableau.ceiling[place] = tableau.upper[entering]
         tableau.note_value(place)
         if self._monitor.minor_is_due():
             self._report(entering, leaving, reduced_cost, step, pivot)
@@ -159,15 +175,21 @@ class DualSimplex:
     @cython.cfunc
     def _update_weights(self, place: cython.int, pivot: cython.double) -> cython.void:
         """Forrest and Goldfarb's recurrence, from the exact weight of the pivot row."""
-        inverse_row, column, edge, weight = self._inverse_row, self._column, self._edge, self._tableau.weight
+        inverse_row = self._inverse_row
+        column = self._column
+        edge = self._edge
+        weight = self._tableau.weight
         edge.clear()
         own = 0.0
         for k in range(inverse_row.count):
             i = inverse_row.index[k]
-            edge.index[k], edge.value[i], own = i, inverse_row.value[i], own + inverse_row.value[i] ** 2
+            edge.index[k] = i
+            edge.value[i] = inverse_row.value[i]
+            own = own + inverse_row.value[i] ** 2
         edge.count = inverse_row.count
         self._tableau.lu.solve_sparse(edge, False)
-        own, cross = own / pivot**2, 2.0 / pivot
+        own = own / pivot**2
+        cross = 2.0 / pivot
         for k in range(column.count):
             i = column.index[k]
             weight[i] = max(
@@ -178,7 +200,9 @@ class DualSimplex:
     @cython.cfunc
     def _update_duals(self, entering: cython.int, leaving: cython.int, to_upper: cython.bint) -> cython.void:
         """Take the dual step, and flip the variables that it passes."""
-        tableau, row, flips = self._tableau, self._row, self._flips
+        tableau = self._tableau
+        row = self._row
+        flips = self._flips
         step = tableau.reduced[entering] / row.pivot
         if not (step > 0.0 if to_upper else step < 0.0):  # a reduced cost just on the wrong side
             tableau.cost[entering] -= tableau.reduced[entering]
@@ -187,7 +211,8 @@ class DualSimplex:
             return
         for k in range(row.count):
             tableau.reduced[row.index[k]] -= step * row.value[k]
-        tableau.reduced[entering], tableau.reduced[leaving] = 0.0, -step
+        tableau.reduced[entering] = 0.0
+        tableau.reduced[leaving] = -step
         if row.n_flips:
             flips.clear()
             for k in range(row.n_flips):
@@ -207,11 +232,14 @@ class DualSimplex:
         step: cython.double,
         pivot: cython.double,
     ) -> cython.void:
-        tableau, count, total = self._tableau, 0, 0.0
+        tableau = self._tableau
+        count = 0
+        total = 0.0
         for i in range(tableau.m):
             tableau.x[tableau.basics[i]] = tableau.value[i]
             if tableau.excess[i] > 0.0:
-                count, total = count + 1, total + sqrt(tableau.excess[i])
+                count = count + 1
+                total = total + sqrt(tableau.excess[i])
         objective = dot(self._program.cost, tableau.x, tableau.n)
         record = MinorRecord(
             self._monitor.iterations, False, False, reduced_cost, fabs(step), count, total, 0.0, objective

@@ -20,63 +20,89 @@ class PivotRow:
 
     def __init__(self, tableau: Tableau) -> None:
         size = tableau.n + tableau.m
-        self._tableau, self._spread, self._group_ends = tableau, reals(tableau.n), integers(size + 1)
-        self.index, self.value, self.candidates = integers(size + 1), reals(size + 1), integers(size)
-        self._size, self._slack = reals(size), reals(size)
+        self._tableau = tableau
+        self._spread = reals(tableau.n)
+        self._group_ends = integers(size + 1)
+        self.index = integers(size + 1)
+        self.value = reals(size + 1)
+        self.candidates = integers(size)
+        self._size = reals(size)
+        self._slack = reals(size)
 
     @cython.cfunc
     def compute(self, inverse_row: SparseVector) -> cython.void:
-        tableau, rows, spread, n = self._tableau, self._tableau.by_rows, self._spread, self._tableau.n
-        index, value, heading = self.index, self.value, tableau.heading
+        tableau = self._tableau
+        rows = self._tableau.by_rows
+        spread = self._spread
+        n = self._tableau.n
+        index = self.index
+        value = self.value
+        heading = tableau.heading
         count: cython.int = 0
         if 5 * inverse_row.count > 2 * tableau.m:
             count = self._by_columns(inverse_row.value)
         else:
-            start, columns, entries = rows.start, rows.index, rows.value
+            start = rows.start
+            columns = rows.index
+            entries = rows.value
             touched: cython.int = 0
             for place in range(inverse_row.count):
                 i = inverse_row.index[place]
-                weight, end = inverse_row.value[i], start[i + 1]
+                weight = inverse_row.value[i]
+                end = start[i + 1]
                 for k in range(start[i], end):
                     j = index[touched] = columns[k]
                     touched += spread[j] == 0.0
                     spread[j] = spread[j] + weight * entries[k] + 1e-290  # so that it is not listed again
             for place in range(touched):
                 j = index[place]
-                index[count], value[count], spread[j] = j, spread[j], 0.0
+                index[count] = j
+                value[count] = spread[j]
+                spread[j] = 0.0
                 count += (fabs(value[count]) > _TINY) & (heading[j] != 0.0)
         for place in range(inverse_row.count):
             i = inverse_row.index[place]
-            index[count], value[count] = n + i, -inverse_row.value[i]
+            index[count] = n + i
+            value[count] = -inverse_row.value[i]
             count += heading[n + i] != 0.0
         self.count = count
 
     @cython.cfunc
     def _by_columns(self, inverse_row: cython.double[::1]) -> cython.int:
-        matrix, heading = self._tableau.matrix, self._tableau.heading
-        start, rows, entries = matrix.start, matrix.index, matrix.value
+        matrix = self._tableau.matrix
+        heading = self._tableau.heading
+        start = matrix.start
+        rows = matrix.index
+        entries = matrix.value
         count: cython.int = 0
         for j in range(self._tableau.n):
             if heading[j] != 0.0:
                 total = 0.0
                 for k in range(start[j], start[j + 1]):
                     total += entries[k] * inverse_row[rows[k]]
-                self.index[count], self.value[count] = j, total
+                self.index[count] = j
+                self.value[count] = total
                 count += fabs(total) > _TINY
         return count
 
     @cython.cfunc
     def choose_entering(self, violation: cython.double, least_pivot: cython.double) -> cython.int:
         """`violation` is the leaving variable's value less its bound. Returns -1 if nothing can enter."""
-        tableau, tolerance = self._tableau, self._tableau.dual_tolerance
-        sign, reach = 1.0 if violation > 0.0 else -1.0, INFINITY
+        tableau = self._tableau
+        tolerance = self._tableau.dual_tolerance
+        sign = 1.0 if violation > 0.0 else -1.0
+        reach = INFINITY
         count: cython.int = 0
         for k in range(self.count):
-            j, entry = self.index[k], sign * self.value[k]
+            j = self.index[k]
+            entry = sign * self.value[k]
             heading = tableau.heading[j] if tableau.heading[j] < 2.0 else 1.0 if entry > 0.0 else -1.0
-            size, slack = entry * heading, tableau.reduced[j] * heading
+            size = entry * heading
+            slack = tableau.reduced[j] * heading
             if size > least_pivot:
-                self.candidates[count], self._size[count], self._slack[count] = k, size, slack
+                self.candidates[count] = k
+                self._size[count] = size
+                self._slack[count] = slack
                 count += 1
                 if slack + tolerance < reach * size:
                     reach = (slack + tolerance) / size
@@ -96,7 +122,8 @@ class PivotRow:
                     best = k
             if self._size[best] >= min(0.1 * largest, 1.0):
                 break
-        self.pivot, entering = self.value[self.candidates[best]], self.index[self.candidates[best]]
+        self.pivot = self.value[self.candidates[best]]
+        entering = self.index[self.candidates[best]]
         for k in range(self.n_flips):
             self.candidates[k] = self.index[self.candidates[k]]
         return entering
@@ -109,11 +136,15 @@ class PivotRow:
 
         Returns the number of groups, or else of breakpoints.
         """
-        tableau, size, slack, candidates = self._tableau, self._size, self._slack, self.candidates
+        tableau = self._tableau
+        size = self._size
+        slack = self._slack
+        candidates = self.candidates
         passed: cython.int = 0
         groups: cython.int = 0
         while slope > 0.0 and passed < count:
-            before, following = passed, INFINITY
+            before = passed
+            following = INFINITY
             for k in range(passed, count):
                 if not slack[k] > reach * size[k]:
                     j = self.index[candidates[k]]

@@ -46,13 +46,15 @@ class Presolve:
     n: cython.int
 
     def __init__(self, program: Program) -> None:
-        n, m = program.n, program.m
-        self.program, self.by_rows, self.n, self.depth = program, program.matrix.transposed(), n, 0
-        self.cost, self.lower, self.upper = (
-            copy_of(program.cost),
-            copy_of(program.lower),
-            copy_of(program.upper),
-        )
+        n = program.n
+        m = program.m
+        self.program = program
+        self.by_rows = program.matrix.transposed()
+        self.n = n
+        self.depth = 0
+        self.cost = copy_of(program.cost)
+        self.lower = copy_of(program.lower)
+        self.upper = copy_of(program.upper)
         self.count = np.concatenate([np.diff(program.matrix.start), np.diff(self.by_rows.start)])
         fields = np.dtype([("", np.intc)] * 3 + [("", float)] * 2 + [("", np.intc)] * 2, align=True)
         self.stack = np.zeros(n + m, fields)
@@ -81,16 +83,20 @@ class Presolve:
 
     @cython.cfunc
     def _examine_row(self, i: cython.int) -> cython.void:
-        rows, slack = self.by_rows, self.n + i
+        rows = self.by_rows
+        slack = self.n + i
         least = most = entry = 0.0
         column = -1
         for k in range(rows.start[i], rows.start[i + 1]):
             j = rows.index[k]
             if self.count[j] >= 0:
-                column, entry = j, rows.value[k]
+                column = j
+                entry = rows.value[k]
                 least += entry * (self.lower[j] if entry > 0.0 else self.upper[j])
                 most += entry * (self.upper[j] if entry > 0.0 else self.lower[j])
-        lower, upper, margin = self.lower[slack], self.upper[slack], 1e-3 * self.program.feasibility_tolerance
+        lower = self.lower[slack]
+        upper = self.upper[slack]
+        margin = 1e-3 * self.program.feasibility_tolerance
         if least > upper + margin or most < lower - margin:
             return  # infeasible, which the simplex method will find
         if least >= lower - margin and most <= upper + margin:
@@ -113,7 +119,8 @@ class Presolve:
     @cython.cfunc
     def _force(self, i: cython.int, sign: cython.double) -> cython.void:
         """Fix each column where it makes sign × row largest. They follow the row on the stack."""
-        rows, first = self.by_rows, self.depth
+        rows = self.by_rows
+        first = self.depth
         self._push(_FORCING, i, -1, sign)
         for k in range(rows.start[i], rows.start[i + 1]):
             if self.count[rows.index[k]] >= 0:
@@ -123,7 +130,8 @@ class Presolve:
 
     @cython.cfunc
     def _fix(self, j: cython.int, on_upper: cython.bint) -> cython.void:
-        matrix, value = self.program.matrix, self.upper[j] if on_upper else self.lower[j]
+        matrix = self.program.matrix
+        value = self.upper[j] if on_upper else self.lower[j]
         self._push(_FIXED, -1, j, 0.0)
         is_free_to_choose = self.lower[j] == self.upper[j]
         self.stack[self.depth - 1].set_lower = is_free_to_choose or not on_upper
@@ -138,12 +146,15 @@ class Presolve:
 
     @cython.cfunc
     def _examine_column(self, j: cython.int) -> cython.void:
-        matrix, row, entry = self.program.matrix, -1, 0.0
+        matrix = self.program.matrix
+        row = -1
+        entry = 0.0
         may_fall = may_rise = True
         for k in range(matrix.start[j], matrix.start[j + 1]):
             slack = self.n + matrix.index[k]
             if self.count[slack] >= 0:
-                row, entry = matrix.index[k], matrix.value[k]
+                row = matrix.index[k]
+                entry = matrix.value[k]
                 if self.lower[slack] > -INFINITY if entry > 0.0 else self.upper[slack] < INFINITY:
                     may_fall = False
                 if self.upper[slack] < INFINITY if entry > 0.0 else self.lower[slack] > -INFINITY:
@@ -161,7 +172,9 @@ class Presolve:
     @cython.cfunc
     def _make_slack(self, i: cython.int, j: cython.int, entry: cython.double) -> cython.void:
         """Eliminate the column: its cost goes to the others in the row, and its bounds to the row."""
-        rows, slack, price = self.by_rows, self.n + i, self.cost[j] / entry
+        rows = self.by_rows
+        slack = self.n + i
+        price = self.cost[j] / entry
         self._push(_SLACK, i, j, entry)
         self.count[j], self.count[slack] = -1, self.count[slack] - 1
         for k in range(rows.start[i], rows.start[i + 1]):
@@ -172,8 +185,10 @@ class Presolve:
 
     @cython.cfunc
     def _remainder(self) -> Program:
-        matrix, kept = self.program.matrix, np.flatnonzero(np.asarray(self.count) >= 0)
-        self.kept, number = kept.astype(np.intc), integers(self.program.m)
+        matrix = self.program.matrix
+        kept = np.flatnonzero(np.asarray(self.count) >= 0)
+        self.kept = kept.astype(np.intc)
+        number = integers(self.program.m)
         n: cython.int = np.searchsorted(kept, self.n)
         smaller = allocate(len(kept) - n, n, matrix.start[self.n])
         for i in range(smaller.n_rows):
@@ -182,7 +197,8 @@ class Presolve:
         for place in range(n):
             for k in range(matrix.start[self.kept[place]], matrix.start[self.kept[place] + 1]):
                 if self.count[self.n + matrix.index[k]] >= 0:
-                    smaller.index[size], smaller.value[size] = number[matrix.index[k]], matrix.value[k]
+                    smaller.index[size] = number[matrix.index[k]]
+                    smaller.value[size] = matrix.value[k]
                     size += 1
             smaller.start[place + 1] = size
         program = Program(
@@ -197,15 +213,16 @@ class Presolve:
 
     def restore(self, part: Solution, whole: Solution) -> None:
         """Undo the reductions in reverse. Each multiplier is that of the program as it was at the time."""
-        n, state, reduced = self.n, whole.state, reals(self.count.shape[0])
+        n = self.n
+        state = whole.state
+        reduced = reals(self.count.shape[0])
         for place in range(self.kept.shape[0]):
-            state[self.kept[place]], reduced[self.kept[place]] = (
-                part.state[place],
-                part.reduced_gradient[place],
-            )
+            state[self.kept[place]] = part.state[place]
+            reduced[self.kept[place]] = part.reduced_gradient[place]
         for depth in range(self.depth - 1, -1, -1):
             step = self.stack[depth]
-            j, slack = step.column, n + step.row
+            j = step.column
+            slack = n + step.row
             if step.kind == _FIXED:
                 reduced[j] = step.cost - self._priced(j, reduced)
                 state[j] = (
@@ -216,7 +233,8 @@ class Presolve:
                 state[j] = (
                     state[slack] if state[slack] in (BASIC, BETWEEN) else AT_UPPER if on_upper else AT_LOWER
                 )
-                state[slack], reduced[j] = AT_LOWER, -step.entry * reduced[slack]
+                state[slack] = AT_LOWER
+                reduced[j] = -step.entry * reduced[slack]
                 reduced[slack] += step.cost / step.entry
             elif step.kind == _FORCING:
                 self._restore_forcing(depth, state, reduced)
@@ -226,12 +244,15 @@ class Presolve:
                     step.set_lower if state[j] == AT_LOWER else state[j] == AT_UPPER and step.set_upper
                 ):
                     state[slack] = AT_LOWER if (state[j] == AT_LOWER) == (step.entry > 0.0) else AT_UPPER
-                    state[j], reduced[slack], reduced[j] = BASIC, reduced[j] / step.entry, 0.0
+                    state[j] = BASIC
+                    reduced[slack] = reduced[j] / step.entry
+                    reduced[j] = 0.0
         whole.warm = True
 
     @cython.cfunc
     def _priced(self, j: cython.int, reduced: cython.double[::1]) -> cython.double:
-        matrix, total = self.program.matrix, 0.0
+        matrix = self.program.matrix
+        total = 0.0
         for k in range(matrix.start[j], matrix.start[j + 1]):
             total += matrix.value[k] * reduced[self.n + matrix.index[k]]
         return total
@@ -242,13 +263,19 @@ class Presolve:
     ) -> cython.void:
         """The least multiplier that makes all the row's columns dual feasible; the last to be so is basic."""
         row = self.stack[depth]
-        sign, slack, basic, multiplier = row.entry, self.n + row.row, self.n + row.row, 0.0
+        sign = row.entry
+        slack = self.n + row.row
+        basic = self.n + row.row
+        multiplier = 0.0
         for k in range(depth + 1, depth + 1 + row.column):
-            j, entry = self.stack[k].column, self.stack[k].entry
+            j = self.stack[k].column
+            entry = self.stack[k].entry
             state[j] = AT_UPPER if sign * entry > 0.0 else AT_LOWER
             if sign * reduced[j] / entry > sign * multiplier:
-                basic, multiplier = j, reduced[j] / entry
+                basic = j
+                multiplier = reduced[j] / entry
         for k in range(depth + 1, depth + 1 + row.column):
             reduced[self.stack[k].column] -= multiplier * self.stack[k].entry
-        state[slack], reduced[slack] = AT_LOWER if sign > 0.0 else AT_UPPER, multiplier
+        state[slack] = AT_LOWER if sign > 0.0 else AT_UPPER
+        reduced[slack] = multiplier
         state[basic] = BASIC

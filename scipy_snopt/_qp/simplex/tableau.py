@@ -26,28 +26,30 @@ class Tableau:
 
     def __init__(self, program: Program, solution: Solution, settings: Any, monitor: Monitor) -> None:
         n, m = self.n, self.m = program.n, program.m
-        self.matrix, self.by_rows, self._monitor = program.matrix, program.matrix.transposed(), monitor
+        self.matrix = program.matrix
+        self.by_rows = program.matrix.transposed()
+        self._monitor = monitor
         self.lu = configured_lu(m, settings, monitor)
         self.lu.substitution.tiny = 1e-14  # or else rounding errors fill the sparse solutions
-        self.x, self.state, self.lower, self.upper = (
-            solution.x,
-            solution.state,
-            copy_of(program.lower),
-            copy_of(program.upper),
-        )
-        self.cost, self.reduced, self.heading, self._weight_of = (
-            reals(n + m),
-            solution.reduced_gradient,
-            reals(n + m),
-            reals(n + m),
-        )
+        self.x = solution.x
+        self.state = solution.state
+        self.lower = copy_of(program.lower)
+        self.upper = copy_of(program.upper)
+        self.cost = reals(n + m)
+        self.reduced = solution.reduced_gradient
+        self.heading = reals(n + m)
+        self._weight_of = reals(n + m)
         assign(program.cost, self.cost, n)
-        self.value, self.floor, self.ceiling, self.weight = reals(m), reals(m), reals(m), reals(m)
-        self.excess, self._work, self.basics, self.infeasible = reals(m), reals(m), integers(m), integers(m)
-        self.primal_tolerance, self.dual_tolerance = (
-            program.feasibility_tolerance,
-            program.optimality_tolerance,
-        )
+        self.value = reals(m)
+        self.floor = reals(m)
+        self.ceiling = reals(m)
+        self.weight = reals(m)
+        self.excess = reals(m)
+        self._work = reals(m)
+        self.basics = integers(m)
+        self.infeasible = integers(m)
+        self.primal_tolerance = program.feasibility_tolerance
+        self.dual_tolerance = program.optimality_tolerance
         fill(self.weight, 1.0)
         basics = np.flatnonzero(np.asarray(self.state) == BASIC)
         if len(basics) != m:
@@ -59,18 +61,22 @@ class Tableau:
     @cython.cfunc
     def factorize(self, demand: cython.int) -> cython.void:
         """Slacks replace dependent columns. The basics change places, and their weights go with them."""
-        monitor, kind = self._monitor, "B"
+        monitor = self._monitor
+        kind = "B"
         fill(self._weight_of, 1.0)
         for i in range(self.m):
-            self._weight_of[self.basics[i]], self.state[self.basics[i]] = self.weight[i], AT_LOWER
+            self._weight_of[self.basics[i]] = self.weight[i]
+            self.state[self.basics[i]] = AT_LOWER
         if self.lu.factorize(self.matrix, self.basics) < self.m:
             self.lu.repair(self.matrix, self.basics)
             kind = "BR"
         for i in range(self.m):
-            self.weight[i], self.state[self.basics[i]] = self._weight_of[self.basics[i]], BASIC
+            self.weight[i] = self._weight_of[self.basics[i]]
+            self.state[self.basics[i]] = BASIC
         monitor.factorizations += 1
         if monitor.wants_factorizations:
-            number, basics = monitor.factorizations, np.array(self.basics)
+            number = monitor.factorizations
+            basics = np.array(self.basics)
             record = FactorizationRecord(
                 number, demand, monitor.iterations, kind, not demand, basics, self.lu.statistics()
             )
@@ -78,7 +84,8 @@ class Tableau:
 
     @cython.cfunc
     def compute_duals(self) -> cython.void:
-        n, multipliers = self.n, self._work
+        n = self.n
+        multipliers = self._work
         for i in range(self.m):
             multipliers[i] = self.cost[self.basics[i]]
         self.lu.solve_transposed(multipliers)
@@ -100,17 +107,17 @@ class Tableau:
             if self.state[j] == BASIC:
                 self.heading[j] = 0.0
                 continue
-            reduced, has_lower, has_upper = (
-                self.reduced[j],
-                self.lower[j] > -INFINITY,
-                self.upper[j] < INFINITY,
-            )
+            reduced = self.reduced[j]
+            has_lower = self.lower[j] > -INFINITY
+            has_upper = self.upper[j] < INFINITY
             is_decided = fabs(reduced) > self.dual_tolerance
             if has_lower or has_upper:
                 prefers_upper = reduced < 0.0 if is_decided else self.state[j] == AT_UPPER
                 self.put(j, has_upper and (prefers_upper or not has_lower))
             else:
-                self.state[j], self.x[j], self.heading[j] = BETWEEN, 0.0, 2.0
+                self.state[j] = BETWEEN
+                self.x[j] = 0.0
+                self.heading[j] = 2.0
             if is_decided and not (has_lower if reduced > 0.0 else has_upper):
                 wrong += 1
                 if shifts:
@@ -122,10 +129,8 @@ class Tableau:
     @cython.cfunc
     @cython.exceptval(check=False)
     def put(self, j: cython.int, on_upper: cython.bint) -> cython.void:
-        self.state[j], self.x[j] = (
-            AT_UPPER if on_upper else AT_LOWER,
-            self.upper[j] if on_upper else self.lower[j],
-        )
+        self.state[j] = AT_UPPER if on_upper else AT_LOWER
+        self.x[j] = self.upper[j] if on_upper else self.lower[j]
         self.heading[j] = 0.0 if self.lower[j] == self.upper[j] else -1.0 if on_upper else 1.0
 
     @cython.cfunc
@@ -138,12 +143,10 @@ class Tableau:
         self.n_infeasible = 0
         for i in range(self.m):
             j = self.basics[i]
-            self.x[j], self.floor[i], self.ceiling[i], self.excess[i] = (
-                self.value[i],
-                self.lower[j],
-                self.upper[j],
-                -1.0,
-            )
+            self.x[j] = self.value[i]
+            self.floor[i] = self.lower[j]
+            self.ceiling[i] = self.upper[j]
+            self.excess[i] = -1.0
             self.note_value(i)
 
     @cython.cfunc
@@ -168,7 +171,8 @@ class Tableau:
     @cython.cfunc
     def choose_leaving(self) -> cython.int:
         """The place whose violation is steepest, or -1. Those that have become feasible leave the list."""
-        chosen, best = -1, 0.0
+        chosen = -1
+        best = 0.0
         kept: cython.int = 0
         for k in range(self.n_infeasible):
             i = self.infeasible[k]
@@ -178,7 +182,8 @@ class Tableau:
             self.infeasible[kept] = i
             kept += 1
             if self.excess[i] > best * self.weight[i]:
-                chosen, best = i, self.excess[i] / self.weight[i]
+                chosen = i
+                best = self.excess[i] / self.weight[i]
         self.n_infeasible = kept
         return chosen
 

@@ -102,7 +102,8 @@ def _still_wrong(
 
     Noise and curvature do not bring that about.
     """
-    given, estimate = np.asarray(first.given), np.asarray(first.estimate)
+    given = np.asarray(first.given)
+    estimate = np.asarray(first.estimate)
     for factor in (_SHORTER, _LONGER, _LONGEST):
         if not (wrong.any() and evaluator.sampler.region.contains(np.asarray(point.x) + factor * move)):
             break

@@ -206,7 +206,8 @@ class Evaluator:
 
     def probe_gradient(self, x: Vector) -> Vector:
         """The gradient without the quadratic's part. It may rely on a call of the objective before it."""
-        problem, objective = self.problem, self.calls.objective
+        problem = self.problem
+        objective = self.calls.objective
         x = np.clip(x, problem.lower, problem.upper)
         objective.value(x.copy())
         return self.sense * (objective.derivative(x) + (0.0 if problem.cost is None else problem.cost))

@@ -22,7 +22,8 @@ class Pattern:
         self.colour = colour_columns(from_scipy(self.matrix))
         self.n_colours = int(self.colour.max(initial=-1)) + 1
         entries = self.matrix.tocoo()
-        self.rows, self.columns = entries.row.astype(np.intc), entries.col.astype(np.intc)
+        self.rows = entries.row.astype(np.intc)
+        self.columns = entries.col.astype(np.intc)
 
 
 def detect_pattern(

@@ -138,7 +138,9 @@ class BFGS(HessianModel):
     def update(self, old: Point, new: Point, multipliers: cython.double[::1], step: cython.double) -> None:
         matrix = self._matrix
         size = matrix.size
-        s, y, q = self._s, self._y, self._q
+        s = self._s
+        y = self._y
+        q = self._q
         self.marks = []
         self._is_fresh = False
         if self._since_flush >= self._flush:
@@ -206,7 +208,8 @@ class BFGS(HessianModel):
         self, old: Point, new: Point, measured: cython.double, wanted: cython.double
     ) -> cython.double:
         """Add to y the least curvature of an augmented Lagrangian term that makes sᵀy what is wanted."""
-        before, after = old.row_gradients, new.row_gradients
+        before = old.row_gradients
+        after = new.row_gradients
         count = after.n_columns
         if count == 0 or before.start[count] != after.start[count]:
             return measured

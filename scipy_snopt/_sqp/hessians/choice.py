@@ -12,7 +12,8 @@ from scipy_snopt._sqp.hessians.structured import Structured
 
 
 def make_model(method: Method | None, evaluator: Evaluator, settings: Settings) -> HessianModel:
-    n, nonlinear = evaluator.n, evaluator.problem.nonlinear
+    n = evaluator.n
+    nonlinear = evaluator.problem.nonlinear
     if method is Method.FULL_MEMORY:
         require_memory(8.0 * len(nonlinear) ** 2, settings.memory_limit)
         return BFGS(FullMemory(n, nonlinear), settings.hessian_frequency, False, settings)

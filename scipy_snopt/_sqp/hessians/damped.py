@@ -23,15 +23,19 @@ class Damped(HessianModel):
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         super().__init__()
-        self._evaluator, self._assembly = evaluator, Assembly(evaluator.n, evaluator.n)
+        self._evaluator = evaluator
+        self._assembly = Assembly(evaluator.n, evaluator.n)
         self._nonlinear = evaluator.problem.nonlinear
         self._memory_limit = settings.memory_limit
         self._prepared_at: Point | None = None
 
     def start(self, point: Point, diagonal: Any) -> None:
-        self._row_weight, self._timid_steps = 1.0, 0
+        self._row_weight = 1.0
+        self._timid_steps = 0
         self._diagonal: Vector = np.asarray(diagonal)[self._nonlinear]
-        self.damping, self._prepared_at, self._was_reset = self.first_damping, None, False
+        self.damping = self.first_damping
+        self._prepared_at = None
+        self._was_reset = False
 
     def _add_model(self, point: Point, multipliers: Vector) -> None:
         """Add the user's functions' part to the assembly."""
@@ -83,7 +87,8 @@ class Damped(HessianModel):
         if self._was_reset:
             return False
         self.start(point, diagonal)
-        self.damping, self._was_reset = 1.0, True
+        self.damping = 1.0
+        self._was_reset = True
         return True
 
     def save(self) -> dict[str, Vector]:

@@ -27,7 +27,9 @@ class Elements:
     _miss: cython.double[::1]
 
     def __init__(self, pattern: SparseMatrix) -> None:
-        self._pattern, self._step, self._miss = None, reals(_LONGEST), reals(_LONGEST)
+        self._pattern = None
+        self._step = reals(_LONGEST)
+        self._miss = reals(_LONGEST)
         self._lay_out(pattern)
 
     @cython.cfunc
@@ -42,31 +44,40 @@ class Elements:
             if first[i + 1] - first[i] == self._first[i + 1] - self._first[i]:
                 for k in range(first[i + 1] - first[i]):
                     values[first[i] + k] = self.values[self._first[i] + k]
-        self._pattern, self._first, self.values = pattern, first, values
+        self._pattern = pattern
+        self._first = first
+        self.values = values
         self.is_long = np.diff(pattern.start) > _LONGEST
 
     def update(self, old: Point, new: Point, precision: cython.double) -> None:
         """`precision` is the relative error of a derivative, below which a change teaches nothing."""
-        before, after, count = old.row_gradients, new.row_gradients, self._pattern.n_columns
+        before = old.row_gradients
+        after = new.row_gradients
+        count = self._pattern.n_columns
         if after.start[count] > self._pattern.start[count]:
             self._lay_out(after)
         if not before.start[count] == after.start[count] == self._pattern.start[count]:
             return
-        step, miss = self._step, self._miss
+        step = self._step
+        miss = self._miss
         for i in range(count):
-            first, length = after.start[i], after.start[i + 1] - after.start[i]
+            first = after.start[i]
+            length = after.start[i + 1] - after.start[i]
             if not 0 < length <= _LONGEST:
                 continue
-            matrix, size = cython.address(self.values[self._first[i]]), 0.0
+            matrix = cython.address(self.values[self._first[i]])
+            size = 0.0
             kept = whole = 0.0
             for a in range(length):
-                j, miss[a] = after.index[first + a], after.value[first + a] - before.value[first + a]
+                j = after.index[first + a]
+                miss[a] = after.value[first + a] - before.value[first + a]
                 size = max(size, fabs(after.value[first + a]))
                 is_curved: cython.bint = miss[a] != 0.0
                 for b in range(length):
                     is_curved |= matrix[a * length + b] != 0.0
                 step[a] = new.x[j] - old.x[j] if is_curved else 0.0
-                kept, whole = kept + step[a] ** 2, whole + (new.x[j] - old.x[j]) ** 2
+                kept = kept + step[a] ** 2
+                whole = whole + (new.x[j] - old.x[j]) ** 2
             # A variable whose derivative has never changed stays out, unless the others hardly moved.
             for a in range(length if kept < 1e-3 * whole else 0):
                 step[a] = new.x[after.index[first + a]] - old.x[after.index[first + a]]
@@ -79,10 +90,13 @@ class Elements:
     @cython.exceptval(check=False)
     def _correct(self, matrix: cython.p_double, length: cython.int, noise: cython.double) -> cython.void:
         """The symmetric rank-one update, or Powell's symmetric Broyden update where that would blow up."""
-        step, miss = cython.address(self._step[0]), cython.address(self._miss[0])
+        step = cython.address(self._step[0])
+        miss = cython.address(self._miss[0])
         steps = misses = overlap = 0.0
         for a in range(length):
-            steps, misses, overlap = steps + step[a] ** 2, misses + miss[a] ** 2, overlap + step[a] * miss[a]
+            steps = steps + step[a] ** 2
+            misses = misses + miss[a] ** 2
+            overlap = overlap + step[a] * miss[a]
         if not (misses > noise**2 and steps > 1e-200):
             return
         is_safe: cython.bint = fabs(overlap) > 0.3 * sqrt(steps * misses)
@@ -96,10 +110,12 @@ class Elements:
 
     def add_to(self, assembly: Assembly, multipliers: cython.double[::1]) -> None:
         """Add the rows' part of the Lagrangian's Hessian."""
-        pattern, entries = self._pattern, assembly.entries
+        pattern = self._pattern
+        entries = assembly.entries
         entries.reserve(self.values.shape[0])
         for i in range(pattern.n_columns):
-            first, length = pattern.start[i], pattern.start[i + 1] - pattern.start[i]
+            first = pattern.start[i]
+            length = pattern.start[i + 1] - pattern.start[i]
             for a in range(length if length <= _LONGEST else 0):
                 for b in range(length):
                     value = self.values[self._first[i] + a * length + b]

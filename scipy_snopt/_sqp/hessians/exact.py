@@ -64,7 +64,8 @@ class Exact(Damped):
                 )
             if (pattern := self._patterns[caller]) is None:
                 break
-            matrix, check = recover(product, pattern, np.ones(n)), product(weights.copy())
+            matrix = recover(product, pattern, np.ones(n))
+            check = product(weights.copy())
             if is_fresh or np.linalg.norm(matrix @ weights - check) <= 1e-6 * np.linalg.norm(check):
                 return matrix
         require_memory(50.0 * n * n, self._memory_limit)

@@ -62,7 +62,8 @@ def gradient_change(
     """The change in the Lagrangian's gradient. Entries that are constant contribute exactly nothing."""
     for j in range(change.shape[0]):
         change[j] = new.gradient[j] - old.gradient[j]
-    before, after = old.row_gradients, new.row_gradients
+    before = old.row_gradients
+    after = new.row_gradients
     if before.start[before.n_columns] != after.start[after.n_columns]:
         after.add_product(-1.0, multipliers, change)
         before.add_product(1.0, multipliers, change)

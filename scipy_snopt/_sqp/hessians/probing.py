@@ -14,7 +14,8 @@ def recover(product: Callable[[Vector], Vector], pattern: Pattern, steps: Vector
     """The symmetric part, from one product for each colour. A column whose step is 0 is lost."""
     products = np.array([product(steps * (pattern.colour == colour)) for colour in range(pattern.n_colours)])
     known = steps[pattern.columns] != 0
-    rows, columns = pattern.rows[known], pattern.columns[known]
+    rows = pattern.rows[known]
+    columns = pattern.columns[known]
     values = 0.5 * products[pattern.colour[columns], rows] / steps[columns] if len(rows) else np.empty(0)
     places = np.concatenate([rows, columns]), np.concatenate([columns, rows])
     return sparse.csr_array(

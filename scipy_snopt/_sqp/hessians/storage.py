@@ -54,7 +54,8 @@ class FullMemory(Factored):
         factor = np.triu(self._factor.entries[: self.size, : self.size])
         lengths = np.zeros(self.n + 1, np.intc)
         lengths[1:][self.nonlinear] = self.size
-        start, index = np.cumsum(lengths, dtype=np.intc), np.tile(self.nonlinear, self.size)
+        start = np.cumsum(lengths, dtype=np.intc)
+        index = np.tile(self.nonlinear, self.size)
         return SparseHessian(SparseMatrix(self.n, start, index, (factor.T @ factor).ravel()), True)
 
     def save(self) -> dict[str, Vector]:
@@ -81,14 +82,18 @@ class LimitedMemory(Factored):
 
     def __init__(self, n: cython.int, nonlinear: cython.int[::1]) -> None:
         Factored.__init__(self, n, nonlinear)
-        self._root, self._diagonal, self._count = reals(self.size), reals(self.size), 0
-        self._steps, self._turns = np.zeros((4, self.size)), np.zeros((4, self.size))
+        self._root = reals(self.size)
+        self._diagonal = reals(self.size)
+        self._count = 0
+        self._steps = np.zeros((4, self.size))
+        self._turns = np.zeros((4, self.size))
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def apply(self, x: cython.double[::1]) -> cython.double:
-        size, curvature = self.size, 0.0
+        size = self.size
+        curvature = 0.0
         for k in range(self._count - 1, -1, -1):
             add_multiple(dot(self._turns[k], x, size), self._steps[k], x, size)
         for j in range(size):
@@ -102,7 +107,8 @@ class LimitedMemory(Factored):
     def set_diagonal(self, diagonal: cython.double[::1]) -> cython.void:
         self._count = 0
         for j in range(self.size):
-            self._diagonal[j], self._root[j] = diagonal[j], sqrt(diagonal[j])
+            self._diagonal[j] = diagonal[j]
+            self._root[j] = sqrt(diagonal[j])
 
     @cython.cfunc
     def get_diagonal(self, diagonal: cython.double[::1]) -> cython.void:
@@ -120,13 +126,17 @@ class LimitedMemory(Factored):
 
     @cython.cfunc
     def absorb(self, s: cython.double[::1], y: cython.double[::1], q: cython.double[::1]) -> cython.void:
-        measured, modelled, k = dot(s, y, self.size), dot(s, q, self.size), self._count
+        measured = dot(s, y, self.size)
+        modelled = dot(s, q, self.size)
+        k = self._count
         if not (measured > 0.0 and modelled > 0.0):
             return
         if k == self._steps.shape[0]:
-            self._steps, self._turns = np.tile(self._steps, (2, 1)), np.tile(self._turns, (2, 1))
+            self._steps = np.tile(self._steps, (2, 1))
+            self._turns = np.tile(self._turns, (2, 1))
         for j in range(self.size):
-            self._steps[k, j], self._turns[k, j] = s[j], y[j] / sqrt(measured * modelled) - q[j] / modelled
+            self._steps[k, j] = s[j]
+            self._turns[k, j] = y[j] / sqrt(measured * modelled) - q[j] / modelled
             remainder = max(self._diagonal[j] - q[j] ** 2 / modelled, 1e-8 * self._diagonal[j])
             self._diagonal[j] = remainder + y[j] ** 2 / measured
         self._count += 1
@@ -134,9 +144,11 @@ class LimitedMemory(Factored):
     @cython.ccall
     def as_sparse(self) -> SparseHessian:
         """Each update adds yyᵀ/yᵀs − qqᵀ/qᵀs, where q = Hs and y/√(yᵀs) = √(qᵀs) v + q/√(qᵀs)."""
-        hessian, count = SparseHessian(diagonal_matrix(self.n, self.nonlinear), True), self._count
+        hessian = SparseHessian(diagonal_matrix(self.n, self.nonlinear), True)
+        count = self._count
         np.asarray(hessian.matrix.value)[:] = np.square(self._root)
-        vectors, q = np.zeros((2 * count, self.n)), reals(self.size)
+        vectors = np.zeros((2 * count, self.n))
+        q = reals(self.size)
         for k in range(count):
             self._count = k  # H as it was before this update
             assign(self._steps[k], q, self.size)
@@ -148,7 +160,8 @@ class LimitedMemory(Factored):
         return hessian
 
     def save(self) -> dict[str, Vector]:
-        steps, turns = np.array(self._steps[: self._count]), np.array(self._turns[: self._count])
+        steps = np.array(self._steps[: self._count])
+        turns = np.array(self._turns[: self._count])
         return {"hessian_product_form": np.vstack([self._root, self._diagonal, steps, turns])}
 
     def load(self, memory: dict[str, Vector]) -> int:
@@ -156,6 +169,8 @@ class LimitedMemory(Factored):
         if saved is None or saved.shape[1:] != (self.size,) or len(saved) < 4 or not (saved[:2] > 0).all():
             return 0
         self._count = count = (len(saved) - 2) // 2
-        self._root, self._diagonal = saved[0].copy(), saved[1].copy()
-        self._steps, self._turns = saved[2 : 2 + count].copy(), saved[2 + count : 2 + 2 * count].copy()
+        self._root = saved[0].copy()
+        self._diagonal = saved[1].copy()
+        self._steps = saved[2 : 2 + count].copy()
+        self._turns = saved[2 + count : 2 + 2 * count].copy()
         return count

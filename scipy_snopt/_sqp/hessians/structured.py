@@ -56,21 +56,21 @@ class Structured(Damped):
         super().prepare(point, multipliers)
         if is_new and self._pairs:
             # The BFGS updates of that multiple of I, unrolled into terms ±vvᵀ.
-            vectors, signs = np.zeros((2 * _PAIRS, self._evaluator.n)), np.tile([1.0, -1.0], _PAIRS)
+            vectors = np.zeros((2 * _PAIRS, self._evaluator.n))
+            signs = np.tile([1.0, -1.0], _PAIRS)
             for k, (step, change) in enumerate(self._pairs):
                 image = self._level() * step + (signs * (vectors @ step)) @ vectors
                 if image @ step > 0:
-                    vectors[2 * k], vectors[2 * k + 1] = (
-                        change / np.sqrt(change @ step),
-                        image / np.sqrt(image @ step),
-                    )
+                    vectors[2 * k] = change / np.sqrt(change @ step)
+                    vectors[2 * k + 1] = image / np.sqrt(image @ step)
             self.hessian.set_low_rank(vectors, signs)
 
     def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         super().update(old, new, multipliers, step)
         evaluator = self._evaluator
         self._elements.update(old, new, 1e-13 if evaluator.differences is None else 1e-7)
-        move, rest = np.zeros(evaluator.n), self._own_gradient(new) - self._own_gradient(old)
+        move = np.zeros(evaluator.n)
+        rest = self._own_gradient(new) - self._own_gradient(old)
         move[self._nonlinear] = np.subtract(new.x, old.x)[self._nonlinear]
         if self._follow_objective(new, move, rest):
             rest[:] = 0.0
@@ -92,7 +92,8 @@ class Structured(Damped):
         miss = change if self._objective is None else change - self._objective @ move
         rounding = 1e-12 * np.linalg.norm(point.gradient)
         if self._may_probe and np.linalg.norm(miss) > 0.2 * np.linalg.norm(change) + rounding:
-            x, gradient = np.asarray(point.x), self._own_gradient(point)
+            x = np.asarray(point.x)
+            gradient = self._own_gradient(point)
             steps = self._evaluator.sampler.region.move(x, 1e-6)
             self._pattern = self._pattern or self._find_pattern(x)
             self._may_probe = self._pattern is not None
