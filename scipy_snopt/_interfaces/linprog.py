@@ -14,11 +14,13 @@ from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Exit
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.sparse_input import is_sparse
 from scipy_snopt._model.validation import finite_matrix, finite_vector
 from scipy_snopt._model.warning import warn
 
 _METHODS = ("snopt", "highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
-_STATUSES = {Exit.FINISHED: 0, Exit.LIMIT: 1, Exit.INFEASIBLE: 2, Exit.UNBOUNDED: 3}
+_STATUSES = {Exit.LIMIT: 1, Exit.INFEASIBLE: 2, Exit.UNBOUNDED: 3}
+_NUMERICAL_DIFFICULTIES = 4
 
 
 def linprog(
@@ -69,7 +71,8 @@ def linprog(
     cost = finite_vector(_numbers(c, "c").squeeze(), "c")
     if not (n := len(cost)):
         raise ValueError("c is empty.")
-    (below, b_ub), (equal, b_eq) = _rows(A_ub, b_ub, "ub", n), _rows(A_eq, b_eq, "eq", n)
+    below, b_ub = _rows(A_ub, b_ub, "ub", n)
+    equal, b_eq = _rows(A_eq, b_eq, "eq", n)
     lower, upper = _bounds(bounds, n)
     settings = Settings(options)
     names = (("ub", len(b_ub)), ("eq", len(b_eq)))
@@ -96,7 +99,7 @@ def _numbers(value: Any, name: str) -> Any:
 
 
 def _rows(matrix: Any, limits: Any, kind: str, n: int) -> tuple[Any, Vector]:
-    if not sparse.issparse(matrix):
+    if not is_sparse(matrix):
         matrix = np.empty((0, n)) if matrix is None else _numbers(matrix, f"A_{kind}")
     if matrix.ndim != 2:
         raise ValueError(f"A_{kind} has shape {matrix.shape}, but must have two dimensions.")
@@ -124,12 +127,13 @@ def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
 
 
 def _in_scipy_terms(result: Result, problem: Problem, n_inequalities: int) -> Result:
-    result.update(status=_STATUSES.get(result.inform.exit, 4), crossover_nit=0)
-    room, rows, bounds = (
-        problem.linear_upper - result.constraint_values,
-        result.constraint_multipliers,
-        result.bound_multipliers,
+    result.update(
+        status=0 if result.success else _STATUSES.get(result.inform.exit, _NUMERICAL_DIFFICULTIES),
+        crossover_nit=0,
     )
+    room = problem.linear_upper - result.constraint_values
+    rows = result.constraint_multipliers
+    bounds = result.bound_multipliers
     parts = {
         "ineqlin": (room[:n_inequalities], np.minimum(rows[:n_inequalities], 0.0)),
         "eqlin": (room[n_inequalities:], rows[n_inequalities:]),

@@ -19,7 +19,7 @@ from scipy_snopt._qp.scaled_program import ScaledProgram, is_convex
 from scipy_snopt._qp.simplex.linear import solve_linear
 
 # The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
-_LINEAR_MARGINS = (1e-1, 1e-3, 1e-5)
+_LINEAR_MARGINS = (1e-1, 1e-3, 1e-5, 1e-7)
 _QUADRATIC_MARGINS = (1e-3, 1e-5)
 
 
@@ -27,7 +27,7 @@ def is_direct(problem: Problem, settings: Settings, monitor: Monitor) -> bool:
     """Whether the problem is an LP or a convex QP."""
     if problem.has_functions:
         return False
-    return problem.is_linear or is_convex(problem.sense * problem.quadratic, settings.memory_limit)
+    return problem.is_linear or is_convex(problem.sense * problem.quadratic, settings.memory_limit, monitor)
 
 
 class DirectSolve:

@@ -4,20 +4,37 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.libc.limits import INT_MAX
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import LDL
+from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, max_norm, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
-from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_two, scaled_matrix
+from cython.cimports.scipy_snopt._qp.scaling import (
+    geometric_scales,
+    power_of_two,
+    scaled_matrix,
+    typical_size,
+)
 from scipy import sparse
 
 from scipy_snopt._model.memory import fits_in_memory
 from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
+
+# A tolerance grows by this part of a sum's terms, which is far more than their rounding errors come to.
+_PART_OF_THE_TERMS = cython.declare(cython.double, 1e-3)
+# Sizes below this part of the largest count as that, since the solvers' tolerances end near 1e-13.
+_LINEAR_RESOLUTION = 1e-6
+_QUADRATIC_RESOLUTION = 1e-4
+_SMALL_AMOUNT = 1e-2  # typical limits below this are scaled up to 1
+_INDEFINITE_BY_ROUNDING = 1e-10  # of a column's sum
+_BYTES_A_FACTOR_ENTRY = 12.0
 
 
 @cython.final
@@ -40,6 +57,10 @@ class ScaledProgram:
     owed = cython.declare(cython.double, visibility="readonly")
     _given: Program
     _factor: cython.double
+    _least_demand: cython.double
+    _resolution: cython.double
+    _judges_rows_alone: cython.bint
+    _judges_columns_alone: cython.bint
 
     def __init__(
         self,
@@ -48,7 +69,7 @@ class ScaledProgram:
         quadratic: Any,
         lower: Vector,
         upper: Vector,
-        settings: Any,
+        settings: Settings,
         monitor: Monitor,
     ) -> None:
         given = self._given = Program(from_scipy(matrix, False), cost, lower, upper)
@@ -63,6 +84,15 @@ class ScaledProgram:
             if quadratic is not None and settings.scale_option == 1:
                 scalable[quadratic.indices] = 0
             geometric_scales(given.matrix, 0, scalable, settings.scale_tolerance, self.scales, monitor)
+        least, typical = _least_demand(given.lower, given.upper, self.scales)
+        # The solvers' tolerances are absolute, so small amounts are brought up to them.
+        lift = power_of_two(typical) if settings.scale_option and typical < _SMALL_AMOUNT else 1.0
+        self.scales = lift * np.asarray(self.scales)
+        self._least_demand = min(least / lift, 1.0)
+        self._resolution = _LINEAR_RESOLUTION if quadratic is None else _QUADRATIC_RESOLUTION
+        # A tolerance that the user has set is in the user's units.
+        self._judges_rows_alone = not settings.departs("minor_feasibility_tolerance")
+        self._judges_columns_alone = not settings.departs("minor_optimality_tolerance")
         scales = self.scales
         cost = cost * self.scales[:n]
         largest = max_norm(cost, n)
@@ -70,7 +100,7 @@ class ScaledProgram:
             given.hessian = SparseHessian(from_scipy(quadratic), True)
             hessian = scaled_matrix(given.hessian.as_sparse().matrix, scales, scales, False)
             largest = max(largest, max_norm(hessian.value, hessian.value.shape[0]))
-        # The tolerances are absolute, so a small objective is brought up to them.
+        # So is a small objective.
         self._factor = 1.0 / power_of_two(largest) if 0.0 < largest < 1.0 else 1.0
         columns = scaled_matrix(given.matrix, scales, scales[n:], True)
         self.program = Program(columns, self._factor * cost, lower / scales, upper / scales)
@@ -101,54 +131,127 @@ class ScaledProgram:
     @cython.cfunc
     def _judge(self) -> cython.void:
         given = self._given
-        n = self._given.n
-        matrix = self._given.matrix
+        n = given.n
+        matrix = given.matrix
         norms = reals(given.m)
-        terms = reals(given.m)
+        row_terms = reals(given.m)
+        column_terms = reals(n)
         scale = widest = max(1.0 / self._factor, max_norm(self.gradient, n))
         self.violation = self.gap = 0.0
         for j in range(n):
-            own = 0.0
             for k in range(matrix.start[j], matrix.start[j + 1]):
                 i = matrix.index[k]
                 entry = fabs(matrix.value[k])
                 norms[i] = max(norms[i], entry)
-                terms[i] = terms[i] + entry * fabs(self.values[j])
-                own += entry * fabs(self.reduced[n + i])
-            self.gap = max(self.gap, self._gap_of(j, 1.0) / (scale + 1e-3 * own))
-            widest = max(widest, 1e-3 * own)
+                row_terms[i] += entry * fabs(self.values[j])
+                column_terms[j] += entry * fabs(self.reduced[n + i])
+            self.gap = max(self.gap, self._gap_of(j, 1.0) / (scale + _PART_OF_THE_TERMS * column_terms[j]))
+            widest = max(widest, _PART_OF_THE_TERMS * column_terms[j])
         owed = 0.0
         for i in range(given.m):
-            size = (min(norms[i], 1.0) or 1.0) + 1e-3 * terms[i]
-            value = self.values[n + i]
-            violation = max(given.lower[n + i] - value, value - given.upper[n + i], 0.0)
+            size = (min(norms[i], 1.0) or 1.0) + _PART_OF_THE_TERMS * row_terms[i]
+            violation = self._violation_of(n + i)
             self.violation = max(self.violation, violation / size)
-            owed += fabs(self.reduced[n + i]) * max(violation - 1e-14 * terms[i], 0.0)
+            owed += fabs(self.reduced[n + i]) * max(violation - solve_rounding(row_terms[i]), 0.0)
             self.gap = max(self.gap, self._gap_of(n + i, max(size, norms[i])) * norms[i] / widest)
         self.owed = owed / (scale + fabs(dot(self.gradient, self.values, n)))
+        if self._judges_rows_alone:
+            self._judge_rows_alone(row_terms)
+        if self._judges_columns_alone:
+            self._judge_columns_alone(column_terms)
         if not isfinite(max_norm(self.reduced, n + given.m) + max_norm(self.values, n + given.m)):
             self.gap = INFINITY
 
     @cython.cfunc
+    def _judge_rows_alone(self, terms: cython.double[::1]) -> cython.void:
+        """A violation must also be small beside its row's terms, or the least amount that is asked for."""
+        n = self._given.n
+        largest = 0.0
+        for j in range(self.values.shape[0]):
+            largest = max(largest, fabs(self.values[j]) / self.scales[j])
+        least = max(self._least_demand, self._resolution * largest)
+        for i in range(terms.shape[0]):
+            self.violation = max(
+                self.violation, self._violation_of(n + i) / max(terms[i], least * self.scales[n + i])
+            )
+
+    @cython.cfunc
+    def _judge_columns_alone(self, terms: cython.double[::1]) -> cython.void:
+        """A reduced cost must also be small beside its terms, unless all its room gains next to nothing."""
+        given = self._given
+        n = given.n
+        largest = worth = 0.0
+        for j in range(n):
+            terms[j] += fabs(given.cost[j]) + fabs(self.gradient[j] - given.cost[j])
+            largest = max(largest, terms[j] * self.scales[j])
+            worth += terms[j] * fabs(self.values[j])
+        shares = reals(n + given.m)
+        for j in range(n):
+            size = max(terms[j], self._resolution * largest / self.scales[j]) or 1.0
+            shares[j] = fabs(self.reduced[j]) / size
+            for k in range(
+                given.matrix.start[j], given.matrix.start[j + 1] if given.lower[j] < given.upper[j] else 0
+            ):
+                i = n + given.matrix.index[k]
+                shares[i] = max(shares[i], fabs(given.matrix.value[k] * self.reduced[i]) / size)
+        for j in range(n + given.m):
+            if shares[j] > self.gap and worth:
+                self.gap = max(self.gap, min(shares[j], fabs(self.reduced[j]) * self._room_of(j) / worth))
+            elif (
+                shares[j] > self.gap
+                and self._room_of(j) > self._resolution * self._least_demand * self.scales[j]
+            ):
+                self.gap = shares[j]
+
+    @cython.cfunc
+    def _violation_of(self, j: cython.int) -> cython.double:
+        return max(self._given.lower[j] - self.values[j], self.values[j] - self._given.upper[j], 0.0)
+
+    @cython.cfunc
+    def _room_of(self, j: cython.int) -> cython.double:
+        """How far a variable or row can go the way that its reduced cost would have it."""
+        given = self._given
+        return max(
+            self.values[j] - given.lower[j] if self.reduced[j] > 0.0 else given.upper[j] - self.values[j], 0.0
+        )
+
+    @cython.cfunc
     def _gap_of(self, j: cython.int, unit: cython.double) -> cython.double:
-        value = self.values[j]
-        reduced = self.reduced[j]
-        room = value - self._given.lower[j] if reduced > 0.0 else self._given.upper[j] - value
-        return fabs(reduced) * min(max(room / unit, 0.0), 1.0)
+        return fabs(self.reduced[j]) * min(self._room_of(j) / unit, 1.0)
 
 
-def is_convex(quadratic: Any, memory_limit: float) -> bool:
-    """Whether a symmetric matrix is semidefinite but for rounding. False if its factors would not fit."""
+@cython.cfunc
+def _least_demand(
+    lower: cython.double[::1], upper: cython.double[::1], scales: cython.double[::1]
+) -> tuple[float, float]:
+    """The least and the typical scaled limit that keeps a variable or row from 0; or else of any but 0."""
+    demands = reals(lower.shape[0])
+    limits = reals(lower.shape[0])
+    for j in range(lower.shape[0]):
+        demands[j] = max(lower[j], -upper[j], 0.0) / scales[j]
+        limits[j] = min(fabs(lower[j]) or INFINITY, fabs(upper[j]) or INFINITY) / scales[j]
+        if not isfinite(limits[j] + demands[j]):
+            limits[j] = demands[j] = 0.0
+    sizes = demands if max_norm(demands, demands.shape[0]) else limits
+    least = INFINITY
+    for j in range(sizes.shape[0]):
+        least = min(least, sizes[j] or INFINITY)
+    return least, typical_size(sizes)
+
+
+def is_convex(quadratic: Any, memory_limit: float, clock: Clock) -> bool:
+    """Whether a symmetric matrix is semidefinite but for rounding. False if a limit forbids the test."""
     diagonal = quadratic.diagonal()
-    below = sparse.tril(quadratic, -1).tocoo()
     sums = abs(quadratic).sum(axis=0)
     if np.all(2 * diagonal >= sums):
         return True
+    below = sparse.tril(quadratic, -1).tocoo()
     rows = below.row.astype(np.intc)
     columns = below.col.astype(np.intc)
-    clock = Clock()
     analysis = Analysis(len(diagonal), rows, columns, clock)
-    if analysis.size >= 2**31 or not fits_in_memory(12.0 * analysis.size, memory_limit):
+    if clock.expired or analysis.size > INT_MAX:
         return False
-    shifted = diagonal + 1e-10 * sums + (sums == 0)
+    if not fits_in_memory(_BYTES_A_FACTOR_ENTRY * analysis.size, memory_limit):
+        return False
+    shifted = diagonal + _INDEFINITE_BY_ROUNDING * sums + (sums == 0)
     return LDL(analysis, rows, columns, clock).factorize(shifted, np.ascontiguousarray(below.data)) == 0

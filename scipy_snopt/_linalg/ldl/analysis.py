@@ -27,11 +27,14 @@ class Analysis:
         self._parent = integers(n)
         self._count = integers(n)
         self.order = minimum_degree(_graph_of(n, rows, columns), clock)
+        if clock.expired:  # the caller must look, since nothing else is set
+            return
         self._find_tree()
         self._postorder()
         self._find_tree()
         self._count_columns(clock)
-        self._find_supernodes()
+        if not clock.expired:
+            self._find_supernodes()
 
     @cython.cfunc
     def _find_tree(self) -> cython.void:
@@ -91,7 +94,8 @@ class Analysis:
                     self._count[i] = self._count[i] + 1
                     steps = steps + 1
                     i = self._parent[i]
-            clock.tick(steps)
+            if clock.tick(steps):
+                return
 
     @cython.cfunc
     def _find_supernodes(self) -> cython.void:

@@ -14,7 +14,10 @@ from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers
 
 @cython.ccall
 def minimum_degree(graph: SparseMatrix, clock: Clock) -> cython.int[::1]:
-    """The nodes in the order of elimination. The graph is symmetric, without loops, and is overwritten."""
+    """The nodes in the order of elimination. The graph is symmetric, without loops, and is overwritten.
+
+    The order is unfinished if time runs out.
+    """
     return _Quotient(graph).order_all(clock)
 
 
@@ -47,7 +50,7 @@ class _Quotient:
     def __init__(self, graph: SparseMatrix) -> None:
         n = self.n = graph.n_columns
         self.graph = graph
-        self.buckets = Buckets()
+        self.buckets = Buckets(n + 1)
         self.members = integers(graph.start[n] + n)
         self.length = integers(n)
         self.n_elements = integers(n)
@@ -70,7 +73,7 @@ class _Quotient:
         n = self.n
         buckets = self.buckets
         end = self.n
-        buckets.reset(n, n)
+        buckets.clear(n)
         for i in range(n - 1, -1, -1):
             self.length[i] = self.degree[i] = self.graph.start[i + 1] - self.graph.start[i]
             self.follower[i] = i
@@ -93,7 +96,8 @@ class _Quotient:
                 self._update_node(self.members[place], pivot)
             self._merge_twins(pivot)
             least = min(least, self._close_element(pivot, end - self.done))
-            clock.tick(50.0 * (self.used - self.first_member[pivot]))
+            if clock.tick(50.0 * (self.used - self.first_member[pivot])):
+                break
         return self.order
 
     @cython.cfunc

@@ -17,10 +17,11 @@ cdef class Elimination:
     cdef int[::1] _row_count, _column_count, _queue, _dense_rows, _dense_columns
     cdef double[::1] _floor, _dense, _work
 
-    cdef int run(self, int n_rows, int n_columns, double threshold, int pivoting, double singularity, double density)
-    cdef void _pivot(self, int row, int column, double value) noexcept
-    cdef void _column_singletons(self)
-    cdef void _row_singletons(self)
-    cdef int _sparse_phase(self, int pivoting, double density)
-    cdef void _dense_phase(self, int first_lower, bint complete)
-    cdef void _dense_elimination(self, int height, int width, bint complete)
+    cdef int run(self, int n_rows, int n_columns, double threshold, int pivoting, double singularity, double density) except -1 nogil
+    cdef void _make_room(self, int n_rows)
+    cdef void _pivot(self, int row, int column, double value) noexcept nogil
+    cdef void _column_singletons(self) noexcept nogil
+    cdef void _row_singletons(self) noexcept nogil
+    cdef int _sparse_phase(self, int pivoting, double density) except -1 nogil
+    cdef int _dense_phase(self, int first_lower, bint complete) except -1 nogil
+    cdef int _dense_elimination(self, int height, int width, bint complete) except -1 nogil

@@ -9,10 +9,25 @@ from cython.cimports.libc.math import fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.lu.markowitz import Markowitz
 from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists
-from cython.cimports.scipy_snopt._linalg.vectors import fill, grown_integers, grown_reals, integers, reals
+from cython.cimports.scipy_snopt._linalg.vectors import (
+    as_index,
+    fill,
+    grown_integers,
+    grown_reals,
+    integers,
+    reals,
+)
 
 _DONE = cython.declare(cython.int, -1)  # in place of a count: the row or column needs no more work
 _IN_BUMP = cython.declare(cython.int, -2)  # the Markowitz phase has this column's present values
+
+_TINY_BLOCK = cython.declare(cython.double, 64.0)  # entries, for which a search costs more than it saves
+_DENSE1 = cython.declare(cython.double, 0.3)  # the density at which the manual's dense1 is counted
+# A column is dense if it is longer than this, and than these multiples of √height and of the mean length.
+_LONG = cython.declare(cython.double, 100.0)
+_LONG_OVER_ROOT = cython.declare(cython.double, 10.0)
+_LONG_OVER_MEAN = cython.declare(cython.double, 20.0)
+_MOST_WAITING = cython.declare(cython.int, 50)
 
 
 @cython.cclass
@@ -47,6 +62,8 @@ class Elimination:
         self._dense = reals(capacity)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def run(
         self,
         n_rows: cython.int,
@@ -61,28 +78,23 @@ class Elimination:
         self.n_columns = n_columns
         self.threshold = threshold
         if n_rows > self.pivots.shape[0]:
-            self.pivots = grown_reals(self.pivots, n_rows)
-            self._work = grown_reals(self._work, n_rows)
-            self._row_count = grown_integers(self._row_count, n_rows)
-            self._queue = grown_integers(self._queue, n_rows)
-            self._dense_rows = grown_integers(self._dense_rows, n_rows)
-        columns = self._columns
-        rows = self._rows
-        columns.load(n_columns, self.matrix, False, 0)
-        rows.load(n_rows, self.matrix, True, 0)
+            with cython.gil:
+                self._make_room(n_rows)
+        self._columns.load(n_columns, self.matrix, False, 0)
+        self._rows.load(n_rows, self.matrix, True, 0)
         self.rank = self.lower.count = self.upper.count = self.dense1 = self.dense2 = 0
         self.largest = self.merit = 0.0
         self.lower.reserve(self.matrix.count)
         self.upper.reserve(self.matrix.count)
         for i in range(n_rows):
-            self._row_count[i] = rows.end[i] - rows.start[i]
+            self._row_count[i] = self._rows.end[i] - self._rows.start[i]
         for j in range(n_columns):
             largest = 0.0
-            for k in range(columns.start[j], columns.end[j]):
-                largest = max(largest, fabs(columns.value[k]))
+            for k in range(self._columns.start[j], self._columns.end[j]):
+                largest = max(largest, fabs(self._columns.value[k]))
             self._floor[j] = singularity * max(largest, 1.0)
             self.largest = max(self.largest, largest)
-            self._column_count[j] = columns.end[j] - columns.start[j]
+            self._column_count[j] = self._columns.end[j] - self._columns.start[j]
             self.row_of_column[j] = -1
 
         if pivoting == 0:
@@ -92,10 +104,20 @@ class Elimination:
             self._row_singletons()
         self.n_lower_triangle = self.rank - self.n_upper_triangle
         if self.rank < min(n_rows, n_columns):
-            self._dense_phase(self._sparse_phase(pivoting, density), pivoting > 0)
+            first_lower = self._sparse_phase(pivoting, density)
+            self._dense_phase(first_lower, pivoting > 0)
         return self.rank
 
     @cython.cfunc
+    def _make_room(self, n_rows: cython.int) -> cython.void:
+        self.pivots = grown_reals(self.pivots, n_rows)
+        self._work = grown_reals(self._work, n_rows)
+        self._row_count = grown_integers(self._row_count, n_rows)
+        self._queue = grown_integers(self._queue, n_rows)
+        self._dense_rows = grown_integers(self._dense_rows, n_rows)
+
+    @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def _pivot(self, row: cython.int, column: cython.int, value: cython.double) -> cython.void:
         self.pivot_rows[self.rank] = row
@@ -105,9 +127,9 @@ class Elimination:
         self.rank += 1
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _column_singletons(self) -> cython.void:
-        columns = self._columns
-        rows = self._rows
         queue = self._queue
         size = 0
         for j in range(self.n_columns):
@@ -118,14 +140,14 @@ class Elimination:
         while head < size:
             j = queue[head]
             head = head + 1
-            for k in range(columns.start[j], columns.end[j]):
-                i = columns.index[k]
-                if self._row_count[i] != _DONE and fabs(columns.value[k]) > self._floor[j]:
-                    self._pivot(i, j, columns.value[k])
-                    for place in range(rows.start[i], rows.end[i]):
-                        other = rows.index[place]
+            for k in range(self._columns.start[j], self._columns.end[j]):
+                i = self._columns.index[k]
+                if self._row_count[i] != _DONE and fabs(self._columns.value[k]) > self._floor[j]:
+                    self._pivot(i, j, self._columns.value[k])
+                    for place in range(self._rows.start[i], self._rows.end[i]):
+                        other = self._rows.index[place]
                         if self._column_count[other] != _DONE:
-                            self.upper.add(i, other, rows.value[place])
+                            self.upper.add(i, other, self._rows.value[place])
                             self._column_count[other] -= 1
                             if self._column_count[other] == 1:
                                 queue[size] = other
@@ -133,9 +155,9 @@ class Elimination:
                     break
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _row_singletons(self) -> cython.void:
-        columns = self._columns
-        rows = self._rows
         queue = self._queue
         size = 0
         for i in range(self.n_rows):
@@ -148,31 +170,32 @@ class Elimination:
             head = head + 1
             if self._row_count[i] != 1:
                 continue
-            k = rows.start[i]
-            while self._column_count[rows.index[k]] == _DONE:
+            k = self._rows.start[i]
+            while self._column_count[self._rows.index[k]] == _DONE:
                 k += 1
-            j = rows.index[k]
-            pivot = rows.value[k]
+            j = self._rows.index[k]
+            pivot = self._rows.value[k]
             largest = 0.0
-            for k in range(columns.start[j], columns.end[j]):
-                if self._row_count[columns.index[k]] != _DONE:
-                    largest = max(largest, fabs(columns.value[k]))
+            for k in range(self._columns.start[j], self._columns.end[j]):
+                if self._row_count[self._columns.index[k]] != _DONE:
+                    largest = max(largest, fabs(self._columns.value[k]))
             if not (fabs(pivot) > self._floor[j] and self.threshold * fabs(pivot) >= largest):
                 continue
             self._pivot(i, j, pivot)
-            for k in range(columns.start[j], columns.end[j]):
-                other = columns.index[k]
+            for k in range(self._columns.start[j], self._columns.end[j]):
+                other = self._columns.index[k]
                 if self._row_count[other] != _DONE:
-                    self.lower.add(other, i, columns.value[k] / pivot)
+                    self.lower.add(other, i, self._columns.value[k] / pivot)
                     self._row_count[other] -= 1
                     if self._row_count[other] == 1:
                         queue[size] = other
                         size = size + 1
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _sparse_phase(self, pivoting: cython.int, density: cython.double) -> cython.int:
         """Returns the first entry of `lower` that the columns left out of this phase have not seen."""
-        columns = self._columns
         first_lower = self.lower.count
         height = self.n_rows - self.rank
         width = self.n_columns - self.rank
@@ -180,43 +203,46 @@ class Elimination:
         for j in range(self.n_columns):
             size += max(self._column_count[j], 0)
         self.dense1 = width
-        if size > density * height * width or (1.0 * height * width <= 64 and density < 1.0):
+        if size > density * height * width or (1.0 * height * width <= _TINY_BLOCK and density < 1.0):
             return first_lower
 
         if self._markowitz is None:
-            self._markowitz = Markowitz()
-        markowitz = self._markowitz
-        bump = self._bump
+            with cython.gil:
+                self._markowitz = Markowitz()
         n_waiting = 0
-        bump.count = 0
-        bump.reserve(cython.cast(cython.Py_ssize_t, size))
-        long_column = max(100.0, 10.0 * sqrt(height), 20.0 * size / width)
+        self._bump.count = 0
+        self._bump.reserve(cython.cast(cython.Py_ssize_t, size))
+        long_column = max(_LONG, _LONG_OVER_ROOT * sqrt(height), _LONG_OVER_MEAN * size / width)
         for j in range(self.n_columns):
-            if self._column_count[j] > long_column and n_waiting < 50 and pivoting < 2:
+            if self._column_count[j] > long_column and n_waiting < _MOST_WAITING and pivoting < 2:
                 n_waiting += 1
             elif self._column_count[j] != _DONE:
                 self._column_count[j] = _IN_BUMP
-                for k in range(columns.start[j], columns.end[j]):
-                    if self._row_count[columns.index[k]] != _DONE:
-                        bump.add(columns.index[k], j, columns.value[k])
-        markowitz.load(self.n_rows, self.n_columns, bump, self._floor, self.threshold, pivoting)
-        while markowitz.size <= density * markowitz.n_rows * markowitz.n_columns and markowitz.search():
-            if markowitz.size <= 0.3 * markowitz.n_rows * markowitz.n_columns:
-                self.dense1 = markowitz.n_columns
+                for k in range(self._columns.start[j], self._columns.end[j]):
+                    if self._row_count[self._columns.index[k]] != _DONE:
+                        self._bump.add(self._columns.index[k], j, self._columns.value[k])
+        self._markowitz.load(self.n_rows, self.n_columns, self._bump, self._floor, self.threshold, pivoting)
+        while (
+            self._markowitz.size <= density * self._markowitz.n_rows * self._markowitz.n_columns
+            and self._markowitz.search()
+        ):
+            if self._markowitz.size <= _DENSE1 * self._markowitz.n_rows * self._markowitz.n_columns:
+                self.dense1 = self._markowitz.n_columns
             lower_before, upper_before = self.lower.count, self.upper.count
-            markowitz.eliminate(self.lower, self.upper)
-            self._pivot(markowitz.pivot_row, markowitz.pivot_column, markowitz.pivot)
+            self._markowitz.eliminate(self.lower, self.upper)
+            self._pivot(self._markowitz.pivot_row, self._markowitz.pivot_column, self._markowitz.pivot)
             if self.clock.tick(10.0 * (self.lower.count - lower_before) * (self.upper.count - upper_before)):
                 break
-        self.merit = markowitz.merit
-        self.largest = max(self.largest, markowitz.largest)
+        self.merit = self._markowitz.merit
+        self.largest = max(self.largest, self._markowitz.largest)
         return first_lower
 
     @cython.cfunc
-    def _dense_phase(self, first_lower: cython.int, complete: cython.bint) -> cython.void:
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def _dense_phase(self, first_lower: cython.int, complete: cython.bint) -> cython.int:
         """Copy what is left into a block, stored by columns, and eliminate there."""
         work = self._work
-        lower = self.lower
         height = width = 0
         for i in range(self.n_rows):
             if self._row_count[i] != _DONE:
@@ -229,18 +255,21 @@ class Elimination:
                 width = width + 1
         self.dense2 = width
         if width == 0 or height == 0 or self.clock.expired:
-            return
-        self._dense = grown_reals(self._dense, height * width)
+            return 0
+        size = cython.cast(cython.Py_ssize_t, height) * width
+        if size > self._dense.shape[0]:
+            with cython.gil:
+                self._dense = grown_reals(self._dense, as_index(size))
         fill(work, 0.0)
         for place in range(width):
             j = self._dense_columns[place]
-            source = self._markowitz.columns if self._column_count[j] == _IN_BUMP else self._columns
-            for k in range(source.start[j], source.end[j]):
-                work[source.index[k]] = source.value[k]
-            if self._column_count[j] != _IN_BUMP:
+            if self._column_count[j] == _IN_BUMP:
+                self._markowitz.columns.scatter(j, work)
+            else:
+                self._columns.scatter(j, work)
                 # A column that waited catches up with the pivots of the sparse phase.
-                for k in range(first_lower, lower.count):
-                    work[lower.row[k]] -= lower.value[k] * work[lower.column[k]]
+                for k in range(first_lower, self.lower.count):
+                    work[self.lower.row[k]] -= self.lower.value[k] * work[self.lower.column[k]]
                 first_pivot = self.n_upper_triangle + self.n_lower_triangle
                 self.upper.reserve(self.rank - first_pivot)
                 for k in range(first_pivot, self.rank):
@@ -251,13 +280,15 @@ class Elimination:
             for k in range(height):
                 self._dense[place * height + k] = work[self._dense_rows[k]]
                 work[self._dense_rows[k]] = 0.0
-        self._dense_elimination(height, width, complete)
+        return self._dense_elimination(height, width, complete)
 
     @cython.cfunc
-    def _dense_elimination(self, height: cython.int, width: cython.int, complete: cython.bint) -> cython.void:
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def _dense_elimination(self, height: cython.int, width: cython.int, complete: cython.bint) -> cython.int:
         block = self._dense
-        rows = self._dense_rows
-        columns = self._dense_columns
+        rows: cython.int[::1] = self._dense_rows
+        columns: cython.int[::1] = self._dense_columns
         top = 0
         for first in range(width):
             place = first
@@ -278,7 +309,7 @@ class Elimination:
             if not largest > self._floor[columns[first]]:
                 continue
             if self.clock.tick(0.3 * (height - top) * (width - first)):
-                return
+                return 0
             rows[top], rows[at] = rows[at], rows[top]
             for place in range(first, width):
                 here = place * height + top
@@ -302,3 +333,4 @@ class Elimination:
                     for k in range(top + 1, height):
                         block[offset + k] -= above * pivot_column[k]
             top += 1
+        return 0

@@ -18,16 +18,17 @@ cdef class SparseLU:
     cdef SparseVector _spike, _eta_row
     cdef int _eta_position, _fresh_size
 
-    cdef void _gather(self, SparseMatrix A, int[::1] columns, int count, bint transposed)
-    cpdef int factorize(self, SparseMatrix A, int[::1] basics)
+    cdef int _gather(self, SparseMatrix A, int[::1] columns, int count, bint transposed) except -1 nogil
+    cpdef int factorize(self, SparseMatrix A, int[::1] basics) except -1 nogil
+    cdef int _factorize(self, SparseMatrix A, int[::1] basics) except -1 nogil
     cpdef int repair(self, SparseMatrix A, int[::1] basics)
     cpdef int choose_basis(self, SparseMatrix A, int[::1] candidates, int count, int[::1] basics)
-    cdef void _forward(self, double[::1] v)
-    cdef void _backward(self, double[::1] v)
-    cpdef solve(self, double[::1] v)
-    cpdef solve_entering(self, double[::1] v)
-    cpdef solve_transposed(self, double[::1] v)
-    cpdef solve_sparse(self, SparseVector v, bint entering)
-    cpdef inverse_row(self, int position, SparseVector v)
-    cdef void _find_eta_row(self, int position)
-    cpdef int replace_column(self, int position, double pivot)
+    cdef void _forward(self, double[::1] v) noexcept nogil
+    cdef void _backward(self, double[::1] v) noexcept nogil
+    cpdef void solve(self, double[::1] v) noexcept nogil
+    cpdef void solve_entering(self, double[::1] v) noexcept nogil
+    cpdef void solve_transposed(self, double[::1] v) noexcept nogil
+    cpdef void solve_sparse(self, SparseVector v, bint entering) noexcept nogil
+    cpdef void inverse_row(self, int position, SparseVector v) noexcept nogil
+    cdef void _find_eta_row(self, int position) noexcept nogil
+    cpdef int replace_column(self, int position, double pivot) except -1 nogil

@@ -18,6 +18,14 @@ from cython.cimports.scipy_snopt._linalg.lu.substitution import Substitution
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers, reals
 
+_UNSHARED_UP_TO = cython.declare(cython.int, 300)  # rows: less work than to hand the GIL over
+_AGREEMENT = cython.declare(cython.double, 1e-9)  # of two values of one diagonal, while the factors are sound
+_MOST_GROWTH = cython.declare(cython.double, 3.0)  # of the factors by updates, before fresh ones cost less
+_SPARE_ENTRIES = cython.declare(cython.int, 1000)
+# The manual's Demand codes.
+_GROWN = cython.declare(cython.int, 2)
+_UNSTABLE = cython.declare(cython.int, 11)
+
 
 @cython.cclass
 class SparseLU:
@@ -51,51 +59,69 @@ class SparseLU:
         self._eta_position = -1
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _gather(
         self, A: SparseMatrix, columns: cython.int[::1], count: cython.int, transposed: cython.bint
-    ) -> cython.void:
-        matrix = self._elimination.matrix
-        matrix.count = 0
+    ) -> cython.int:
+        self._elimination.matrix.count = 0
         for place in range(count):
             j = columns[place]
             if j >= A.n_columns:
-                matrix.reserve(1)
-                matrix.add(j - A.n_columns, place, -1.0)
+                self._elimination.matrix.reserve(1)
+                self._elimination.matrix.add(j - A.n_columns, place, -1.0)
                 continue
-            matrix.reserve(A.start[j + 1] - A.start[j])
+            self._elimination.matrix.reserve(A.start[j + 1] - A.start[j])
             for k in range(A.start[j], A.start[j + 1]):
                 if A.value[k] != 0.0:
-                    matrix.add(A.index[k], place, A.value[k])
+                    self._elimination.matrix.add(A.index[k], place, A.value[k])
         if transposed:
-            matrix.row, matrix.column = matrix.column, matrix.row
+            self._elimination.matrix.row, self._elimination.matrix.column = (
+                self._elimination.matrix.column,
+                self._elimination.matrix.row,
+            )
+        return 0
 
     @cython.ccall
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def factorize(self, A: SparseMatrix, basics: cython.int[::1]) -> cython.int:
         """Returns the rank. Only if that is m are there new factors, and is `basics` permuted."""
+        if self.m <= _UNSHARED_UP_TO:
+            return self._factorize(A, basics)
+        with cython.nogil:
+            return self._factorize(A, basics)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def _factorize(self, A: SparseMatrix, basics: cython.int[::1]) -> cython.int:
         m = self.m
-        elimination = self._elimination
         self._gather(A, basics, m, False)
-        tolerances = self.singularity_tolerance, self.density_tolerance
-        if elimination.run(m, m, self.factor_tolerance, self.pivoting, tolerances[0], tolerances[1]) < m:
-            return elimination.rank
-        lower, upper = elimination.lower, elimination.upper
-        for k in range(upper.count):
-            upper.column[k] = elimination.row_of_column[upper.column[k]]
+        rank = self._elimination.run(
+            m, m, self.factor_tolerance, self.pivoting, self.singularity_tolerance, self.density_tolerance
+        )
+        if rank < m:
+            return rank
+        for k in range(self._elimination.upper.count):
+            self._elimination.upper.column[k] = self._elimination.row_of_column[
+                self._elimination.upper.column[k]
+            ]
         for k in range(m):
-            self._scratch[elimination.row_of_column[k]] = basics[k]
+            self._scratch[self._elimination.row_of_column[k]] = basics[k]
         for k in range(m):
-            i = elimination.pivot_rows[k]
+            i = self._elimination.pivot_rows[k]
             basics[k] = self._scratch[k]
-            self._diagonal[k] = elimination.pivots[k]
+            self._diagonal[k] = self._elimination.pivots[k]
             self._lower_order[k] = i
             self._upper_order[k] = i
             self._upper_place[i] = k
-        self._lower_columns.load(m, lower, False, 0)
-        self._lower_rows.load(m, lower, True, 0)
-        self._upper_columns.load(m, upper, False, 0)
-        self._upper_rows.load(m, upper, True, 2)
+        self._lower_columns.load(m, self._elimination.lower, False, 0)
+        self._lower_rows.load(m, self._elimination.lower, True, 0)
+        self._upper_columns.load(m, self._elimination.upper, False, 0)
+        self._upper_rows.load(m, self._elimination.upper, True, 2)
         self.n_updates = self._etas.count = self.compressions = 0
-        self.size = self._fresh_size = lower.count + upper.count + m
+        self.size = self._fresh_size = self._elimination.lower.count + self._elimination.upper.count + m
         self._eta_position = -1
         return m
 
@@ -160,17 +186,20 @@ class SparseLU:
         return self.m - elimination.rank
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _forward(self, v: cython.double[::1]) -> cython.void:
         """v = R L⁻¹ v."""
         if self._lower_columns.used:
             self.substitution.sweep(
                 self._lower_columns, self._unit, self._lower_order, self.m, False, v, self._scratch
             )
-        etas = self._etas
-        for k in range(etas.count):
-            v[etas.row[k]] -= etas.value[k] * v[etas.column[k]]
+        for k in range(self._etas.count):
+            v[self._etas.row[k]] -= self._etas.value[k] * v[self._etas.column[k]]
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _backward(self, v: cython.double[::1]) -> cython.void:
         length = self.m + self.n_updates
         self.substitution.sweep(
@@ -178,13 +207,17 @@ class SparseLU:
         )
 
     @cython.ccall
-    def solve(self, v: cython.double[::1]) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve(self, v: cython.double[::1]) -> cython.void:
         """v = B⁻¹v."""
         self._forward(v)
         self._backward(v)
 
     @cython.ccall
-    def solve_entering(self, v: cython.double[::1]) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve_entering(self, v: cython.double[::1]) -> cython.void:
         """`solve` for the column that `replace_column` is about to put in."""
         self._forward(v)
         self._spike.clear()
@@ -194,126 +227,135 @@ class SparseLU:
         self._backward(v)
 
     @cython.ccall
-    def solve_transposed(self, v: cython.double[::1]) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve_transposed(self, v: cython.double[::1]) -> cython.void:
         """v = B⁻ᵀv."""
-        etas = self._etas
         length = self.m + self.n_updates
         self.substitution.sweep(
             self._upper_rows, self._diagonal, self._upper_order, length, False, v, self._scratch
         )
-        for k in range(etas.count - 1, -1, -1):
-            v[etas.column[k]] -= etas.value[k] * v[etas.row[k]]
+        for k in range(self._etas.count - 1, -1, -1):
+            v[self._etas.column[k]] -= self._etas.value[k] * v[self._etas.row[k]]
         if self._lower_rows.used:
             self.substitution.sweep(
                 self._lower_rows, self._unit, self._lower_order, self.m, True, v, self._scratch
             )
 
     @cython.ccall
-    def solve_sparse(self, v: SparseVector, entering: cython.bint) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def solve_sparse(self, v: SparseVector, entering: cython.bint) -> cython.void:
         """`solve`, or `solve_entering`, for a sparse vector."""
-        etas = self._etas
-        spike = self._spike
         length = self.m + self.n_updates
         if self._lower_columns.used:
             self.substitution.solve(self._lower_columns, self._unit, self._lower_order, self.m, False, v)
         k = 0
-        while k < etas.count:
-            row = etas.row[k]
+        while k < self._etas.count:
+            row = self._etas.row[k]
             total = 0.0
-            while k < etas.count and etas.row[k] == row:
-                total += etas.value[k] * v.value[etas.column[k]]
+            while k < self._etas.count and self._etas.row[k] == row:
+                total += self._etas.value[k] * v.value[self._etas.column[k]]
                 k += 1
             if total != 0.0:
                 v.add(row, -total)
         if entering:
-            spike.clear()
+            self._spike.clear()
             for k in range(v.count):
                 if fabs(v.value[v.index[k]]) > self.substitution.tiny:
-                    spike.add(v.index[k], v.value[v.index[k]])
+                    self._spike.add(v.index[k], v.value[v.index[k]])
         self.substitution.solve(self._upper_columns, self._diagonal, self._upper_order, length, True, v)
         v.note_density()
 
     @cython.ccall
-    def inverse_row(self, position: cython.int, v: SparseVector) -> None:
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def inverse_row(self, position: cython.int, v: SparseVector) -> cython.void:
         """v = B⁻ᵀe_position."""
-        etas = self._etas
-        partial = self._eta_row
         self._find_eta_row(position)
         v.clear()
-        for k in range(partial.count):
-            v.add(partial.index[k], partial.value[partial.index[k]])
-        for k in range(etas.count - 1, -1, -1):
-            if v.value[etas.row[k]] != 0.0:
-                v.add(etas.column[k], -etas.value[k] * v.value[etas.row[k]])
+        for k in range(self._eta_row.count):
+            v.add(self._eta_row.index[k], self._eta_row.value[self._eta_row.index[k]])
+        for k in range(self._etas.count - 1, -1, -1):
+            if v.value[self._etas.row[k]] != 0.0:
+                v.add(self._etas.column[k], -self._etas.value[k] * v.value[self._etas.row[k]])
         self.substitution.solve(self._lower_rows, self._unit, self._lower_order, self.m, True, v)
         v.note_density()
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _find_eta_row(self, position: cython.int) -> cython.void:
         """U⁻ᵀe_position, which holds the multipliers that clear that row of U."""
-        row = self._eta_row
         length = self.m + self.n_updates
-        row.clear()
-        row.add(position, 1.0)
-        self.substitution.solve(self._upper_rows, self._diagonal, self._upper_order, length, False, row)
-        row.note_density()
+        self._eta_row.clear()
+        self._eta_row.add(position, 1.0)
+        self.substitution.solve(
+            self._upper_rows, self._diagonal, self._upper_order, length, False, self._eta_row
+        )
+        self._eta_row.note_density()
         self._eta_position = position
 
     @cython.ccall
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def replace_column(self, position: cython.int, pivot: cython.double) -> cython.int:
         """Put in the column last solved for as entering, whose solution has `pivot` at `position`.
 
         Returns 0, or the manual's Demand code, after which the caller must factorize before any solve.
         """
-        columns = self._upper_columns
-        rows = self._upper_rows
-        spike = self._spike
-        eta = self._eta_row
         if self._eta_position != position:
             self._find_eta_row(position)
         self._eta_position = -1
         old = self._diagonal[position]
-        new = spike.value[position]
-        self._etas.reserve(eta.count)
-        for k in range(eta.count):
-            i = eta.index[k]
+        new = self._spike.value[position]
+        self._etas.reserve(self._eta_row.count)
+        for k in range(self._eta_row.count):
+            i = self._eta_row.index[k]
             if i != position:
-                multiplier = -old * eta.value[i]
+                multiplier = -old * self._eta_row.value[i]
                 if fabs(multiplier) > self.update_tolerance:
-                    return 11
+                    return _UNSTABLE
                 self._etas.add(position, i, multiplier)
-                new -= multiplier * spike.value[i]
+                new -= multiplier * self._spike.value[i]
         # det B changes by the factor `pivot`, which gives the new diagonal a second time.
-        if not fabs(new - old * pivot) < 1e-9 * fabs(new):
-            return 11
+        if not fabs(new - old * pivot) < _AGREEMENT * fabs(new):
+            return _UNSTABLE
 
         self.size -= (
-            columns.end[position] - columns.start[position] + rows.end[position] - rows.start[position]
+            self._upper_columns.end[position]
+            - self._upper_columns.start[position]
+            + self._upper_rows.end[position]
+            - self._upper_rows.start[position]
         )
-        for k in range(columns.start[position], columns.end[position]):
-            rows.take(columns.index[k], position)
-        for k in range(rows.start[position], rows.end[position]):
-            columns.take(rows.index[k], position)
-        columns.end[position] = columns.start[position]
-        rows.end[position] = rows.start[position]
-        columns.reserve(position, spike.count)
-        for k in range(spike.count):
-            i = spike.index[k]
+        for k in range(self._upper_columns.start[position], self._upper_columns.end[position]):
+            self._upper_rows.take(self._upper_columns.index[k], position)
+        for k in range(self._upper_rows.start[position], self._upper_rows.end[position]):
+            self._upper_columns.take(self._upper_rows.index[k], position)
+        self._upper_columns.end[position] = self._upper_columns.start[position]
+        self._upper_rows.end[position] = self._upper_rows.start[position]
+        self._upper_columns.reserve(position, self._spike.count)
+        for k in range(self._spike.count):
+            i = self._spike.index[k]
             if i != position:
-                columns.append(position, i, spike.value[i])
-                rows.reserve(i, 1)
-                rows.append(i, position, spike.value[i])
-        self.size += columns.end[position] - columns.start[position] + eta.count - 1
+                self._upper_columns.append(position, i, self._spike.value[i])
+                self._upper_rows.reserve(i, 1)
+                self._upper_rows.append(i, position, self._spike.value[i])
+        self.size += (
+            self._upper_columns.end[position] - self._upper_columns.start[position] + self._eta_row.count - 1
+        )
 
         last = self.m + self.n_updates
-        self._upper_order = grown_integers(self._upper_order, last + 1)
+        if last == self._upper_order.shape[0]:
+            with cython.gil:
+                self._upper_order = grown_integers(self._upper_order, last + 1)
         self._upper_order[self._upper_place[position]] = -1
         self._upper_order[last] = position
         self._upper_place[position] = last
         self._diagonal[position] = new
         self.n_updates += 1
-        self.compressions = columns.moves + rows.moves
-        return 2 if self.size > 3 * self._fresh_size + 1000 else 0
+        self.compressions = self._upper_columns.moves + self._upper_rows.moves
+        return _GROWN if self.size > _MOST_GROWTH * self._fresh_size + _SPARE_ENTRIES else 0
 
     def statistics(self) -> dict[str, float]:
         """The manual's figures for the last elimination."""

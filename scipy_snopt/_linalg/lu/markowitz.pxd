@@ -5,7 +5,7 @@ from scipy_snopt._linalg.lu.storage cimport Entries, Lists
 cdef class Buckets:
     cdef int[::1] first, following, previous, count
 
-    cdef void reset(self, int size, int largest)
+    cdef void clear(self, int largest) noexcept nogil
     cdef void insert(self, int j, int count) noexcept nogil
     cdef void remove(self, int j) noexcept nogil
 
@@ -21,11 +21,12 @@ cdef class Markowitz:
     cdef int _stamp, _pivoting, _width, _longest
     cdef double _threshold, _overall_max
 
-    cdef void load(self, int n_rows, int n_columns, Entries entries, double[::1] floor, double threshold, int pivoting)
-    cdef void _measure(self, int j) noexcept
-    cdef double _entry(self, int i, int j) noexcept
-    cdef bint _is_stable(self, int i, int j, double value) noexcept
-    cdef void _drop_column(self, int j) noexcept
-    cdef bint search(self)
-    cdef void eliminate(self, Entries lower, Entries upper)
-    cdef void _update_column(self, int j, double above, Entries lower, int first)
+    cdef int load(self, int n_rows, int n_columns, Entries entries, double[::1] floor, double threshold, int pivoting) except -1 nogil
+    cdef void _make_room(self, int size)
+    cdef void _measure(self, int j) noexcept nogil
+    cdef double _entry(self, int i, int j) noexcept nogil
+    cdef bint _is_stable(self, int i, int j, double value) noexcept nogil
+    cdef void _drop_column(self, int j) noexcept nogil
+    cdef bint search(self) noexcept nogil
+    cdef int eliminate(self, Entries lower, Entries upper) except -1 nogil
+    cdef int _update_column(self, int j, double above, Entries lower, int first) except -1 nogil

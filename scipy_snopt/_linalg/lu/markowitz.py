@@ -3,7 +3,8 @@
 import cython
 from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists
-from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, grown_reals, integers, reals
+from cython.cimports.scipy_snopt._linalg.rounding import rounding
+from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
 # Once a pivot is in hand, the search ends after this many rows and columns.
 _SEARCH_LENGTH = cython.declare(cython.int, 4)
@@ -13,19 +14,19 @@ _SEARCH_LENGTH = cython.declare(cython.int, 4)
 class Buckets:
     """Doubly linked lists of the rows or columns that have each number of entries."""
 
-    def __init__(self) -> None:
-        self.first = integers(0)
-        self.count = integers(0)
-        self.following = integers(0)
-        self.previous = integers(0)
+    def __init__(self, size: cython.int) -> None:
+        """For items and counts that are less than `size`."""
+        self.first = integers(size)
+        self.count = integers(size)
+        self.following = integers(size)
+        self.previous = integers(size)
 
     @cython.cfunc
-    def reset(self, size: cython.int, largest: cython.int) -> cython.void:
-        self.first = grown_integers(self.first, largest + 1)
-        self.count = grown_integers(self.count, size)
-        self.following = grown_integers(self.following, size)
-        self.previous = grown_integers(self.previous, size)
-        self.first[: largest + 1] = -1
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def clear(self, largest: cython.int) -> cython.void:
+        for count in range(largest + 1):
+            self.first[count] = -1
 
     @cython.cfunc
     @cython.nogil
@@ -64,15 +65,11 @@ class Markowitz:
     def __init__(self) -> None:
         self.columns = Lists(0, 0)
         self.rows = Lists(0, 0)
-        self.by_column = Buckets()
-        self.by_row = Buckets()
-        self.column_max = reals(0)
-        self.multiplier = reals(0)
-        self.row_count = integers(0)
-        self.seen = integers(0)
-        self.live = integers(0)
+        self._make_room(0)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def load(
         self,
         n_rows: cython.int,
@@ -81,22 +78,20 @@ class Markowitz:
         floor: cython.double[::1],
         threshold: cython.double,
         pivoting: cython.int,
-    ) -> cython.void:
+    ) -> cython.int:
         """A column whose entries all fall to its `floor` is dependent, and is left without a pivot."""
         self.floor = floor
         self._threshold = threshold
         self._pivoting = pivoting
         self.columns.load(n_columns, entries, False, 4)
         self.rows.load(n_rows, entries, True, 4)
-        self.column_max = grown_reals(self.column_max, n_columns)
-        self.multiplier = grown_reals(self.multiplier, n_rows)
-        self.row_count = grown_integers(self.row_count, n_rows)
-        self.seen = grown_integers(self.seen, n_rows)
-        self.live = grown_integers(self.live, n_columns)
-        self._width = n_columns
         self._longest = max(n_rows, n_columns)
-        self.by_column.reset(n_columns, self._longest)
-        self.by_row.reset(n_rows, self._longest)
+        if self._longest >= self.live.shape[0]:
+            with cython.gil:
+                self._make_room(self._longest + 1)
+        self._width = n_columns
+        self.by_column.clear(self._longest)
+        self.by_row.clear(self._longest)
         self.n_rows = self.n_columns = self._stamp = 0
         self.size = entries.count
         self.merit = 0
@@ -113,20 +108,34 @@ class Markowitz:
             self.seen[i] = 0
             self.by_row.insert(i, self.row_count[i])
             self.n_rows += self.row_count[i] > 0
+        return 0
 
     @cython.cfunc
+    def _make_room(self, size: cython.int) -> cython.void:
+        self.by_column = Buckets(size)
+        self.by_row = Buckets(size)
+        self.column_max = reals(size)
+        self.multiplier = reals(size)
+        self.row_count = integers(size)
+        self.seen = integers(size)
+        self.live = integers(size)
+
+    @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def _measure(self, j: cython.int) -> cython.void:
         """File a new or changed column. A dependent one goes with the empty ones."""
-        columns = self.columns
         largest = 0.0
-        for k in range(columns.start[j], columns.end[j]):
-            largest = max(largest, fabs(columns.value[k]))
+        for k in range(self.columns.start[j], self.columns.end[j]):
+            largest = max(largest, fabs(self.columns.value[k]))
         self.column_max[j] = largest
         self.largest = max(self.largest, largest)
-        self.by_column.insert(j, columns.end[j] - columns.start[j] if largest > self.floor[j] else 0)
+        self.by_column.insert(
+            j, self.columns.end[j] - self.columns.start[j] if largest > self.floor[j] else 0
+        )
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def _entry(self, i: cython.int, j: cython.int) -> cython.double:
         for k in range(self.columns.start[j], self.columns.end[j]):
@@ -135,6 +144,7 @@ class Markowitz:
         return 0.0
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def _is_stable(self, i: cython.int, j: cython.int, value: cython.double) -> cython.bint:
         """The threshold test: against the column (partial), the row too (rook) or everything (complete)."""
@@ -149,6 +159,7 @@ class Markowitz:
         return self._pivoting < 2 or allowed >= self._overall_max
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def _drop_column(self, j: cython.int) -> cython.void:
         self.by_column.remove(j)
@@ -163,10 +174,10 @@ class Markowitz:
             self.by_row.insert(i, self.row_count[i])
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def search(self) -> cython.bint:
         """Choose the next pivot among the shortest columns and rows. Returns False if none is left."""
-        columns = self.columns
-        rows = self.rows
         while self.by_column.first[0] >= 0:
             self._drop_column(self.by_column.first[0])
         if self._pivoting == 2:
@@ -182,9 +193,9 @@ class Markowitz:
             shorter: cython.longlong = count - 1
             j = self.by_column.first[count]
             while j >= 0:
-                for k in range(columns.start[j], columns.end[j]):
-                    i = columns.index[k]
-                    value = columns.value[k]
+                for k in range(self.columns.start[j], self.columns.end[j]):
+                    i = self.columns.index[k]
+                    value = self.columns.value[k]
                     cost = shorter * (self.row_count[i] - 1)
                     share = fabs(value) / self.column_max[j]
                     if (cost < best or (cost == best and share > quality)) and self._is_stable(i, j, value):
@@ -199,15 +210,15 @@ class Markowitz:
                 j = self.by_column.following[j]
             i = self.by_row.first[count]
             while i >= 0:
-                k = rows.start[i]
-                while k < rows.end[i]:
-                    j = rows.index[k]
+                k = self.rows.start[i]
+                while k < self.rows.end[i]:
+                    j = self.rows.index[k]
                     if not self.live[j]:
-                        rows.end[i] -= 1
-                        rows.index[k] = rows.index[rows.end[i]]
+                        self.rows.end[i] -= 1
+                        self.rows.index[k] = self.rows.index[self.rows.end[i]]
                         continue
                     k = k + 1
-                    cost = shorter * (columns.end[j] - columns.start[j] - 1)
+                    cost = shorter * (self.columns.end[j] - self.columns.start[j] - 1)
                     if cost < best and self._is_stable(i, j, self._entry(i, j)):
                         best = cost
                         quality = 0.0
@@ -220,39 +231,39 @@ class Markowitz:
                 failed = i
                 i = self.by_row.following[i]
                 if self.pivot_column < 0:
-                    # It has no stable entry. Until it changes, only the search by columns will see it.
+                    # It has no stable entry. Until it changes, only the search by self.columns will see it.
                     self.by_row.remove(failed)
                     self.by_row.insert(failed, 0)
         return self.pivot_column >= 0
 
     @cython.cfunc
-    def eliminate(self, lower: Entries, upper: Entries) -> cython.void:
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def eliminate(self, lower: Entries, upper: Entries) -> cython.int:
         """Eliminate with the chosen pivot, adding a column to L and a row to U."""
-        columns = self.columns
-        rows = self.rows
         row = self.pivot_row
         column = self.pivot_column
-        self.pivot = columns.take(column, row)
+        self.pivot = self.columns.take(column, row)
         self.by_row.remove(row)
         self.by_column.remove(column)
         self.live[column] = False
         self.column_max[column] = 0.0
         self.n_rows = self.n_rows - 1
         self.n_columns = self.n_columns - 1
-        self.size -= columns.end[column] - columns.start[column] + 1
+        self.size -= self.columns.end[column] - self.columns.start[column] + 1
 
         first = lower.count
-        lower.reserve(columns.end[column] - columns.start[column])
-        for k in range(columns.start[column], columns.end[column]):
-            i = columns.index[k]
+        lower.reserve(self.columns.end[column] - self.columns.start[column])
+        for k in range(self.columns.start[column], self.columns.end[column]):
+            i = self.columns.index[k]
             self.row_count[i] -= 1
-            self.multiplier[i] = columns.value[k] / self.pivot
+            self.multiplier[i] = self.columns.value[k] / self.pivot
             lower.add(i, row, self.multiplier[i])
-        upper.reserve(rows.end[row] - rows.start[row])
-        for k in range(rows.end[row] - rows.start[row]):
-            j = rows.index[rows.start[row] + k]
+        upper.reserve(self.rows.end[row] - self.rows.start[row])
+        for k in range(self.rows.end[row] - self.rows.start[row]):
+            j = self.rows.index[self.rows.start[row] + k]
             if self.live[j]:
-                above = columns.take(j, row)
+                above = self.columns.take(j, row)
                 self.size -= 1
                 if above != 0.0:
                     upper.add(row, j, above)
@@ -264,28 +275,31 @@ class Markowitz:
             self.multiplier[i] = 0.0
             self.by_row.remove(i)
             self.by_row.insert(i, self.row_count[i])
+        return 0
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
     def _update_column(
         self, j: cython.int, above: cython.double, lower: Entries, first: cython.int
-    ) -> cython.void:
+    ) -> cython.int:
         """Subtract `above` times the column of multipliers, which is lower[first:], from column j."""
-        columns = self.columns
         if first == lower.count:
-            return
+            return 0
         self._stamp += 1
-        for k in range(columns.start[j], columns.end[j]):
-            i = columns.index[k]
+        for k in range(self.columns.start[j], self.columns.end[j]):
+            i = self.columns.index[k]
             self.seen[i] = self._stamp
-            before = columns.value[k]
+            before = self.columns.value[k]
             after = before - above * self.multiplier[i]
-            columns.value[k] = after if fabs(after) > 1e-15 * fabs(before) else 0.0
+            self.columns.value[k] = after if fabs(after) > rounding(fabs(before)) else 0.0
         for k in range(first, lower.count):
             i = lower.row[k]
             if self.seen[i] != self._stamp and lower.value[k] != 0.0:
-                columns.reserve(j, 1)
-                columns.append(j, i, -above * lower.value[k])
+                self.columns.reserve(j, 1)
+                self.columns.append(j, i, -above * lower.value[k])
                 self.rows.reserve(i, 1)
                 self.rows.append(i, j, 0.0)
                 self.row_count[i] += 1
                 self.size += 1
+        return 0

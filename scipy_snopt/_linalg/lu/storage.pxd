@@ -19,6 +19,7 @@ cdef class Lists:
     cdef int reserve(self, int j, int extra) except -1 nogil
     cdef int _grow(self, Py_ssize_t capacity) except -1 nogil
     cdef void append(self, int j, int index, double value) noexcept nogil
+    cdef void scatter(self, int j, double[::1] dense) noexcept nogil
     cdef double take(self, int j, int index) noexcept nogil
 
 @cython.final

@@ -128,6 +128,13 @@ class Lists:
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
+    def scatter(self, j: cython.int, dense: cython.double[::1]) -> cython.void:
+        for k in range(self.start[j], self.end[j]):
+            dense[self.index[k]] = self.value[k]
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def take(self, j: cython.int, index: cython.int) -> cython.double:
         """Remove an entry from list j and return its value, or 0 if it is not there."""
         last = self.end[j] - 1

@@ -5,9 +5,12 @@ says which multiples of it to subtract from the others.
 """
 
 import cython
+from cython.cimports.libc.limits import INT_MAX
 from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.lu.storage import Lists, SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import integers
+
+_VERY_SPARSE = cython.declare(cython.double, 0.06)  # below this density, a search costs less than a sweep
 
 
 @cython.cclass
@@ -18,8 +21,13 @@ class Substitution:
         self.size = size
         self.tiny = 1e-200
         self._stamp = 0
+        self._visited = integers(size)
+        self._stack = integers(size)
+        self._next = integers(size)
+        self._reached = integers(size)
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def sweep(
         self,
@@ -55,6 +63,8 @@ class Substitution:
         return count
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def solve(
         self,
         lists: Lists,
@@ -65,7 +75,7 @@ class Substitution:
         vector: SparseVector,
     ) -> cython.void:
         """If the result should be very sparse, first find which entries it can have (Gilbert and Peierls)."""
-        if vector.density < 0.06 and vector.count < 0.06 * self.size:
+        if vector.density < _VERY_SPARSE and vector.count < _VERY_SPARSE * self.size:
             reached = self._reach(lists, vector)
             vector.count = self.sweep(
                 lists, diagonal, self._reached, reached, True, vector.value, vector.index
@@ -74,14 +84,13 @@ class Substitution:
             vector.count = self.sweep(lists, diagonal, order, length, backwards, vector.value, vector.index)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _reach(self, lists: Lists, vector: SparseVector) -> cython.int:
         """Depth-first search from the nonzeros. Each entry is listed after all that depend on it."""
-        if self._stamp == 0 or self._stamp == 1 << 30:
-            self._visited = integers(self.size)
-            self._stack = integers(self.size)
+        if self._stamp == INT_MAX:
             self._stamp = 0
-            self._next = integers(self.size)
-            self._reached = integers(self.size)
+            self._visited[:] = 0
         self._stamp += 1
         stamp = self._stamp
         count = 0

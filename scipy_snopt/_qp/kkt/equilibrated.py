@@ -48,6 +48,7 @@ class Equilibrated:
     def __init__(self, program: Program, solution: Solution) -> None:
         self._program = program
         self.shift = 0.0
+        self.first_shift = 1.0
         n = self.n = program.n + 2 * program.n_elastic
         m = self.m = program.m
         hessian = SparseHessian(allocate(program.n, program.n, 0), True)

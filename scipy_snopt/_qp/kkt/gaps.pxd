@@ -12,7 +12,6 @@ cdef class Gaps:
 
     cpdef void set_weights(self) noexcept nogil
     cpdef void aim(self, double target, double trust) noexcept nogil
-    cdef void recentre(self, double primal, double dual, double target) noexcept nogil
     cpdef void find_step(self, KKTSystem system, double[::1] reduced, double[::1] row_residual, double tolerance) noexcept nogil
     cpdef double primal_reach(self, double fraction) noexcept nogil
     cpdef double dual_reach(self, double fraction) noexcept nogil

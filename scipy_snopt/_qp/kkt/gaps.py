@@ -70,16 +70,6 @@ class Gaps:
             if trust:
                 self._centring[k] -= trust * self.gap_step[k] * self.dual_step[k]
 
-    @cython.cfunc
-    @cython.nogil
-    @cython.exceptval(check=False)
-    def recentre(self, primal: cython.double, dual: cython.double, target: cython.double) -> cython.void:
-        """Gondzio's correction: also ask that the products after these steps lie within 10 times `target`."""
-        for k in range(self.count):
-            product = (self.gap[k] + primal * self.gap_step[k]) * (self.dual[k] + dual * self.dual_step[k])
-            wanted = min(max(product, 0.1 * target), 10.0 * target)
-            self._centring[k] += max(wanted - product, -10.0 * target)
-
     @cython.ccall
     @cython.nogil
     @cython.exceptval(check=False)

@@ -17,8 +17,9 @@ cdef class DualSimplex:
     cpdef int solve(self, bint is_warm)
     cdef void _perturb(self)
     cdef int _find_dual_feasible(self)
-    cdef int _iterate(self)
-    cdef int _pivot(self, int place)
-    cdef void _update_weights(self, int place, double pivot)
-    cdef void _update_duals(self, int entering, int leaving, bint to_upper)
+    cdef int _run(self)
+    cdef int _iterate(self, Tableau tableau) except -1 nogil
+    cdef int _pivot(self, Tableau tableau, int place) except -1 nogil
+    cdef void _update_weights(self, Tableau tableau, SparseVector column, int place) noexcept nogil
+    cdef void _update_duals(self, Tableau tableau, PivotRow row, int entering, int leaving, bint to_upper) noexcept nogil
     cdef void _report(self, int entering, int leaving, double reduced_cost, double step, double pivot)

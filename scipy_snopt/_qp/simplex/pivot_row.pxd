@@ -12,7 +12,7 @@ cdef class PivotRow:
     cdef double[::1] _spread, _size, _slack
     cdef int[::1] _group_ends
 
-    cdef void compute(self, SparseVector inverse_row)
-    cdef int _by_columns(self, double[::1] inverse_row)
-    cdef int choose_entering(self, double violation, double least_pivot)
-    cdef int _pass_breakpoints(self, int count, double slope, double reach, bint in_groups)
+    cdef void compute(self, SparseVector inverse_row) noexcept nogil
+    cdef int _by_columns(self, double[::1] inverse_row) noexcept nogil
+    cdef int choose_entering(self, double violation, double least_pivot) noexcept nogil
+    cdef int _pass_breakpoints(self, int count, double slope, double reach, bint in_groups) noexcept nogil

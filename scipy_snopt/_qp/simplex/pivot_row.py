@@ -30,21 +30,21 @@ class PivotRow:
         self._slack = reals(size)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def compute(self, inverse_row: SparseVector) -> cython.void:
-        tableau = self._tableau
-        rows = self._tableau.by_rows
         spread = self._spread
         n = self._tableau.n
         index = self.index
         value = self.value
-        heading = tableau.heading
+        heading = self._tableau.heading
         count: cython.int = 0
-        if 5 * inverse_row.count > 2 * tableau.m:
+        if 5 * inverse_row.count > 2 * self._tableau.m:
             count = self._by_columns(inverse_row.value)
         else:
-            start = rows.start
-            columns = rows.index
-            entries = rows.value
+            start = self._tableau.by_rows.start
+            columns = self._tableau.by_rows.index
+            entries = self._tableau.by_rows.value
             touched: cython.int = 0
             for place in range(inverse_row.count):
                 i = inverse_row.index[place]
@@ -68,12 +68,13 @@ class PivotRow:
         self.count = count
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _by_columns(self, inverse_row: cython.double[::1]) -> cython.int:
-        matrix = self._tableau.matrix
         heading = self._tableau.heading
-        start = matrix.start
-        rows = matrix.index
-        entries = matrix.value
+        start = self._tableau.matrix.start
+        rows: cython.int[::1] = self._tableau.matrix.index
+        entries = self._tableau.matrix.value
         count: cython.int = 0
         for j in range(self._tableau.n):
             if heading[j] != 0.0:
@@ -86,9 +87,10 @@ class PivotRow:
         return count
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def choose_entering(self, violation: cython.double, least_pivot: cython.double) -> cython.int:
         """`violation` is the leaving variable's value less its bound. Returns -1 if nothing can enter."""
-        tableau = self._tableau
         tolerance = self._tableau.dual_tolerance
         sign = 1.0 if violation > 0.0 else -1.0
         reach = INFINITY
@@ -96,9 +98,11 @@ class PivotRow:
         for k in range(self.count):
             j = self.index[k]
             entry = sign * self.value[k]
-            heading = tableau.heading[j] if tableau.heading[j] < 2.0 else 1.0 if entry > 0.0 else -1.0
+            heading = (
+                self._tableau.heading[j] if self._tableau.heading[j] < 2.0 else 1.0 if entry > 0.0 else -1.0
+            )
             size = entry * heading
-            slack = tableau.reduced[j] * heading
+            slack = self._tableau.reduced[j] * heading
             if size > least_pivot:
                 self.candidates[count] = k
                 self._size[count] = size
@@ -129,6 +133,8 @@ class PivotRow:
         return entering
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def _pass_breakpoints(
         self, count: cython.int, slope: cython.double, reach: cython.double, in_groups: cython.bint
     ) -> cython.int:
@@ -136,7 +142,6 @@ class PivotRow:
 
         Returns the number of groups, or else of breakpoints.
         """
-        tableau = self._tableau
         size = self._size
         slack = self._slack
         candidates = self.candidates
@@ -148,7 +153,7 @@ class PivotRow:
             for k in range(passed, count):
                 if not slack[k] > reach * size[k]:
                     j = self.index[candidates[k]]
-                    slope -= size[k] * (tableau.upper[j] - tableau.lower[j])
+                    slope -= size[k] * (self._tableau.upper[j] - self._tableau.lower[j])
                     candidates[k], candidates[passed] = candidates[passed], candidates[k]
                     size[k], size[passed], slack[k], slack[passed] = (
                         size[passed],
@@ -157,8 +162,8 @@ class PivotRow:
                         slack[k],
                     )
                     passed += 1
-                elif slack[k] + tableau.dual_tolerance < following * size[k]:
-                    following = (slack[k] + tableau.dual_tolerance) / size[k]
+                elif slack[k] + self._tableau.dual_tolerance < following * size[k]:
+                    following = (slack[k] + self._tableau.dual_tolerance) / size[k]
             if passed > before:
                 groups += 1
                 self._group_ends[groups] = passed

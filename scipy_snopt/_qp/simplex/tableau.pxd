@@ -16,12 +16,13 @@ cdef class Tableau:
     cdef Monitor _monitor
     cdef double[::1] _work, _weight_of
 
-    cdef void factorize(self, int demand)
-    cdef void compute_duals(self)
-    cdef int place_nonbasics(self, bint shifts)
-    cdef void put(self, int j, bint on_upper) noexcept
-    cdef void compute_primals(self)
-    cdef void note_value(self, int i) noexcept
-    cdef void move_basics(self, SparseVector column, double step)
-    cdef int choose_leaving(self)
-    cdef void add_column(self, int j, double factor, SparseVector target) noexcept
+    cdef int factorize(self, int demand) except -1 nogil
+    cdef void _report(self, int demand, bint was_singular)
+    cdef void compute_duals(self) noexcept nogil
+    cdef int place_nonbasics(self, bint shifts) noexcept nogil
+    cdef void put(self, int j, bint on_upper) noexcept nogil
+    cdef void compute_primals(self) noexcept nogil
+    cdef void note_value(self, int i) noexcept nogil
+    cdef void move_basics(self, SparseVector column, double step) noexcept nogil
+    cdef int choose_leaving(self) noexcept nogil
+    cdef void add_column(self, int j, double factor, SparseVector target) noexcept nogil

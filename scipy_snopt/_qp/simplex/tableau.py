@@ -1,7 +1,5 @@
 """The dual simplex method's basis, with the primal and dual values that go with it."""
 
-from typing import Any
-
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
@@ -13,6 +11,12 @@ from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 
 from scipy_snopt._model.records import FactorizationRecord
+from scipy_snopt._model.settings import Settings
+
+_TINY = cython.declare(
+    cython.double, 1e-14
+)  # smaller entries are rounding errors, which would fill a solution
+_GOLDEN = cython.declare(cython.double, 0.6180339887)  # its multiples are spread evenly modulo 1
 
 
 @cython.cclass
@@ -24,13 +28,13 @@ class Tableau:
     the squared violation `excess`. `infeasible` lists all places whose excess is not negative.
     """
 
-    def __init__(self, program: Program, solution: Solution, settings: Any, monitor: Monitor) -> None:
+    def __init__(self, program: Program, solution: Solution, settings: Settings, monitor: Monitor) -> None:
         n, m = self.n, self.m = program.n, program.m
         self.matrix = program.matrix
         self.by_rows = program.matrix.transposed()
         self._monitor = monitor
         self.lu = configured_lu(m, settings, monitor)
-        self.lu.substitution.tiny = 1e-14  # or else rounding errors fill the sparse solutions
+        self.lu.substitution.tiny = _TINY
         self.x = solution.x
         self.state = solution.state
         self.lower = copy_of(program.lower)
@@ -59,30 +63,40 @@ class Tableau:
         self.basics = basics.astype(np.intc)
 
     @cython.cfunc
-    def factorize(self, demand: cython.int) -> cython.void:
+    @cython.nogil
+    @cython.exceptval(-1, check=False)
+    def factorize(self, demand: cython.int) -> cython.int:
         """Slacks replace dependent columns. The basics change places, and their weights go with them."""
-        monitor = self._monitor
-        kind = "B"
         fill(self._weight_of, 1.0)
         for i in range(self.m):
             self._weight_of[self.basics[i]] = self.weight[i]
             self.state[self.basics[i]] = AT_LOWER
-        if self.lu.factorize(self.matrix, self.basics) < self.m:
-            self.lu.repair(self.matrix, self.basics)
-            kind = "BR"
+        is_singular: cython.bint = self.lu.factorize(self.matrix, self.basics) < self.m
+        if is_singular:
+            with cython.gil:
+                self.lu.repair(self.matrix, self.basics)
         for i in range(self.m):
             self.weight[i] = self._weight_of[self.basics[i]]
             self.state[self.basics[i]] = BASIC
-        monitor.factorizations += 1
-        if monitor.wants_factorizations:
-            number = monitor.factorizations
-            basics = np.array(self.basics)
-            record = FactorizationRecord(
-                number, demand, monitor.iterations, kind, not demand, basics, self.lu.statistics()
-            )
-            monitor.observer.factorization(record)
+        self._monitor.factorizations += 1
+        if self._monitor.wants_factorizations:
+            with cython.gil:
+                self._report(demand, is_singular)
+        return 0
 
     @cython.cfunc
+    def _report(self, demand: cython.int, was_singular: cython.bint) -> cython.void:
+        monitor = self._monitor
+        kind = "BR" if was_singular else "B"
+        basics = np.array(self.basics)
+        record = FactorizationRecord(
+            monitor.factorizations, demand, monitor.iterations, kind, not demand, basics, self.lu.statistics()
+        )
+        monitor.observer.factorization(record)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def compute_duals(self) -> cython.void:
         n = self.n
         multipliers = self._work
@@ -97,6 +111,8 @@ class Tableau:
             self.reduced[self.basics[i]] = 0.0
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def place_nonbasics(self, shifts: cython.bint) -> cython.int:
         """Put each on the bound that its reduced cost asks for, and count those that lack that bound.
 
@@ -108,11 +124,11 @@ class Tableau:
                 self.heading[j] = 0.0
                 continue
             reduced = self.reduced[j]
-            has_lower = self.lower[j] > -INFINITY
-            has_upper = self.upper[j] < INFINITY
-            is_decided = fabs(reduced) > self.dual_tolerance
+            has_lower: cython.bint = self.lower[j] > -INFINITY
+            has_upper: cython.bint = self.upper[j] < INFINITY
+            is_decided: cython.bint = fabs(reduced) > self.dual_tolerance
             if has_lower or has_upper:
-                prefers_upper = reduced < 0.0 if is_decided else self.state[j] == AT_UPPER
+                prefers_upper: cython.bint = reduced < 0.0 if is_decided else self.state[j] == AT_UPPER
                 self.put(j, has_upper and (prefers_upper or not has_lower))
             else:
                 self.state[j] = BETWEEN
@@ -121,12 +137,13 @@ class Tableau:
             if is_decided and not (has_lower if reduced > 0.0 else has_upper):
                 wrong += 1
                 if shifts:
-                    margin = self.dual_tolerance * (1.0 + j * 0.6180339887 % 1.0)
+                    margin = self.dual_tolerance * (1.0 + j * _GOLDEN % 1.0)
                     self.reduced[j] = margin * self.heading[j] if has_lower or has_upper else 0.0
                     self.cost[j] += self.reduced[j] - reduced
         return wrong
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def put(self, j: cython.int, on_upper: cython.bint) -> cython.void:
         self.state[j] = AT_UPPER if on_upper else AT_LOWER
@@ -134,6 +151,8 @@ class Tableau:
         self.heading[j] = 0.0 if self.lower[j] == self.upper[j] else -1.0 if on_upper else 1.0
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def compute_primals(self) -> cython.void:
         for i in range(self.m):
             self.x[self.basics[i]] = 0.0
@@ -150,6 +169,7 @@ class Tableau:
             self.note_value(i)
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def note_value(self, i: cython.int) -> cython.void:
         violation = max(self.floor[i] - self.value[i], self.value[i] - self.ceiling[i])
@@ -162,6 +182,8 @@ class Tableau:
             self.excess[i] = 0.0
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def move_basics(self, column: SparseVector, step: cython.double) -> cython.void:
         for k in range(column.count):
             i = column.index[k]
@@ -169,6 +191,8 @@ class Tableau:
             self.note_value(i)
 
     @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
     def choose_leaving(self) -> cython.int:
         """The place whose violation is steepest, or -1. Those that have become feasible leave the list."""
         chosen = -1
@@ -188,6 +212,7 @@ class Tableau:
         return chosen
 
     @cython.cfunc
+    @cython.nogil
     @cython.exceptval(check=False)
     def add_column(self, j: cython.int, factor: cython.double, target: SparseVector) -> cython.void:
         if j >= self.n:

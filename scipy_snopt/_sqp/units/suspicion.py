@@ -23,7 +23,7 @@ def _is_odd(slope: cython.double) -> cython.bint:
 
 
 def start_looks_odd(problem: Problem, x: cython.double[::1], matrix: SparseMatrix) -> bool:
-    """One tiny start among others may stand for 0. If it does not, given slopes show it; differences may not."""
+    """One tiny start among others may stand for 0. Given slopes show if it does not; estimates need not."""
     lower: cython.double[::1] = problem.lower
     upper: cython.double[::1] = problem.upper
     least = INFINITY
