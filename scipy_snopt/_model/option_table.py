@@ -454,7 +454,7 @@ class _Factors(Group, title="Basis factors", read_by=WITH_BASIS):
     factorization_frequency: int = option(
         50,
         _POSITIVE_COUNT,
-        "Basis changes allowed between factorizations.",
+        "Basis changes allowed between factorizations. At its default, the dual method allows more if cheap.",
         "Factorize frequency",
         rule="100 for an LP, else 50",
     )

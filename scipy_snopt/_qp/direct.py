@@ -8,19 +8,23 @@ from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
 from cython.cimports.scipy_snopt._qp.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import inform_of
-from scipy import sparse
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Exit, Inform
+from scipy_snopt._model.methods import Method
 from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import Counts, Outcome, Restart, Snapshot, State, Vector
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.least_violation import least_violation
 from scipy_snopt._qp.scaled_program import ScaledProgram, is_convex
 from scipy_snopt._qp.simplex.linear import solve_linear
 
 # The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
 _LINEAR_MARGINS = (1e-1, 1e-3, 1e-5, 1e-7)
 _QUADRATIC_MARGINS = (1e-3, 1e-5)
+_LEAST_TOLERANCE = 1e-13  # below which the solvers chase rounding errors
+_OWED = 0.1  # the objective may owe ten times the feasibility tolerance to violations
+_NEARLY = 100.0  # the manual's factor between inform 1 and inform 3
 
 
 def is_direct(problem: Problem, settings: Settings, monitor: Monitor) -> bool:
@@ -70,15 +74,17 @@ class DirectSolve:
         if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
         for margin in _LINEAR_MARGINS if self.quadratic is None else _QUADRATIC_MARGINS:
-            program.feasibility_tolerance = max(margin * settings.minor_feasibility_tolerance, 1e-13)
-            program.optimality_tolerance = max(margin * settings.minor_optimality_tolerance, 1e-13)
+            program.feasibility_tolerance = max(
+                margin * settings.minor_feasibility_tolerance, _LEAST_TOLERANCE
+            )
+            program.optimality_tolerance = max(margin * settings.minor_optimality_tolerance, _LEAST_TOLERANCE)
             status = self._solve_scaled()
             if status == Inform.INFEASIBLE_LINEAR_CONSTRAINTS:
                 status = self._meet_infeasibility()
             if status != Inform.OPTIMAL:
                 return status
             self.scaled.measure(self.solution)
-            violation = max(self.scaled.violation, 0.1 * self.scaled.owed)
+            violation = max(self.scaled.violation, _OWED * self.scaled.owed)
             gap = self.scaled.gap
             if (
                 violation <= settings.minor_feasibility_tolerance
@@ -88,7 +94,9 @@ class DirectSolve:
         if not violation <= settings.minor_feasibility_tolerance:
             return Inform.CONSTRAINTS_NOT_SATISFIED
         return (
-            Inform.INACCURATE if gap <= 100 * settings.minor_optimality_tolerance else Inform.CANNOT_IMPROVE
+            Inform.INACCURATE
+            if gap <= _NEARLY * settings.minor_optimality_tolerance
+            else Inform.CANNOT_IMPROVE
         )
 
     def _solve_scaled(self) -> Inform:
@@ -101,26 +109,12 @@ class DirectSolve:
     def _meet_infeasibility(self) -> Inform:
         """Minimize the sum of the rows' violations. If that is within the tolerance, go on from there."""
         n = self.n
-        m = self.matrix.shape[0]
         tolerance = self.settings.minor_feasibility_tolerance
-        wider = sparse.hstack(
-            [sparse.csc_array(self.matrix), sparse.eye_array(m), -sparse.eye_array(m)], format="csc"
-        )
-        lower = np.insert(self.lower, n, np.zeros(2 * m))
-        upper = np.insert(self.upper, n, np.full(2 * m, np.inf))
-        cost = np.concatenate([np.zeros(n), np.ones(2 * m)])
-        elastic = ScaledProgram(wider, cost, None, lower, upper, self.settings, Monitor())
-        program = elastic.program
-        program.feasibility_tolerance = self.program.feasibility_tolerance
-        program.optimality_tolerance = 1e-9
-        least = Solution(n + 2 * m, m)
         self.monitor.save = None
-        status = inform_of(solve_linear(program, least, self.plan.qp_method, self.settings, self.monitor))
-        elastic.measure(least)
-        self.begin_at(np.array(elastic.values[:n]), None)
-        self.solution.state = np.delete(least.state, slice(n, n + 2 * m))
-        self.solution.warm = True
-        np.asarray(self.solution.reduced_gradient)[:] = 0.0
+        method = self.plan.qp_method if self.quadratic is None else Method.DUAL_SIMPLEX
+        status = inform_of(
+            least_violation(self.program, self.scales[n:], self.solution, method, self.settings, self.monitor)
+        )
         if status != Inform.OPTIMAL:
             return status if status.exit is Exit.LIMIT else Inform.CANNOT_IMPROVE
         self.scaled.measure(self.solution)

@@ -4,6 +4,7 @@ compiled = [
   'crash',
   'direct',
   'hessian',
+  'least_violation',
   'monitor',
   'pricing',
   'program',

@@ -8,11 +8,13 @@ cdef class LinearStart:
     cdef readonly SparseMatrix matrix
     cdef object _problem, _plan, _settings
     cdef Monitor _monitor
-    cdef double[::1] _lower, _upper, _row_lower, _row_upper, _low, _high, _offsets
+    cdef double[::1] _lower, _upper, _row_lower, _row_upper, _low, _high, _offsets, _scales
     cdef double _tolerance, _rounding
 
     cpdef object project(self, double[::1] x)
     cdef void _clip(self, double[::1] x)
     cdef double _shift_limits(self, double[::1] x)
+    cdef void _violate_least(self, double[::1] x)
+    cdef Program _scaled_program(self)
     cdef Program _nearest_point_program(self)
     cdef int _move(self, Program program, double[::1] x)

@@ -5,7 +5,7 @@ import numpy as np
 from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
@@ -16,10 +16,12 @@ from scipy import sparse
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.methods import Method
 from scipy_snopt._model.plan import Plan, Scaling
 from scipy_snopt._model.records import Indices
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.least_violation import least_violation
 
 _WELL_WITHIN = cython.declare(cython.double, 0.1)  # a start within this part of the tolerance stays put
 _TIGHTER = 1e-3  # the first try is this much tighter, so that the first QP finds nothing to mend
@@ -65,9 +67,30 @@ class LinearStart:
         status = self._move(self._nearest_point_program(), x)
         if status == OPTIMAL or self._shift_limits(x) <= self._tolerance:
             return None
-        if status == INFEASIBLE and np.array_equal(self._row_lower, self._row_upper):
-            return Inform.INFEASIBLE_LINEAR_EQUALITIES
-        return inform_of(status)
+        if status != INFEASIBLE:
+            return inform_of(status)
+        self._violate_least(x)
+        if self._shift_limits(x) <= self._tolerance:
+            return None
+        is_all_equal = np.array_equal(self._row_lower, self._row_upper)
+        return Inform.INFEASIBLE_LINEAR_EQUALITIES if is_all_equal else Inform.INFEASIBLE_LINEAR_CONSTRAINTS
+
+    @cython.cfunc
+    def _violate_least(self, x: cython.double[::1]) -> cython.void:
+        """Move to where the rows' violations, in the user's units, have the least sum."""
+        problem = self._problem
+        program = self._scaled_program()
+        program.feasibility_tolerance = max(_TIGHTER * self._tolerance, self._rounding)
+        prices = np.array(self._scales[problem.n :])
+        if problem.units is not None:
+            prices *= problem.units.of_linear_rows(program.m).rows
+        solution = Solution(program.n, program.m)
+        if (
+            least_violation(program, prices, solution, Method.DUAL_SIMPLEX, self._settings, self._monitor)
+            == OPTIMAL
+        ):
+            add_multiple(1.0, solution.x, x, program.n)
+            self._clip(x)
 
     @cython.cfunc
     def _clip(self, x: cython.double[::1]) -> cython.void:
@@ -101,23 +124,28 @@ class LinearStart:
         return worst
 
     @cython.cfunc
-    def _nearest_point_program(self) -> Program:
-        """Its variables are the move, and its objective the distance that Proximal point method names."""
+    def _scaled_program(self) -> Program:
+        """Its variables are the move from the point of the last `_shift_limits`. It has no objective."""
         matrix = self.matrix
         n = matrix.n_columns
-        scales = reals(n + matrix.n_rows)
+        scales = self._scales = reals(n + matrix.n_rows)
         fill(scales, 1.0)
         if self._plan.scaling is not Scaling.NONE:
             geometric_scales(matrix, 0, integers(n), self._settings.scale_tolerance, scales, Monitor())
         for j in range(n, n + matrix.n_rows):
             self._low[j] /= scales[j]
             self._high[j] /= scales[j]
-        program = Program(scaled_matrix(matrix, scales, scales[n:], True), reals(n), self._low, self._high)
+        return Program(scaled_matrix(matrix, scales, scales[n:], True), reals(n), self._low, self._high)
+
+    @cython.cfunc
+    def _nearest_point_program(self) -> Program:
+        """Its objective is the distance that Proximal point method names."""
+        program = self._scaled_program()
         nonlinear = self._problem.nonlinear
         if self._settings.proximal_point_method == 1:
             return _with_distances(program, nonlinear)
         if self._settings.proximal_point_method == 2 and len(nonlinear):
-            identity = diagonal_matrix(n, nonlinear)
+            identity = diagonal_matrix(program.n, nonlinear)
             fill(identity.value, 1.0)
             program.hessian = SparseHessian(identity, True)
         return program

@@ -32,3 +32,4 @@ cdef class SparseLU:
     cpdef void inverse_row(self, int position, SparseVector v) noexcept nogil
     cdef void _find_eta_row(self, int position) noexcept nogil
     cpdef int replace_column(self, int position, double pivot) except -1 nogil
+    cdef int added_size(self) noexcept nogil

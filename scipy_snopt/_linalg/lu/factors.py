@@ -357,6 +357,13 @@ class SparseLU:
         self.compressions = self._upper_columns.moves + self._upper_rows.moves
         return _GROWN if self.size > _MOST_GROWTH * self._fresh_size + _SPARE_ENTRIES else 0
 
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def added_size(self) -> cython.int:
+        """The entries that the updates make every solve pass over."""
+        return self._etas.count
+
     def statistics(self) -> dict[str, float]:
         """The manual's figures for the last elimination."""
         run = self._elimination

@@ -5,7 +5,7 @@ as perturbed and shifted, so the primal method has the last word.
 """
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill
 from cython.cimports.scipy_snopt._qp.codes import AT_UPPER, BASIC
@@ -43,6 +43,7 @@ _OLD_PIVOT = cython.declare(cython.double, 1e-6)
 _AGREEMENT = cython.declare(cython.double, 1e-7)
 _FIRST_AGREEMENT = cython.declare(cython.double, 0.1)
 _SAFEST_FACTORS = cython.declare(cython.double, 2.0)  # an LU factor tolerance
+_COST_OF_A_ROW = cython.declare(cython.double, 30.0)  # in a factorization, beside that of an entry in a solve
 _LEAST_WEIGHT = cython.declare(
     cython.double, 1e-4
 )  # which cancellation in the recurrence could make negative
@@ -58,6 +59,7 @@ class DualSimplex:
         self._tableau = Tableau(program, solution, settings, monitor)
         self._row = PivotRow(self._tableau)
         self._frequency = settings.factorization_frequency
+        self._may_wait = not settings.departs("factorization_frequency")
         self._inverse_row = SparseVector(program.m)
         self._column = SparseVector(program.m)
         self._flips = SparseVector(program.m)
@@ -200,7 +202,19 @@ class DualSimplex:
         if self._monitor.minor_is_due():
             with cython.gil:
                 self._report(entering, leaving, reduced_cost, step, pivot)
-        return tableau.lu.replace_column(place, pivot) or tableau.lu.n_updates >= self._frequency
+        return tableau.lu.replace_column(place, pivot) or self._is_due(tableau)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _is_due(self, tableau: Tableau) -> cython.bint:
+        """Whether to factorize. By default that waits until the updates have cost as much as it does."""
+        if tableau.lu.n_updates == 1:
+            self._updates_cost = 0.0
+        self._updates_cost += tableau.lu.added_size() + self._column.count + self._inverse_row.count
+        if tableau.lu.n_updates < self._frequency:
+            return False
+        return not self._may_wait or self._updates_cost > _COST_OF_A_ROW * tableau.m
 
     @cython.cfunc
     @cython.nogil
@@ -270,9 +284,10 @@ class DualSimplex:
         total = 0.0
         for i in range(tableau.m):
             tableau.x[tableau.basics[i]] = tableau.value[i]
-            if tableau.excess[i] > 0.0:
+            violation = max(tableau.floor[i] - tableau.value[i], tableau.value[i] - tableau.ceiling[i])
+            if violation > tableau.primal_tolerance:
                 count = count + 1
-                total = total + sqrt(tableau.excess[i])
+                total = total + violation
         objective = dot(self._program.cost, tableau.x, tableau.n)
         record = MinorRecord(
             self._monitor.iterations, False, False, reduced_cost, fabs(step), count, total, 0.0, objective

@@ -14,6 +14,8 @@ cdef class Tableau:
     cdef int[::1] state, basics, infeasible
     cdef double primal_tolerance, dual_tolerance
     cdef Monitor _monitor
+    cdef double _cutoff
+    cdef int _shortlist
     cdef double[::1] _work, _weight_of
 
     cdef int factorize(self, int demand) except -1 nogil
@@ -23,6 +25,8 @@ cdef class Tableau:
     cdef void put(self, int j, bint on_upper) noexcept nogil
     cdef void compute_primals(self) noexcept nogil
     cdef void note_value(self, int i) noexcept nogil
+    cdef void _list_all(self) noexcept nogil
+    cdef int _steepest_listed(self) noexcept nogil
     cdef void move_basics(self, SparseVector column, double step) noexcept nogil
     cdef int choose_leaving(self) noexcept nogil
     cdef void add_column(self, int j, double factor, SparseVector target) noexcept nogil

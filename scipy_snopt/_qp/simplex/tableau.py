@@ -2,7 +2,7 @@
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.basis import configured_lu
@@ -16,6 +16,8 @@ from scipy_snopt._model.settings import Settings
 _TINY = cython.declare(
     cython.double, 1e-14
 )  # smaller entries are rounding errors, which would fill a solution
+_SHORTLIST = cython.declare(cython.double, 5.0)  # times √m, which balances its scans against those of all m
+_KEEPS_TIES = cython.declare(cython.double, 0.999)
 _GOLDEN = cython.declare(cython.double, 0.6180339887)  # its multiples are spread evenly modulo 1
 
 
@@ -25,7 +27,8 @@ class Tableau:
 
     `heading` is the way that a nonbasic variable may move: ±1, 0 if it is basic or fixed, 2 if it is free.
     By place in the basis: `value`, its `floor` and `ceiling`, the steepest-edge `weight` ‖e_iᵀB⁻¹‖², and
-    the squared violation `excess`. `infeasible` lists all places whose excess is not negative.
+    the squared violation `excess`. `infeasible` lists the places whose excess is not negative. In a large
+    program those are only the steepest: the ones whose excess, over their weight, is above `_cutoff`.
     """
 
     def __init__(self, program: Program, solution: Solution, settings: Settings, monitor: Monitor) -> None:
@@ -55,6 +58,7 @@ class Tableau:
         self.primal_tolerance = program.feasibility_tolerance
         self.dual_tolerance = program.optimality_tolerance
         fill(self.weight, 1.0)
+        self._shortlist = int(_SHORTLIST * sqrt(m + 1.0))
         basics = np.flatnonzero(np.asarray(self.state) == BASIC)
         if len(basics) != m:
             basics = np.arange(n, n + m)
@@ -159,27 +163,35 @@ class Tableau:
         assign(self.x[self.n :], self.value, self.m)
         self.matrix.add_product(-1.0, self.x, self.value)
         self.lu.solve(self.value)
-        self.n_infeasible = 0
         for i in range(self.m):
             j = self.basics[i]
             self.x[j] = self.value[i]
             self.floor[i] = self.lower[j]
             self.ceiling[i] = self.upper[j]
-            self.excess[i] = -1.0
-            self.note_value(i)
+        self._list_all()
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def note_value(self, i: cython.int) -> cython.void:
         violation = max(self.floor[i] - self.value[i], self.value[i] - self.ceiling[i])
-        if violation > self.primal_tolerance:
+        if violation > self.primal_tolerance and violation * violation > self._cutoff * self.weight[i]:
             if self.excess[i] < 0.0:
                 self.infeasible[self.n_infeasible] = i
                 self.n_infeasible += 1
             self.excess[i] = violation * violation
         elif self.excess[i] > 0.0:
             self.excess[i] = 0.0
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _list_all(self) -> cython.void:
+        self._cutoff = 0.0
+        self.n_infeasible = 0
+        for i in range(self.m):
+            self.excess[i] = -1.0
+            self.note_value(i)
 
     @cython.cfunc
     @cython.nogil
@@ -194,13 +206,29 @@ class Tableau:
     @cython.nogil
     @cython.exceptval(check=False)
     def choose_leaving(self) -> cython.int:
-        """The place whose violation is steepest, or -1. Those that have become feasible leave the list."""
-        chosen = -1
+        """The place whose violation is steepest, or -1."""
+        chosen = self._steepest_listed()
+        if chosen < 0 and self._cutoff:
+            self._list_all()
+            chosen = self._steepest_listed()
+        if self.n_infeasible > 2 * self._shortlist:
+            # About as many as are wanted lie above the steepest of a sample that is taken at this stride.
+            for k in range(self.n_infeasible // self._shortlist):
+                i = self.infeasible[k * self._shortlist]
+                self._cutoff = max(self._cutoff, _KEEPS_TIES * self.excess[i] / self.weight[i])
+        return chosen
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _steepest_listed(self) -> cython.int:
+        """Those that have become feasible, or are below the cutoff, leave the list."""
+        chosen: cython.int = -1
         best = 0.0
         kept: cython.int = 0
         for k in range(self.n_infeasible):
             i = self.infeasible[k]
-            if self.excess[i] == 0.0:
+            if self.excess[i] <= self._cutoff * self.weight[i]:
                 self.excess[i] = -1.0
                 continue
             self.infeasible[kept] = i

@@ -1,7 +1,7 @@
 """A sparse Hessian of the Lagrangian from first derivatives alone.
 
-Each short row has its own small matrix. The objective's Hessian comes from grouped differences of its
-gradient, if few are needed. What is left, long rows or a dense objective, gets limited-memory BFGS.
+Each short row has its own small matrix. The rest is the objective and the long rows. Its Hessian comes from
+grouped differences of its gradient if few are needed, and else from limited-memory BFGS.
 """
 
 from collections.abc import Sequence
@@ -15,37 +15,46 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._sqp.functions.evaluator import Evaluator
 from scipy_snopt._sqp.functions.point import Point
+from scipy_snopt._sqp.functions.region import irregular_weights
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
 from scipy_snopt._sqp.hessians.damped import Damped
 from scipy_snopt._sqp.hessians.elements import Elements
-from scipy_snopt._sqp.hessians.model import rows_change
 from scipy_snopt._sqp.hessians.probing import recover
 
 _PAIRS = 6
 _DETECTION_BUDGET = 120  # gradients
 _MOST_COLOURS = 30
+_MISPREDICTED = 0.2  # of the change in the gradient: a Hessian that misses by more is probed anew
+_LEAST_COSINE = 1e-8  # between a step and its change in the gradient, for a BFGS update
+# The relative errors of derivatives.
+_GIVEN_PRECISION = 1e-13
+_ESTIMATED_PRECISION = 1e-7
 
 
 class Structured(Damped):
+    """`_probed` is the Hessian of the objective, and of the long rows too while `_probes_rows`."""
+
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         super().__init__(evaluator, settings)
+        self._interval = settings.difference_interval
         self._pattern: Pattern | None = None
-        self._objective: Any = None  # its Hessian, once probed
+        self._probed: Any = None
         self._may_probe = evaluator.can_probe_gradient()
+        self._may_probe_rows = evaluator.differences is None and evaluator.problem.guarded_rows is None
+        self._probes_rows = False
 
     def start(self, point: Point, diagonal: Any) -> None:
         super().start(point, diagonal)
-        self._elements = Elements(point.row_gradients)
+        self._elements = Elements(point.row_gradients, self._memory_limit)
         self._pairs: list[tuple[Vector, Vector]] = []
 
     def _add_model(self, point: Point, multipliers: Vector) -> None:
         self._elements.add_to(self._assembly, multipliers)
-        if self._objective is not None:
-            self._assembly.add(self._objective, 0, 1.0)
+        if self._probed is not None:
+            self._assembly.add(self._probed, 0, 1.0)
         if self._pairs:
-            self._assembly.add_entries(
-                self._nonlinear, self._nonlinear, np.full(len(self._nonlinear), self._level())
-            )
+            levels = np.full(len(self._nonlinear), self._level())
+            self._assembly.add_entries(self._nonlinear, self._nonlinear, levels)
 
     def _level(self) -> float:
         step, change = self._pairs[-1]
@@ -68,62 +77,91 @@ class Structured(Damped):
     def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         super().update(old, new, multipliers, step)
         evaluator = self._evaluator
-        self._elements.update(old, new, 1e-13 if evaluator.differences is None else 1e-7)
+        self.marks = []
+        self._elements.update(
+            old, new, _GIVEN_PRECISION if evaluator.differences is None else _ESTIMATED_PRECISION
+        )
         move = np.zeros(evaluator.n)
-        rest = self._own_gradient(new) - self._own_gradient(old)
         move[self._nonlinear] = np.subtract(new.x, old.x)[self._nonlinear]
-        if self._follow_objective(new, move, rest):
-            rest[:] = 0.0
-        if self._elements.is_long.any():
-            rest -= rows_change(
-                old, new, np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long
-            )
-        if rest @ move > 1e-8 * np.linalg.norm(rest) * np.linalg.norm(move):
+        weights = np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long
+        if self._may_probe_rows and not self._probes_rows and weights.any():
+            self._try_to_probe_rows(np.asarray(new.x))
+        rest = self._gradient(new, weights) - self._gradient(old, weights)
+        if self._probes_rows:
+            self._follow(new, weights, move, rest)
+            return
+        of_objective = self._gradient(new, None) - self._gradient(old, None)
+        self._follow(new, None, move, of_objective)
+        if self._probed is not None:
+            rest -= of_objective
+        if rest @ move > _LEAST_COSINE * np.linalg.norm(rest) * np.linalg.norm(move):
             self._pairs = [*self._pairs[1 - _PAIRS :], (move, rest)]
 
-    def _own_gradient(self, point: Point) -> Vector:
-        quadratic = self._evaluator.problem.quadratic
-        return np.array(point.gradient) - (
-            0.0 if quadratic is None else self._evaluator.sense * (quadratic @ point.x)
+    def _gradient(self, point: Point, weights: Vector | None) -> Vector:
+        """That of the objective without its quadratic part, less the rows' with these weights."""
+        evaluator = self._evaluator
+        gradient = np.array(point.gradient)
+        if evaluator.problem.quadratic is not None:
+            gradient -= evaluator.sense * (evaluator.problem.quadratic @ point.x)
+        return gradient if weights is None else gradient - point.row_gradients.times(weights)
+
+    def _gradients(self, points: Sequence[Vector], weights: Vector | None) -> Any:
+        """NaN where the functions are undefined."""
+        evaluator = self._evaluator
+        if weights is None:
+            return np.array([evaluator.probe_gradient(x) for x in points])
+        probes = [
+            evaluator.probe(np.clip(x, evaluator.problem.lower, evaluator.problem.upper)) for x in points
+        ]
+        undefined = np.full(evaluator.n, np.nan)
+        return np.array(
+            [self._gradient(p, weights) if evaluator.differentiate(p) else undefined for p in probes]
         )
 
-    def _follow_objective(self, point: Point, move: Vector, change: Vector) -> bool:
-        """Probe its Hessian anew if that mispredicted the last move. Returns whether there is one."""
-        miss = change if self._objective is None else change - self._objective @ move
-        rounding = 1e-12 * np.linalg.norm(point.gradient)
-        if self._may_probe and np.linalg.norm(miss) > 0.2 * np.linalg.norm(change) + rounding:
-            x = np.asarray(point.x)
-            gradient = self._own_gradient(point)
-            steps = self._evaluator.sampler.region.move(x, 1e-6)
-            self._pattern = self._pattern or self._find_pattern(x)
-            self._may_probe = self._pattern is not None
-            if self._pattern is not None:
-                self._objective = recover(
-                    lambda v: self._gradients([x + v])[0] - gradient, self._pattern, steps
-                )
-                self.marks = [Mark.PROBED]
-                return True
-        self.marks = []
-        return self._objective is not None
+    def _try_to_probe_rows(self, x: Vector) -> None:
+        self._may_probe_rows = False
+        weights = self._elements.is_long * irregular_weights(self._evaluator.n_rows)
+        if (pattern := self._find_pattern(x, weights)) is not None:
+            self._pattern = pattern
+            self._may_probe = self._probes_rows = True
+            self._pairs = []
 
-    def _gradients(self, points: Sequence[Vector]) -> Any:
-        return np.array([self._evaluator.probe_gradient(x) for x in points])
+    def _follow(self, point: Point, weights: Vector | None, move: Vector, change: Vector) -> None:
+        """Probe the Hessian anew if it mispredicted the last move."""
+        miss = change if self._probed is None else change - self._probed @ move
+        allowed = _MISPREDICTED * np.linalg.norm(change) + _GIVEN_PRECISION * np.linalg.norm(point.gradient)
+        if not (self._may_probe and np.linalg.norm(miss) > allowed):
+            return
+        x = np.asarray(point.x)
+        self._pattern = self._pattern or self._find_pattern(x, weights)
+        self._may_probe = self._pattern is not None
+        if self._pattern is not None:
+            gradient = self._gradient(point, weights)
+            steps = self._evaluator.sampler.region.move(x, self._interval)
+            self._probed = recover(
+                lambda v: self._gradients([x + v], weights)[0] - gradient, self._pattern, steps
+            )
+            self.marks = [Mark.PROBED]
 
-    def _find_pattern(self, x: Vector) -> Pattern | None:
-        move = self._evaluator.sampler.region.move(x, 1e-3)
+    def _find_pattern(self, x: Vector, weights: Vector | None) -> Pattern | None:
+        """The probes stay within a difference interval of x, and so of the linear rows."""
+        move = self._evaluator.sampler.region.move(x, self._interval)
         # With a diagonal Hessian, an entry of the gradient changes only if its own variable moves.
         half = np.random.default_rng(0).random(len(x)) < 0.5
-        base, first, second = self._gradients([x + 0.25 * move * (1 + part) for part in (0, half, ~half)])
+        base, first, second = self._gradients(
+            [x + 0.5 * move * (1 + part) for part in (0, half, ~half)], weights
+        )
         if np.array_equal(np.where(half, second, first), base):
             return Pattern(sparse.eye_array(len(x)))
-        pattern = detect_pattern(self._gradients, x, move, _DETECTION_BUDGET)
+        pattern = detect_pattern(lambda points: self._gradients(points, weights), x, move, _DETECTION_BUDGET)
         return pattern if pattern is not None and pattern.n_colours <= _MOST_COLOURS else None
 
     def save(self) -> dict[str, Vector]:
-        memory = super().save() | {"row_hessians": np.array(self._elements.values)}
-        if self._objective is not None:
-            entries = self._objective.tocoo()
-            memory["objective_hessian"] = np.array([entries.row, entries.col, entries.data])
+        memory = super().save() | self._elements.save()
+        if self._probed is not None:
+            entries = self._probed.tocoo()
+            name = "long_rows_hessian" if self._probes_rows else "objective_hessian"
+            memory[name] = np.array([entries.row, entries.col, entries.data])
         if self._pairs:
             memory["hessian_pairs"] = np.array(self._pairs)
         return memory
@@ -131,11 +169,13 @@ class Structured(Damped):
     def load(self, memory: dict[str, Vector]) -> None:
         super().load(memory)
         n = self._evaluator.n
-        if np.shape(memory.get("row_hessians", ())) == (len(self._elements.values),):
-            self._elements.values = memory["row_hessians"].copy()
+        self._elements.load(memory)
         if np.shape(pairs := memory.get("hessian_pairs", ()))[1:] == (2, n):
             self._pairs = [(step, change) for step, change in pairs if step @ change > 0][-_PAIRS:]
-        entries = memory.get("objective_hessian", np.empty(0))
+        has_rows = self._may_probe_rows and "long_rows_hessian" in memory
+        entries = memory.get("long_rows_hessian" if has_rows else "objective_hessian", np.empty(0))
         if entries.ndim == 2 and len(entries) == 3 and np.all((entries[:2] >= 0) & (entries[:2] < n)):
-            self._objective = sparse.csr_array((entries[2], tuple(entries[:2].astype(np.intc))), shape=(n, n))
-            self._pattern = Pattern(self._objective)
+            self._probed = sparse.csr_array((entries[2], tuple(entries[:2].astype(np.intc))), shape=(n, n))
+            self._pattern = Pattern(self._probed)
+            self._probes_rows = has_rows
+            self._may_probe |= has_rows
