@@ -46,6 +46,7 @@ folders = [
   '_sqp',
   '_sqp/functions',
   '_sqp/hessians',
+  '_sqp/interior',
   '_sqp/probes',
   '_sqp/units',
   '_interfaces',

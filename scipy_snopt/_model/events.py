@@ -17,6 +17,7 @@ class Event(Enum):
     UNITS_CHANGED = auto()
     SADDLE_LEFT = auto()
     KINK_MET = auto()
+    INTERIOR_GIVEN_UP = auto()
     KKT_ADOPTED = auto()
     ACTIVE_SET_ADOPTED = auto()
     PRIMAL_ADOPTED = auto()
@@ -41,6 +42,7 @@ class Mark(StrEnum):
     PROBED = "H"
     SHIFTED = "S"
     KINK = "k"
+    BARRIER = "b"
     MINOR_LIMIT = "t"
     NEW_SUPERBASICS_LIMIT = "T"
     SUPERBASICS_LIMIT = "z"

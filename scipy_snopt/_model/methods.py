@@ -11,6 +11,7 @@ class Method(Enum):
     DIFFERENCES = "differences", "a first derivative is missing"
     PROXIMAL_POINT = "proximal point", "a nonlinear problem has linear rows"
     ELASTIC = "elastic mode", "the problem has nonlinear rows"
+    INTERIOR = "interior method", "a large problem has the exact or the structured Hessian"
     SCALING = "scaling", "scale_option is 1 or 2"
 
     FULL_MEMORY = "full-memory BFGS", "hessian='full memory' on a nonlinear problem"

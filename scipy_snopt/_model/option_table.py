@@ -384,6 +384,12 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         departure="10, which cuts many good steps short on rows with large values.",
         read_by=_ELASTIC,
     )
+    interior_start: str = option(
+        "auto",
+        Choice(("auto", "yes", "no"), _YES_NO_WORDS),
+        "Begin a cold start by an interior method. With auto, where there are over 250 variables.",
+        read_by=(Method.EXACT, Method.STRUCTURED),
+    )
     saddle_check: bool = option(
         True, Flag(), "Before a success, look for descent in the directions that the iterates never took."
     )

@@ -42,6 +42,8 @@ class Plan(NamedTuple):
     bfgs, convex_method
         What stands by: the Hessian that replaces a sparse one that has failed, and the method for the
         convex QPs that follow. That method also finds the first point on the linear rows.
+    starts_inside
+        Whether the interior method takes the first iterations of a cold start.
     """
 
     hessian: Method | None
@@ -49,9 +51,12 @@ class Plan(NamedTuple):
     scaling: Scaling
     bfgs: Method
     convex_method: Method
+    starts_inside: bool = False
 
     def __str__(self) -> str:
         methods = [self.qp_method] if self.hessian is None else [Method.SQP, self.hessian, self.qp_method]
+        if self.starts_inside:
+            methods.insert(0, Method.INTERIOR)
         return ", ".join([*(method.label for method in methods), f"scale option {self.scaling.value}"])
 
 
@@ -69,7 +74,10 @@ def make_plan(problem: Problem, settings: Settings, is_direct: bool) -> Plan:
     hessian = _choose_hessian(problem, settings, bfgs)
     # The sparse Hessians may be indefinite, and only the KKT methods can take that.
     qp_method = convex_method if hessian in BFGS else Method.KKT
-    return Plan(hessian, qp_method, scaling, bfgs, convex_method)
+    is_wanted = (
+        problem.n > DENSE_UP_TO if settings.interior_start == "auto" else settings.interior_start == "yes"
+    )
+    return Plan(hessian, qp_method, scaling, bfgs, convex_method, is_wanted and hessian not in BFGS)
 
 
 def _choose_bfgs(problem: Problem, settings: Settings) -> Method:

@@ -29,6 +29,10 @@ def is_limit(status: cython.int) -> cython.bint:
     return status in (Status.ITERATION_LIMIT, Status.SUPERBASICS_LIMIT, Status.TIME_LIMIT)
 
 
+def is_indefinite(status: cython.int) -> bool:
+    return status == Status.INDEFINITE
+
+
 @cython.ccall
 def inform_of(status: cython.int) -> Inform:
     """What it means for a solve to end with this status."""

@@ -19,6 +19,7 @@ from scipy_snopt._model.plan import Scaling
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.units import Units
 from scipy_snopt._sqp.course import Next, Verdict
+from scipy_snopt._sqp.interior.barrier import start_inside
 from scipy_snopt._sqp.kinks.follow import follow_kink
 from scipy_snopt._sqp.probes.far_look import longer_units
 from scipy_snopt._sqp.probes.saddles import lower_point
@@ -60,14 +61,18 @@ class Rounds:
         self._escapes_left = _ESCAPES if settings.saddle_check else 0
 
     def run(self) -> Inform:
+        work = self.work
+        verdict = (
+            start_inside(work) if work.plan.starts_inside and not work.qp.solution.warm else iterate(work)
+        )
         while True:
-            verdict = iterate(self.work)
             if verdict is Next.FOLLOW_KINK:
                 verdict = follow_kink(self.work)
             if not self._goes_on(verdict):
                 return cast(Inform, verdict)
             self.work.journal.findings.kinks = ()
             self.work.journal.findings.accuracy = None
+            verdict = iterate(self.work)
 
     @cython.cfunc
     def _goes_on(self, verdict: Verdict) -> cython.bint:

@@ -33,8 +33,8 @@ _UNDERFLOW = cython.declare(cython.double, 1e-200)
 class Elements:
     """A row's members are the variables whose derivative in it has changed, so stored zeros are none.
 
-    Row i's are `_members` from `_first_member[i]`, as places in the Jacobian's pattern, and its matrix lies in
-    `_values` from `_first[i]`. `is_long` marks the rows that have members and no matrix.
+    Row i's are `_members` from `_first_member[i]`, as places in the Jacobian's pattern, and its matrix lies
+    in `_values` from `_first[i]`. `is_long` marks the rows that have members and no matrix.
     """
 
     is_long = cython.declare(object, visibility="readonly")
@@ -112,7 +112,7 @@ class Elements:
     def _find_members(
         self, before: SparseMatrix, after: SparseMatrix, precision: cython.double
     ) -> cython.double[::1]:
-        """Returns the change in each derivative. A pattern only grows, and its rows are in ascending order."""
+        """Returns the change in each derivative. A pattern only grows, and each row of it is sorted."""
         size = after.start[after.n_columns]
         is_member = integers(size)
         changes = reals(size)

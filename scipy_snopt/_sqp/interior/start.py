@@ -1,0 +1,124 @@
+"""A first point strictly inside the bounds that still satisfies the linear rows."""
+
+import numpy as np
+from scipy import sparse
+
+from scipy_snopt._linalg.sparse import from_scipy
+from scipy_snopt._model.records import Vector
+from scipy_snopt._qp.hessian import SparseHessian
+from scipy_snopt._qp.kkt.system import KKTSystem
+from scipy_snopt._sqp.interior import standing
+from scipy_snopt._sqp.interior.iterate import Iterate
+from scipy_snopt._sqp.workspace import Workspace
+
+_PUSH = 1e-2  # of a size, or of the width if that is less: how far inside a limit the start goes
+_ROW_TOLERANCE = 1e-8  # of a row's size
+_PART_OF_THE_TERMS = 1e-2
+_NEWTON_STEPS = 40
+_TO_THE_BOUNDARY = 0.99
+_ACCURACY = 1e-12
+_MAGNIFICATION = 1e8  # of rows all of whose variables are near their bounds
+# Of the push: a gap that began at the first of these, and has fallen below the second, has no room to open.
+_ON_THE_LIMIT = 1e-5
+_CLOSING = 1e-4
+
+
+def first_iterate(work: Workspace) -> Iterate | None:
+    """Move the measured `work` to the interior, and return its iterate. None if no such point is found."""
+    qp = work.qp
+    n = qp.n
+    lower, upper = np.array(qp.lower), np.array(qp.upper)
+    nearest_limits = np.minimum(np.abs(lower), np.abs(upper))
+    sizes = np.maximum(np.append(np.abs(qp.value[:n]), np.nan_to_num(nearest_limits[n:], posinf=0.0)), 1.0)
+    margins = _PUSH * np.minimum(sizes, upper - lower)
+    nonlinear = slice(n, n + qp.n_nonlinear_rows)
+    linear = np.delete(np.arange(n + qp.m), nonlinear)
+    centring = _Centring(work, lower[linear], upper[linear], margins[linear])
+    if (centred := centring.run()) is None:
+        return None
+    point = work.evaluator.at(centred[:n].copy())
+    if not work.evaluator.differentiate(point):
+        return None
+    if point is not work.point:
+        standing.move(work, point, 0.0, [])
+    lower[linear], upper[linear] = centring.lower, centring.upper
+    slacks = np.clip(point.rows, (lower + margins)[nonlinear], (upper - margins)[nonlinear])
+    return Iterate(np.insert(centred, n, slacks), lower, upper, n)
+
+
+class _Centring:
+    """Newton's method on the distance from the start, in margins, less the logarithms of the gaps.
+
+    It covers the variables and the linear rows' slacks. Limits that the rows leave no room in are closed.
+    """
+
+    def __init__(self, work: Workspace, lower: Vector, upper: Vector, margins: Vector) -> None:
+        self._work = work
+        self._rows = work.linear_start.matrix.to_scipy()
+        self._x = np.asarray(work.point.x)
+        self._n = len(self._x)
+        self._margins = margins
+        self._first = np.clip(np.append(self._x, self._rows @ self._x), lower, upper)
+        self._allowed = _ROW_TOLERANCE * (1.0 + _PART_OF_THE_TERMS * (abs(self._rows) @ np.abs(self._x)))
+        self.lower = lower
+        self.upper = upper
+
+    def run(self) -> Vector | None:
+        n = self._n
+        least, most = self.lower + self._margins, self.upper - self._margins
+        x = np.clip(self._x, least[:n], most[:n])
+        slacks = np.clip(self._rows @ x, least[n:], most[n:])
+        if np.all(np.abs(self._rows @ x - slacks) <= self._allowed):
+            return np.append(x, slacks)
+        widths = np.where(self._margins[:n] > 0, self._margins[:n], 1.0)
+        system = KKTSystem(self._work.settings.memory_limit, self._work.monitor)
+        metric = SparseHessian(from_scipy(sparse.diags_array(widths**-2)), True)
+        if system.load(self._work.linear_start.matrix, metric):
+            return None
+        np.asarray(system.units)[:] = widths
+        system.magnification = _MAGNIFICATION
+        return self._solve(system, widths)
+
+    def _begin(self) -> Iterate:
+        iterate = Iterate(self._first.copy(), self.lower, self.upper, self._n)
+        np.maximum(iterate.gap, self._margins[iterate.owner], out=iterate.gap)
+        iterate.dual[:] = 1.0 / iterate.gap
+        return iterate
+
+    def _solve(self, system: KKTSystem, widths: Vector) -> Vector | None:
+        n = self._n
+        drift = self._rows @ self._x - self._first[n:]
+        iterate = self._begin()
+        for _ in range(_NEWTON_STEPS):
+            true_gaps = iterate.true_gaps()
+            residual = self._rows @ iterate.values[:n] - iterate.values[n:] - drift
+            if np.all(true_gaps > 0.5 * iterate.gap) and np.all(np.abs(residual) <= self._allowed):
+                return iterate.values
+            if self._close_limits(iterate):
+                iterate = self._begin()
+                continue
+            gaps = iterate.gaps
+            np.asarray(gaps.gap_residual)[:] = true_gaps - iterate.gap
+            gaps.set_weights()
+            if system.factorize(gaps.weights):
+                return None
+            gradient = (iterate.values[:n] - self._x) / widths**2
+            reduced = np.append(gradient - iterate.multipliers @ self._rows, iterate.multipliers)
+            gaps.aim(1.0, 0.0)
+            gaps.find_step(system, reduced, residual, _ACCURACY)
+            primal = gaps.primal_reach(_TO_THE_BOUNDARY)
+            dual = gaps.dual_reach(_TO_THE_BOUNDARY)
+            iterate.values += primal * iterate.step
+            iterate.multipliers += dual * iterate.multiplier_step
+            gaps.advance(primal, dual)
+            np.maximum(iterate.dual, 1.0 / iterate.gap, out=iterate.dual)
+        return None
+
+    def _close_limits(self, iterate: Iterate) -> bool:
+        margins = self._margins[iterate.owner]
+        was_on = iterate.side * (self._first[iterate.owner] - iterate.limit) <= _ON_THE_LIMIT * margins
+        if not np.any(was_on & (iterate.gap < _ON_THE_LIMIT * margins)):
+            return False
+        owners = iterate.owner[was_on & (iterate.gap < _CLOSING * margins)]
+        self.lower[owners] = self.upper[owners] = self._first[owners]
+        return True
