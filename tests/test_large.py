@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems import HS71_X, chain, hs71, rosenbrock, run
+from problems import HS71_X, Recorder, chain, hs71, rosenbrock, run
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen_hess, rosen_hess_prod
 from scipy.sparse.linalg import aslinearoperator
@@ -35,8 +35,12 @@ def test_nothing_of_size_n_by_n_is_formed():
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("hessian", ["full memory", "limited memory", "structured", "exact"])
-@pytest.mark.parametrize("qpsolver", ["cholesky", "cg", "qn", "kkt"])
+PATHS = [(h, q) for h in ("full memory", "limited memory") for q in ("cholesky", "cg", "qn", "kkt")]
+PATHS += [("structured", "kkt"), ("exact", "kkt")]
+
+
+@pytest.mark.filterwarnings("error")  # which an option that the plan does not read would raise
+@pytest.mark.parametrize(("hessian", "qpsolver"), PATHS)
 def test_every_path_gives_the_same_solution_and_states(hessian, qpsolver):
     problem, best, multipliers = chain(40, order=2)
     report = io.StringIO()
@@ -120,3 +124,77 @@ def test_factors_that_do_not_fit_give_way_to_the_active_set_method():
     assert result.success
     assert result.fun == pytest.approx(80)
     assert "active-set method" in report.getvalue()
+
+
+def windows(width, stored):
+    """Rows that each hold `width` squares, with zeros stored for `stored` more variables."""
+    m = 300
+    columns = np.arange(m)[:, None] + np.arange(width + stored)
+    is_real = np.arange(width + stored) < width
+
+    def jacobian(x):
+        entries = (2 * x[columns] * is_real).ravel()
+        return sparse.csr_array((entries, columns.ravel(), columns.shape[1] * np.arange(m + 1)))
+
+    target = 2 + np.sin(np.arange(columns.max() + 1))
+    rows = NonlinearConstraint(lambda x: x[columns] ** 2 @ is_real, -np.inf, width, jacobian)
+    return {
+        "fun": lambda x: np.sum((x - target) ** 2),
+        "x0": 0 * target,
+        "jac": lambda x: 2 * (x - target),
+        "constraints": rows,
+    }
+
+
+def test_stored_zeros_cost_no_iterations():
+    plain = run(windows(3, 0))
+    padded = run(windows(3, 150))
+    assert padded.success
+    assert padded.nit <= plain.nit + 2
+
+
+def test_a_row_of_33_entries_is_no_cliff():
+    assert run(windows(33, 0)).nit <= 1.5 * run(windows(32, 0)).nit
+
+
+def test_a_long_row_with_a_sparse_hessian_is_probed():
+    n = 600
+    bend = sparse.diags_array([-1.0, 2.001, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+    energy = NonlinearConstraint(
+        lambda x: x @ bend @ x, -np.inf, 1, lambda x: sparse.csr_array(2 * (bend @ x)[None])
+    )
+    result = run(
+        {
+            "fun": lambda x: -x.sum(),
+            "x0": np.full(n, 0.1),
+            "jac": lambda x: -np.ones(n),
+            "constraints": energy,
+        }
+    )
+    direction = np.linalg.solve(bend.toarray(), np.ones(n))
+    assert result.nit <= 25
+    assert_allclose(result.x, direction / np.sqrt(direction.sum()), atol=1e-5)
+
+
+def test_probes_stay_within_a_difference_step_of_the_linear_rows():
+    problem, best, _ = chain(300)
+    problem["fun"] = Recorder(problem["fun"])
+    assert run(problem).success
+    assert_allclose(np.sum(problem["fun"].points, axis=1), best.sum(), rtol=2e-6)
+
+
+def test_the_memory_limit_covers_the_rows_hessians():
+    tracemalloc.start()
+    try:
+        run(windows(90, 0), memory_limit=5, maxiter=3)
+        assert tracemalloc.get_traced_memory()[1] < 25 * 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_kkt_methods_log_their_minor_iterations():
+    reports = [io.StringIO(), io.StringIO()]
+    for level, report in enumerate(reports):
+        result = run(chain(300)[0], print_file=report, print_frequency=1, minor_print_level=level)
+    added = reports[1].getvalue().count("\n") - reports[0].getvalue().count("\n")
+    assert added >= result.history[-1].total_minors > 0

@@ -1,5 +1,7 @@
 """Linear and quadratic programs through `solve` and `linprog`."""
 
+import io
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -174,3 +176,75 @@ def test_linprogs_statuses(status, arguments):
 def test_linprog_refuses_bad_input(error, arguments):
     with pytest.raises(error):
         linprog([1, 1], **arguments)
+
+
+def staircase(periods):
+    """Make, buy or store one good, period after period."""
+    rng = np.random.default_rng(0)
+    eye = sparse.eye_array(periods)
+    return {
+        "c": np.concatenate([rng.uniform(1, 2, periods), rng.uniform(3, 4, periods), np.full(periods, 0.05)]),
+        "A_eq": sparse.hstack([eye, eye, sparse.eye_array(periods, k=-1) - eye]),
+        "b_eq": rng.uniform(0, 2, periods),
+        "bounds": [(0, 1.2)] * periods + [(0, None)] * 2 * periods,
+    }
+
+
+def test_a_long_staircase_is_solved_with_few_factorizations():
+    report = io.StringIO()
+    result = linprog(**staircase(10_000), options={"print_file": report, "minor_print_level": 10})
+    assert result.fun == pytest.approx(optimize.linprog(**staircase(10_000)).fun, rel=1e-9)
+    assert 0 < report.getvalue().count("condU") < result.nit / 300
+
+
+def test_programs_in_threads_give_the_serial_results():
+    problems = [random_problem(seed, 400, 320, rank)[0] for seed, rank in enumerate([0, 0, 30, 30])]
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(solve, problems))
+    for problem, result in zip(problems, together, strict=True):
+        assert result.success
+        assert np.array_equal(result.x, solve(problem).x)
+
+
+def test_a_status_of_zero_always_comes_with_a_point():
+    rng = np.random.default_rng(0)
+    matrix = rng.random((30, 40))
+    arguments = rng.normal(size=40), matrix, matrix @ rng.random(40)
+    results = [
+        linprog(*arguments, bounds=(0, 5), options={"dual_feasibility_tolerance": 10.0**-k})
+        for k in range(12, 22)
+    ]
+    assert {result.status for result in results} == {0, 4}
+    assert all((result.status == 0) == (result.x is not None) for result in results)
+
+
+def test_a_nonlinear_problem_gets_the_least_violation_of_its_linear_rows():
+    rows = {"matrix": np.ones((4, 1)), "linear_lower": [None, 1, 1, 1], "linear_upper": [0, None, None, None]}
+    result = solve(SparseNP(objective=lambda x: x @ x, **rows), [0.0])
+    assert result.inform == 11
+    assert_allclose(result.x, [1])
+
+
+def test_an_lp_that_is_resumed_early_costs_no_more_than_a_cold_start():
+    rng = np.random.default_rng(0)
+    matrix = (
+        sparse.random_array((350, 700), density=6 / 350, rng=rng)
+        + sparse.vstack([sparse.eye_array(350)] * 2).T
+    )
+    program = SparseNP(
+        cost=-rng.uniform(0.5, 1, 700), matrix=matrix, linear_upper=rng.uniform(1, 2, 350), lower=0
+    )
+    stopped = solve(program, options={"iterations_limit": 20})
+    assert (
+        solve(program, options={"warm_start": stopped}).nit
+        < 1.5 * solve(program, options={"presolve": False}).nit
+    )
+
+
+def test_the_time_limit_covers_the_test_for_convexity():
+    root = sparse.random_array((3000, 3000), density=5 / 3000, rng=0)
+    report = solve(
+        SparseNP(quadratic=root.T @ root, lower=-1, upper=1, x0=np.ones(3000)), options={"time_limit": 1e-9}
+    )
+    assert report.inform == 34
+    assert "exact Hessian" in report.log  # the plan of a program that is not known to be convex

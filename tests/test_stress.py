@@ -86,10 +86,10 @@ def assert_truthful(outcomes, least_solved, accuracy=1e-2):
 
 
 @pytest.mark.parametrize("derivatives", [True, False])
-@pytest.mark.parametrize(("decades", "least_solved"), [(0, 1.0), (3, 0.9), (6, 0.6)])
+@pytest.mark.parametrize(("decades", "least_solved"), [(0, 1.0), (3, 0.95), (6, 0.95), (12, 0.9)])
 def test_rescaled_and_permuted(decades, least_solved, derivatives):
     outcomes = [Convex(seed, decades).solve(derivatives=derivatives) for seed in range(SEEDS)]
-    assert_truthful(outcomes, least_solved if derivatives else 0.5 * least_solved)
+    assert_truthful(outcomes, least_solved)
 
 
 def test_duplicated_rows():
@@ -97,7 +97,7 @@ def test_duplicated_rows():
 
 
 @pytest.mark.parametrize("derivatives", [True, False])
-@pytest.mark.parametrize(("noise", "least_solved"), [(1e-10, 0.9), (1e-6, 0.0), (1e-2, 0.0)])
+@pytest.mark.parametrize(("noise", "least_solved"), [(1e-10, 0.9), (1e-6, 0.7)])
 def test_noise(noise, least_solved, derivatives):
     rng = np.random.default_rng(0)
 
@@ -105,7 +105,18 @@ def test_noise(noise, least_solved, derivatives):
         return value + noise * rng.normal(size=np.shape(value))
 
     outcomes = [Convex(seed).solve(spoil, derivatives, maxiter=100) for seed in range(SEEDS // 2)]
-    assert_truthful(outcomes, least_solved, max(1e-2, 10 * noise))
+    assert_truthful(outcomes, least_solved, 3e-2)
+
+
+def test_heavy_noise_gives_no_false_success():
+    rng = np.random.default_rng(0)
+
+    def spoil(value):
+        return value + 1e-2 * rng.normal(size=np.shape(value))
+
+    outcomes = [Convex(seed).solve(spoil, seed % 2, maxiter=100) for seed in range(SEEDS)]
+    assert not any(success and error > 0.1 for success, error in outcomes)
+    assert np.median([error for _, error in outcomes]) < 0.3
 
 
 @pytest.mark.parametrize("derivatives", [True, False])

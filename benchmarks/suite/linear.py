@@ -1,5 +1,7 @@
 """The simplex method beside HiGHS, and the LU factors beside SuperLU."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy import optimize, sparse
 from scipy.sparse.linalg import splu
@@ -30,6 +32,29 @@ class Transport:
         return self.linprog(**self.arguments).nit
 
     track_iterations.unit = "iterations"
+
+
+class Threads:
+    """Two LPs, and two convex QPs, in turn and side by side."""
+
+    params = (("LP", "QP"), (1, 2))
+    param_names = ("program", "threads")
+
+    def setup(self, kind, threads):
+        arguments = transport(200)
+        matrix = arguments["A_eq"]
+        self.problem = scipy_snopt.SparseNP(
+            cost=arguments["c"],
+            quadratic=sparse.eye_array(matrix.shape[1]) if kind == "QP" else None,
+            matrix=matrix,
+            linear_lower=arguments["b_eq"],
+            linear_upper=arguments["b_eq"],
+            lower=0,
+        )
+
+    def time_solve(self, _, threads):
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(scipy_snopt.solve, [self.problem] * 2))
 
 
 class LU:

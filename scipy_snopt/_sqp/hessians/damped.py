@@ -20,6 +20,7 @@ class Damped(HessianModel):
 
     hessian: SparseHessian
     first_damping = 1.0
+    was_misleading = False  # set before an update, by a method that has long had to shift the Hessian
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         super().__init__()

@@ -24,6 +24,7 @@ _LONGEST = cython.declare(cython.int, 100)
 _BYTES_AN_ENTRY = 80.0  # here, in the assembly, and in the KKT matrix
 _FIRST_RELEASE_LONGEST = 32  # its checkpoints have a matrix for all the entries of each row up to this long
 _SAFE_ANGLE = cython.declare(cython.double, 0.3)  # the cosine from which a rank-one update is bounded
+_PROBE_ANGLE = cython.declare(cython.double, 1e-3)
 _HARDLY = cython.declare(cython.double, 1e-3)  # of a squared step
 _UNDERFLOW = cython.declare(cython.double, 1e-200)
 
@@ -134,8 +135,11 @@ class Elements:
             self._lay_out(after, is_member)
         return changes
 
-    def update(self, old: Point, new: Point, precision: cython.double) -> None:
-        """`precision` is the relative error of a derivative, below which a change teaches nothing."""
+    def update(self, old: Point, new: Point, precision: cython.double, is_probe: cython.bint = False) -> None:
+        """`precision` is the relative error of a derivative, below which a change teaches nothing.
+
+        Over a probe the rows are quadratic, so that rank-one updates end at their true Hessians.
+        """
         after = new.row_gradients
         if after.start[after.n_columns] < self._is_member.shape[0]:  # a point from before the pattern grew
             return
@@ -159,7 +163,7 @@ class Elements:
             for a in range(length):
                 for b in range(length):
                     self._miss[a] -= matrix[a * length + b] * self._step[b]
-            self._correct(matrix, length, precision * size)
+            self._correct(matrix, length, precision * size, _PROBE_ANGLE if is_probe else _SAFE_ANGLE)
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -172,7 +176,9 @@ class Elements:
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _correct(self, matrix: cython.p_double, length: cython.int, noise: cython.double) -> cython.void:
+    def _correct(
+        self, matrix: cython.p_double, length: cython.int, noise: cython.double, angle: cython.double
+    ) -> cython.void:
         """The symmetric rank-one update, or Powell's symmetric Broyden update where that would blow up."""
         step = cython.address(self._step[0])
         miss = cython.address(self._miss[0])
@@ -183,7 +189,7 @@ class Elements:
             overlap += step[a] * miss[a]
         if not (misses > noise**2 and steps > _UNDERFLOW):
             return
-        is_safe: cython.bint = fabs(overlap) > _SAFE_ANGLE * sqrt(steps * misses)
+        is_safe: cython.bint = fabs(overlap) > angle * sqrt(steps * misses)
         for a in range(length):
             for b in range(length):
                 if is_safe:
@@ -191,6 +197,9 @@ class Elements:
                 else:
                     crossed = miss[a] * step[b] + step[a] * miss[b]
                     matrix[a * length + b] += (crossed - overlap / steps * (step[a] * step[b])) / steps
+
+    def longest(self) -> int:
+        return int(np.diff(self._first_member).max(initial=0))
 
     def add_to(self, assembly: Assembly, multipliers: cython.double[::1]) -> None:
         """Add the rows' part of the Lagrangian's Hessian."""

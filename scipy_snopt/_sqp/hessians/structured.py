@@ -40,7 +40,9 @@ class Structured(Damped):
         self._pattern: Pattern | None = None
         self._probed: Any = None
         self._may_probe = evaluator.can_probe_gradient()
-        self._may_probe_rows = evaluator.differences is None and evaluator.problem.guarded_rows is None
+        self._may_probe_rows = self._may_probe_rows_alone = (
+            evaluator.differences is None and evaluator.problem.guarded_rows is None
+        )
         self._probes_rows = False
 
     def start(self, point: Point, diagonal: Any) -> None:
@@ -81,6 +83,8 @@ class Structured(Damped):
         self._elements.update(
             old, new, _GIVEN_PRECISION if evaluator.differences is None else _ESTIMATED_PRECISION
         )
+        if self.was_misleading and self._may_probe_rows_alone:
+            self._retrain(new)
         move = np.zeros(evaluator.n)
         move[self._nonlinear] = np.subtract(new.x, old.x)[self._nonlinear]
         weights = np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long
@@ -96,6 +100,23 @@ class Structured(Damped):
             rest -= of_objective
         if rest @ move > _LEAST_COSINE * np.linalg.norm(rest) * np.linalg.norm(move):
             self._pairs = [*self._pairs[1 - _PAIRS :], (move, rest)]
+
+    def _retrain(self, point: Point) -> None:
+        """Steps that all point one way leave the rows' matrices wrong across it. Probes in all ways mend that."""
+        evaluator = self._evaluator
+        problem = evaluator.problem
+        self.was_misleading = False
+        self.marks = [Mark.PROBED]
+        x = np.asarray(point.x)
+        random = np.random.default_rng(0)
+        for _ in range(min(self._elements.longest(), _MOST_COLOURS)):
+            move = self._interval * (1 + np.abs(x)) * random.uniform(-1, 1, len(x))
+            is_outside = (x + move < problem.lower) | (x + move > problem.upper)
+            other = evaluator.probe(
+                np.clip(np.where(is_outside, x - move, x + move), problem.lower, problem.upper)
+            )
+            if evaluator.differentiate(other):
+                self._elements.update(point, other, _GIVEN_PRECISION, True)
 
     def _gradient(self, point: Point, weights: Vector | None) -> Vector:
         """That of the objective without its quadratic part, less the rows' with these weights."""

@@ -29,14 +29,20 @@ _FRACTIONS = (0.99, 1 - 1e-6)  # the least and the most of a gap that one step m
 _TOTAL_GAP = 1e-2
 _EACH_GAP = 1e-3
 _EXHAUSTED = 1e-9  # residuals that leave nothing to iterate for
+_LANDINGS = 3  # tries, each from this much nearer to the bounds
+_CLOSER = 1e-2
 _VANISHED = 0.05  # a gap of which the last step leaves less is closed
+_MISLED = 5  # shifted steps in a row, which cast doubt on an estimated Hessian
+_CAUTION = 1e3
+_CAUTIOUS_TRIES = 2
 # The method is given up at any of these.
 _MOST_STEPS = 300
 _SHORT_STEP = 1e-2
-_MOST_SHORT_STEPS = 5  # in a row, where nonlinear rows may be what blocks the way
-_MOST_SHORT_STEPS_IF_FEASIBLE = 30
+_MOST_SHORT_STEPS = 25  # in a row
 _WILD_MULTIPLIER = 1e7
-_NEARLY_FEASIBLE = 1e-3  # SQP goes on from such a point, and else from the start
+# SQP then goes on from a point that is far along and nearly feasible; else from the best one, or the start.
+_FAR_ALONG = 30
+_NEARLY_FEASIBLE = 1e-3
 
 
 def start_inside(work: Workspace) -> Verdict:
@@ -54,11 +60,16 @@ def start_inside(work: Workspace) -> Verdict:
     if iterate is not None and (ending := _Barrier(work, iterate).run()) is not None:
         return ending
     work.monitor.observer.event(Event.INTERIOR_GIVEN_UP)
-    if work.point is not first:
-        convergence = work.convergence
-        is_useful = convergence.linear_rows_hold and convergence.row_error <= _NEARLY_FEASIBLE
-        np.asarray(work.qp.multipliers)[:] = 0.0
-        work.start_afresh(work.point if is_useful else first)
+    convergence = work.convergence
+    is_far_along = work.journal.major > _FAR_ALONG and convergence.row_error <= _NEARLY_FEASIBLE
+    if is_far_along and convergence.linear_rows_hold:
+        first = work.point
+    elif work.incumbent.violation == 0.0:
+        first = work.incumbent.point
+    np.asarray(work.qp.multipliers)[:] = 0.0
+    if first is not work.point:
+        work.start_afresh(first)
+    work.adopt_model(work.plan.hessian)
     return Next.SOLVE_QP
 
 
@@ -75,6 +86,7 @@ class _Barrier:
         self._scale = max(float(slopes[self._is_free[:n]].max(initial=0.0)) / _STEEPEST, 1.0)
         self._row_scales = np.maximum(np.asarray(work.qp.row_norm) / _STEEPEST, 1.0)
         self._weight = Weight(self._scale)
+        self._landings = 0
         usual = self._scale / np.append(np.ones(n), self._row_scales)[iterate.owner]
         iterate.dual[:] = np.minimum(usual, _LARGEST_FIRST_DUAL * self._weight.value / iterate.gap)
         self._newton = Newton(work, iterate, self._scale)
@@ -90,8 +102,10 @@ class _Barrier:
             standing.measure(work, iterate.multipliers)
             standing.record(work, self._newton.system.factor_size, [Mark.BARRIER])
             multipliers = np.abs(iterate.multipliers[:k]) * self._row_scales[:k]
-            patience = _MOST_SHORT_STEPS if k else _MOST_SHORT_STEPS_IF_FEASIBLE
-            if short_steps >= patience or multipliers.max(initial=0.0) > _WILD_MULTIPLIER * self._scale:
+            if (
+                short_steps >= _MOST_SHORT_STEPS
+                or multipliers.max(initial=0.0) > _WILD_MULTIPLIER * self._scale
+            ):
                 return None
             reduced = np.array(work.qp.reduced)
             residual = work.qp.value[self._n :] - iterate.values[self._n :]
@@ -102,10 +116,14 @@ class _Barrier:
             if not self._newton.factorize():
                 return None
             if iterate.mean_product() <= 2 * floor and (work.convergence.on_target or error < _EXHAUSTED):
-                return self._land(reduced, residual)
+                self._landings += 1
+                if (verdict := self._land(reduced, residual)) is not None or self._landings == _LANDINGS:
+                    return verdict
+                floor = self._least_weight()
             if self._weight.review(iterate, error, dual_scale, floor, self._newton.shift > 0):
                 self._search.forget()
-            if (found := self._step(reduced, residual, floor)) is None:
+            found = self._step(reduced, residual, floor) or self._cautious_step(reduced, residual, floor)
+            if found is None:
                 return None
             short_steps = short_steps + 1 if found.length < _SHORT_STEP else 0
         standing.measure(work, iterate.multipliers)
@@ -124,7 +142,7 @@ class _Barrier:
     def _least_weight(self) -> float:
         size = max(abs(self._work.point.objective), 1.0)
         share = min(_TOTAL_GAP * size / max(len(self._iterate.gap), 1), _EACH_GAP * self._scale)
-        return share * self._work.convergence.optimality_target
+        return _CLOSER**self._landings * share * self._work.convergence.optimality_target
 
     def _step(self, reduced: Vector, residual: Vector, floor: float) -> Found | None:
         """Mehrotra's second-order term is kept only if the whole of its step is accepted."""
@@ -147,6 +165,16 @@ class _Barrier:
                 return found
         return None
 
+    def _cautious_step(self, reduced: Vector, residual: Vector, floor: float) -> Found | None:
+        """A large shift turns the step toward the nearest point that satisfies the linearized rows."""
+        self._search.forget()
+        for _ in range(_CAUTIOUS_TRIES):
+            if not self._newton.factorize(_CAUTION * max(self._newton.shift, 1 / _CAUTION)):
+                return None
+            if (found := self._step(reduced, residual, floor)) is not None:
+                return found
+        return None
+
     def _keeps_linear_rows(self, residual: Vector) -> bool:
         """An ill-conditioned system can give a step that would leave them."""
         work = self._work
@@ -156,7 +184,10 @@ class _Barrier:
         iterate = self._iterate
         length = iterate.gaps.primal_reach(1.0)
         change = work.linear_start.matrix.times(iterate.step[: self._n]) - iterate.step[self._n + k :]
-        sizes = np.asarray(work.qp.row_norm[k:]) + work.qp.row_terms[k:]
+        sizes = (
+            np.asarray(work.qp.row_norm[k:]) * (1.0 + length * np.abs(iterate.step[: self._n]).max())
+            + work.qp.row_terms[k:]
+        )
         return bool(
             np.all(
                 np.abs(residual[k:] + length * change) <= work.settings.minor_feasibility_tolerance * sizes
@@ -171,11 +202,15 @@ class _Barrier:
         np.clip(iterate.dual, central / _DUAL_SPREAD, central * _DUAL_SPREAD, out=iterate.dual)
         old = work.point
         standing.move(work, found.point, found.length, [Mark.SHIFTED] if self._newton.shift else [])
+        work.model.was_misleading = self._newton.shifted_steps % _MISLED == _MISLED - 1
         work.model.update(old, found.point, iterate.multipliers, found.part)
         work.journal.marks.extend(work.model.marks)
 
     def _land(self, reduced: Vector, residual: Vector) -> Verdict | None:
-        """Take the whole step for μ = 0, and put on its bound whatever that step takes there."""
+        """Take the whole step for μ = 0, and put on its bound whatever that step takes there.
+
+        Returns None, with nothing changed, if that point misses the tests and there are tries left.
+        """
         work = self._work
         iterate = self._iterate
         n = self._n
@@ -193,14 +228,18 @@ class _Barrier:
             new := work.evaluator.at(x)
         ):
             return None
+        old = work.point
+        work.point = new
+        multipliers = iterate.multipliers + iterate.multiplier_step
+        standing.measure(work, np.where(state[n:] == State.SUPERBASIC, 0.0, multipliers))
+        work.point = old
+        if not work.convergence.on_target and self._landings < _LANDINGS:
+            standing.measure(work, iterate.multipliers)
+            return None
         standing.move(work, new, 1.0, [])
         solution = work.qp.solution
         np.asarray(solution.state)[:] = state
         solution.warm = True
-        multipliers = iterate.multipliers + iterate.multiplier_step
-        standing.measure(work, np.where(state[n:] == State.SUPERBASIC, 0.0, multipliers))
-        if not work.convergence.on_target:
-            standing.measure(work, multipliers)
         np.asarray(solution.reduced_gradient)[:] = np.multiply(work.qp.reduced, work.qp.scales)
         np.asarray(work.merit.multipliers)[:] = multipliers[: work.qp.n_nonlinear_rows]
         if not work.convergence.on_target:

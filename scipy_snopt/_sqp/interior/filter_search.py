@@ -24,6 +24,7 @@ _SLOPE_POWER = 2.3
 _VIOLATION_POWER = 1.1
 _CORRECTIONS = 2
 _WORTH_CORRECTING = 0.99
+_MOST_RISE = 1e3  # of φ, for any fall in θ
 _TRIALS = 25
 _DAMPING = 1e-4  # of μ: a pull toward a lone bound, so that the barrier cannot push a variable away for ever
 ACCURACY = 1e-8  # of a Newton step, whose error the next one mends
@@ -135,6 +136,8 @@ class FilterSearch:
         if violation > self._most_violation or any(violation >= v and barrier >= b for v, b in self._filter):
             return False
         fall = self._own_barrier - barrier + solve_rounding(abs(self._own_barrier))
+        if -fall > _MOST_RISE * max(abs(self._own_barrier), self._scale):
+            return False
         promise = length * (max(-self._slope, 0.0) / self._scale) ** _SLOPE_POWER
         if own <= self._small_violation and promise > own**_VIOLATION_POWER:
             return fall >= -_LESS_OBJECTIVE * length * self._slope

@@ -31,26 +31,31 @@ class Newton:
         self._iterate = iterate
         self._units = np.maximum(np.abs(work.point.x), 1.0) / math.sqrt(objective_scale)
         self._last_shift = 0.0
-        self._shifted_steps = 0
+        self.shifted_steps = 0
         self.system = KKTSystem(work.settings.memory_limit, work.monitor)
         self.system.magnification = _MAGNIFICATION
         self.shift = 0.0
 
-    def factorize(self) -> bool:
+    def factorize(self, least_shift: float = 0.0) -> bool:
         """At the measured iterate. Returns whether there are factors."""
         work = self._work
         work.model.prepare(work.point, self._iterate.multipliers)
         status = standing.count_iteration(work, self.system.factor_size)
-        status = status or self.system.load(work.qp.matrix, work.model.hessian) or self._factorize_shifted()
+        status = (
+            status
+            or self.system.load(work.qp.matrix, work.model.hessian)
+            or self._factorize_shifted(least_shift)
+        )
         if is_limit(status):
             raise Interruption(inform_of(status))
         return not status
 
-    def _factorize_shifted(self) -> int:
+    def _factorize_shifted(self, least_shift: float) -> int:
         np.asarray(self.system.units)[:] = self._units
         self._iterate.gaps.set_weights()
         warm_shift = max(self._last_shift / _DECAY, _LEAST_SHIFT)
-        shift = warm_shift if self._shifted_steps > 1 and self._shifted_steps % _RETRY else 0.0
+        shift = warm_shift if self.shifted_steps > 1 and self.shifted_steps % _RETRY else 0.0
+        shift = max(shift, least_shift)
         while True:
             weights = self._iterate.weights.copy()
             weights[: len(self._units)] += shift / self._units**2
@@ -62,7 +67,7 @@ class Newton:
             else:
                 shift = warm_shift if self._last_shift else _FIRST_SHIFT
         self.shift = shift
-        self._shifted_steps = self._shifted_steps + 1 if shift else 0
+        self.shifted_steps = self.shifted_steps + 1 if shift else 0
         self._last_shift = shift or self._last_shift
         return status
 

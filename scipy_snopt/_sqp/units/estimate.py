@@ -13,6 +13,7 @@ import numpy as np
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.units.fit import fitted
 from scipy_snopt._sqp.units.responses import Responses
+from scipy_snopt._sqp.units.suspicion import STANDS_FOR_ZERO
 
 # The start may lie this many units from 0, or from what other evidence says, and still be believed.
 BELIEVED = 30.0
@@ -22,7 +23,6 @@ _MOST_GROWTH = 1e4  # of a unit, in one correction
 _PASSES = 4  # evidence seldom has to travel through more rows to reach a variable
 _LOST_IN_TERMS = 1e-12  # a residual this small beside its terms is rounding error, and says nothing
 _FEWEST_DIGITS = 1e-10  # of a start, a range or the user's unit: a shorter unit comes of rounding errors
-_STANDS_FOR_ZERO = 1e-20  # a start this small in the user's units may be there only to avoid 0
 
 
 class Demands(NamedTuple):
@@ -85,7 +85,7 @@ def variable_units(
         if not (longer > units).any():
             break
         units = longer
-    is_almost_zero = (x != 0) & (size < _STANDS_FOR_ZERO * users)
+    is_almost_zero = (x != 0) & (size < STANDS_FOR_ZERO * users)
     if (is_almost_zero & (units > _FAINT**2 * size)).any():  # so the others are probably no sizes either
         return variable_units(np.where(is_almost_zero, 0.0, x), lower, upper, responses, demands, users, blur)
     return np.where(width > 0, units, np.nan)

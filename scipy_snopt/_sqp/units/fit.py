@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
+from scipy_snopt._linalg.clock import Clock
+from scipy_snopt._linalg.ldl.analysis import Analysis
+from scipy_snopt._linalg.ldl.supernodal import LDL
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.units.responses import Responses
 
@@ -14,6 +15,8 @@ _DRIFTING = 1e-9  # that which keeps a unit at 1 when nothing anchors it
 _OUTLIER = np.log(30.0)
 _LEAST_WEIGHT = np.log(1e-6)
 _REFITS = 4
+_REFITTED_UP_TO = 2000
+_MOST_FILL = 30
 _DENSE_UP_TO = 150  # variables and functions
 
 
@@ -36,14 +39,14 @@ def fitted(units: Vector, responses: Responses, residuals: Vector, needs_anchor:
     known[anchors == 0] = 0.0
     weights = np.ones(len(logs))
     holds = anchors
-    for _ in range(_REFITS):
+    for _ in range(_REFITS if size <= _REFITTED_UP_TO else 1):
         pulls = np.bincount(ends, np.append(-weights * logs, weights * logs), size) + holds * known
         # The second solution is about 1 where there is an anchor, and 0 elsewhere.
         solution, anchoring = _solve(variables, functions, weights, holds, np.column_stack([pulls, holds])).T
         # A slope or a residual that is far below its function's unit does no harm, and may be rounding error.
         shortfalls = solution[functions] - solution[variables] - logs
         gaps = (solution - known) * (anchors == 1)
-        if max(shortfalls.max(), gaps.max()) < _OUTLIER:
+        if not max(shortfalls.max(), gaps.max()) > _OUTLIER:
             break
         weights = np.exp(np.clip(-shortfalls, _LEAST_WEIGHT, 0.0))
         holds = anchors * np.exp(np.clip(-gaps, _LEAST_WEIGHT, 0.0))
@@ -59,5 +62,15 @@ def _solve(first: Any, second: Any, weights: Vector, holds: Vector, pulls: Any) 
         laplacian = np.diag(diagonal)
         laplacian[first, second] = laplacian[second, first] = -weights
         return np.linalg.solve(laplacian, pulls)
-    links = sparse.coo_array((weights, (first, second)), shape=(size, size))
-    return spsolve(sparse.csc_array(sparse.diags_array(diagonal) - links - links.T), pulls)
+    rows = second.astype(np.intc)
+    columns = first.astype(np.intc)
+    clock = Clock()
+    analysis = Analysis(size, rows, columns, clock)
+    if analysis.size > _MOST_FILL * (len(weights) + size):  # the fit is not worth more than a solve
+        return np.full(pulls.shape, np.nan)
+    factors = LDL(analysis, rows, columns, clock)
+    factors.factorize(diagonal, -weights)
+    solutions = pulls.T.copy()
+    for solution in solutions:
+        factors.solve(solution)
+    return solutions.T

@@ -31,6 +31,8 @@ _LONGEST_GUESS = 1e9  # for a variable that starts at 0
 _KEPT = 16.0  # a unit within this factor of the user's own is not worth a change
 _KEPT_BY_FUNCTIONS = 256.0
 _MODERATE = (1e-3, 1e2)  # sizes that all lie between these differ by chance, more often than by their units
+_MANY = 20
+_MOST = 0.7
 _WORTH_A_CHANGE = 1e3  # in the middle of a solve, which forgets its Hessian
 _FAR_FROM_ZERO = 100.0  # units, from which a variable gets an origin of its own
 _FAR_FROM_OVERFLOW = 1e100
@@ -50,7 +52,7 @@ def guess_units(frame: Frame, x: Vector) -> Units:
     else:
         found = variable_units(x, given.lower, given.upper, responses, demands, np.ones(given.n))
         # A move of such units onto the linear rows could leave no digit of the start.
-        variables = _chosen_variables(np.where(x == 0, np.minimum(found, _LONGEST_GUESS), found))
+        variables = _chosen_variables(np.where(x == 0, np.minimum(found, _LONGEST_GUESS), found), x)
     is_fixed = given.lower == given.upper
     rows = function_units(np.where(is_fixed, np.nan, variables), responses, demands.residuals)
     rows = _chosen(rows, _KEPT_BY_FUNCTIONS)
@@ -74,7 +76,11 @@ def _given(scales: Any, name: str, size: int) -> Vector:
     return _chosen(limit_vector(scales, name, size, 1.0))
 
 
-def _chosen_variables(found: Vector) -> Vector:
+def _chosen_variables(found: Vector, x: Vector) -> Vector:
+    """Where most units are the user's, a tiny one that no start vouches for is probably an accident."""
+    is_usual = ~((found < _MODERATE[0]) | (found > _MODERATE[1]))
+    if len(found) >= _MANY and is_usual.mean() > _MOST:
+        found = np.where((found < 1) & ((x == 0) | (found * BELIEVED < np.abs(x))), 1.0, found)
     is_moderate = not ((found < _MODERATE[0]) | (found > _MODERATE[1])).any()
     return np.ones(len(found)) if is_moderate else _chosen(found, _KEPT)
 
@@ -130,7 +136,7 @@ class Survey:
         found = estimate()
         # Given derivatives serve as they are if the units come out near the user's.
         is_usual = (found < BELIEVED * users) & (found * BELIEVED > users) & self._measurement.has_slopes
-        variables = _chosen_variables(self._probed(found, ~is_usual, estimate) * present.variables)
+        variables = _chosen_variables(self._probed(found, ~is_usual, estimate) * present.variables, start)
         units = self._around(variables, demands)
         # A start far from the solution makes functions steep, whatever their units.
         functions = np.append(units.objective, units.rows)

@@ -7,13 +7,18 @@ from cython.cimports.scipy_snopt._linalg.vectors import reals
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
 from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.plan import DENSE_UP_TO
 
 # Within these limits the method copes with the user's units, at the cost of a few iterations.
 _LEAST_START = cython.declare(cython.double, 2e-4)
 _LARGEST_START = cython.declare(cython.double, 500.0)  # a start this far from 0 need not be a size at all
+_AMONG_MANY = cython.declare(cython.double, 1e3)  # the extremes of many starts lie this much farther out
 _FAINTEST = cython.declare(cython.double, 1e-5)
+STANDS_FOR_ZERO = 1e-20  # a start this small may be there only to avoid 0
+_STANDS_FOR_ZERO = cython.declare(cython.double, STANDS_FOR_ZERO)
 STEEPEST = 1e9
 _STEEPEST = cython.declare(cython.double, STEEPEST)
+_BY_CHANCE = cython.declare(cython.int, 20)  # one in so many
 _ALMOST_ZERO = cython.declare(cython.double, 1e-14)  # a share this faint is the rounding error of a zero
 
 
@@ -26,18 +31,21 @@ def start_looks_odd(problem: Problem, x: cython.double[::1], matrix: SparseMatri
     """One tiny start among others may stand for 0. Given slopes show if it does not; estimates need not."""
     lower: cython.double[::1] = problem.lower
     upper: cython.double[::1] = problem.upper
+    is_estimated: cython.bint = problem.lacks_a_derivative
+    zero = 0.0 if is_estimated else _STANDS_FOR_ZERO
+    leeway = _AMONG_MANY if x.shape[0] > DENSE_UP_TO else 1.0
     least = INFINITY
     largest = 0.0
     for j in range(x.shape[0]):
         if lower[j] == upper[j]:
             continue
         start = min(max(x[j], lower[j]), upper[j])
-        if fabs(start) > _LARGEST_START or upper[j] - lower[j] < _LEAST_START:
+        if fabs(start) > _LARGEST_START * leeway or upper[j] - lower[j] < _LEAST_START / leeway:
             return True
-        if lower[j] < start < upper[j] and start != 0.0:
+        if lower[j] < start < upper[j] and fabs(start) > zero:
             least = min(least, fabs(start))
             largest = max(largest, fabs(start))
-    if least < _LEAST_START and (largest < _LEAST_START or problem.lacks_a_derivative):
+    if least < _LEAST_START / leeway and (largest < _LEAST_START or is_estimated):
         return True
     return _has_odd_slopes(matrix.transposed(), reals(x.shape[0]))
 
@@ -54,18 +62,21 @@ def slopes_look_odd(point: Point) -> bool:
 
 @cython.cfunc
 def _has_odd_slopes(gradients: SparseMatrix, shares: cython.double[::1]) -> cython.bint:
-    """Whether a row is very steep or flat, or a variable has a faint share in all its functions."""
+    """Whether rows are very steep or flat, or variables have a faint share in all their functions.
+
+    Among many, a few are so by chance.
+    """
+    odd_rows: cython.int = 0
     for i in range(gradients.n_columns):
         largest = 0.0
         for k in range(gradients.start[i], gradients.start[i + 1]):
             largest = max(largest, fabs(gradients.value[k]))
-        if _is_odd(largest):
-            return True
+        odd_rows += _is_odd(largest)
         for k in range(gradients.start[i], gradients.start[i + 1]):
             if gradients.value[k] != 0.0:
                 j = gradients.index[k]
                 shares[j] = max(shares[j], fabs(gradients.value[k]) / largest)
+    faint: cython.int = 0
     for j in range(shares.shape[0]):
-        if _ALMOST_ZERO < shares[j] < _FAINTEST:
-            return True
-    return False
+        faint += _ALMOST_ZERO < shares[j] < _FAINTEST
+    return odd_rows > gradients.n_columns // _BY_CHANCE or faint > shares.shape[0] // _BY_CHANCE

@@ -1,0 +1,71 @@
+"""The interior method that begins a large solve keeps the promises of the SQP method."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from problems import HS71_X, Recorder, chain, hs71, run
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+N = 400
+
+
+def simplex(order):
+    """Shares that sum to 1, within a ball, near to a target. Most end at 0."""
+    target = np.sin(np.arange(N))
+    ball = NonlinearConstraint(lambda x: x @ x, 0, 0.02, lambda x: sparse.csr_array(2 * x[None]))
+    ball.hess = (lambda x, v: 2 * v[0] * sparse.eye_array(N)) if order == 2 else None
+    return {
+        "fun": Recorder(lambda x: np.sum(np.cosh(x - target))),
+        "x0": np.zeros(N),
+        "jac": lambda x: np.sinh(x - target),
+        "hess": (lambda x: sparse.diags_array(np.cosh(x - target))) if order == 2 else None,
+        "bounds": Bounds(0, 1),
+        "constraints": [ball, LinearConstraint(sparse.csr_array(np.ones((1, N))), 1, 1)],
+    }
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_iterates_obey_bounds_and_linear_rows_and_the_active_set_is_exact(order):
+    problem = simplex(order)
+    iterates = []
+    result = run(problem | {"callback": lambda x: iterates.append(x)})
+    assert result.success
+    assert sum("b" in record.flags for record in result.history) > 3
+    assert np.min(problem["fun"].points) >= 0
+    assert_allclose(np.sum(iterates, axis=1), 1, atol=1e-6)
+    by_sqp = run(simplex(order), interior_start="no")
+    assert not any("b" in record.flags for record in by_sqp.history)
+    assert_allclose(result.x, by_sqp.x, atol=1e-6)
+    assert np.array_equal(result.x == 0, by_sqp.x == 0)
+    assert_allclose(result.constraint_multipliers, by_sqp.constraint_multipliers, rtol=1e-4)
+
+
+def test_linear_rows_that_leave_no_interior():
+    problem, best, _ = chain(N, 2)
+    lower = np.where(np.arange(N) < 2, best, 0.1)
+    pinned = LinearConstraint(sparse.csr_array(([1.0, 1.0], ([0, 0], [0, 1])), (1, N)), ub=best[:2].sum())
+    result = run(problem | {"bounds": Bounds(lower, 3), "constraints": [*problem["constraints"], pinned]})
+    assert result.success
+    assert_allclose(result.x, best, atol=1e-5)
+
+
+def test_sqp_takes_over_an_infeasible_problem():
+    problem = simplex(2)
+    problem["constraints"][0].ub = 0.5 / N
+    result = run(problem)
+    assert result.inform == 13
+    assert "gives way to SQP" in result.log
+    assert_allclose(result.x, 1 / N, atol=1e-4)
+
+
+def test_a_limit_stops_it_and_a_warm_start_goes_on():
+    stopped = run(simplex(2), maxiter=3)
+    assert (stopped.inform, stopped.nit) == (32, 3)
+    assert run(simplex(2), warm_start=stopped).fun == pytest.approx(run(simplex(2)).fun)
+
+
+def test_it_can_be_chosen_for_a_small_problem():
+    result = run(hs71(), hessian="structured", interior_start="yes")
+    assert "Plan: interior method" in result.log
+    assert_allclose(result.x, HS71_X, atol=1e-5)
