@@ -87,7 +87,8 @@ def test_the_interval_adapts_to_noise(noise, error):
         result = run(
             {"fun": lambda x, rng=rng: np.sum(np.cosh(x - 1)) + noise * rng.normal(), "x0": np.zeros(3)}
         )
-        assert_allclose(result.x, 1, atol=1e-3 if result.success else error)
+        assert result.success
+        assert_allclose(result.x, 1, atol=error)
 
 
 def test_the_interval_adapts_to_a_small_variable():
@@ -186,12 +187,12 @@ def test_a_check_keeps_to_its_columns(problem, options):
     assert run(problem, verify_level=3, maxiter=0, **options).inform == Inform.MAJOR_ITERATION_LIMIT
 
 
-def test_the_cheap_check_warns_and_is_recalled_by_a_failure():
+def test_the_cheap_check_warns_and_a_failure_names_the_entry():
     problem = rosenbrock(jac=lambda x: -rosen_der(x))
     with pytest.warns(OptimizeWarning, match="seem incorrect"):
         result = run(problem)
     assert result.inform == Inform.CANNOT_IMPROVE
-    assert "seem incorrect" in result.message
+    assert "x[0] is given as 215.6 but estimated as -215.6" in result.message
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         run(problem, verify_level=-1)

@@ -82,7 +82,11 @@ def test_inform(inform, problem, options):
     assert result.inform == inform
     assert (result.success, result.status) == ((True, 0) if inform == 2 else (False, inform))
     assert f"INFO {inform:3} -- {result.inform.message}" in result.log
-    assert result.success or result.inform.advice in result.message
+    assert (
+        result.success
+        or result.inform.advice in result.message
+        or "Correct that derivative" in result.message
+    )
 
 
 def test_an_infeasible_problem_returns_its_least_violation_and_names_the_rows():
@@ -167,3 +171,36 @@ def test_time_limit_and_interrupt_reach_into_a_long_qp(options):
     finally:
         timer.join()
         signal.signal(signal.SIGINT, handler)
+
+
+def equalities(matrix):
+    """A QP on these rows, whose active-set method must find a basis among their columns."""
+    n = matrix.shape[1]
+    levels = matrix @ np.ones(n)
+    return SparseNP(
+        cost=np.cos(np.arange(n)),
+        quadratic=np.eye(n),
+        matrix=matrix,
+        linear_lower=levels,
+        linear_upper=levels,
+    )
+
+
+@pytest.mark.parametrize(
+    ("inform", "matrix", "options"),
+    [
+        (42, 1 / (np.arange(8)[:, None] + np.arange(10) + 1.0), {"lu_singularity_tolerance": 0.9}),
+        (43, np.random.default_rng(0).normal(size=(8, 10)), {"minor_feasibility_tolerance": 1e-25}),
+        (
+            44,
+            np.eye(90, 91)
+            - np.triu(np.ones((90, 91)), 1) * (np.arange(91) < 90)
+            + 1e-3 * np.eye(90, 91, 1) * (np.arange(91) == 90),
+            {},
+        ),
+    ],
+)
+def test_numerical_difficulties_of_the_basis(inform, matrix, options):
+    result = solve(equalities(matrix), options={"scale_option": 0} | options)
+    assert result.inform == inform
+    assert result.inform.advice in result.message

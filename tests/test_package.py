@@ -30,7 +30,14 @@ def test_no_other_optimizer_and_nothing_private_is_taken_from_scipy():
             if isinstance(node, ast.ImportFrom) and re.match(r"scipy\b", node.module):
                 assert "._" not in node.module, path
                 taken |= {alias.name for alias in node.names if node.module == "scipy.optimize"}
-    assert taken == {"Bounds", "LinearConstraint", "NonlinearConstraint", "OptimizeResult", "OptimizeWarning"}
+    assert taken == {
+        "Bounds",
+        "HessianUpdateStrategy",
+        "LinearConstraint",
+        "NonlinearConstraint",
+        "OptimizeResult",
+        "OptimizeWarning",
+    }
 
 
 def test_only_the_documented_names_are_public():

@@ -9,7 +9,7 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 cdef class LineSearch:
     cdef readonly double step
     cdef readonly list marks
-    cdef readonly bint met_undefined, met_violation_limit, was_endless
+    cdef readonly bint met_undefined, met_violation_limit, was_endless, has_users_step_limit
     cdef public double reach
     cdef Evaluator _evaluator
     cdef Subproblem _qp
@@ -19,10 +19,12 @@ cdef class LineSearch:
     cdef double[::1] _x, _direction, _bend, _end, _allowed
     cdef double _tolerance, _step_limit, _backoff, _lowest, _endless, _precision, _violation_limit, _longest, _length
     cdef bint _with_derivatives, _is_bent, _is_exact
-    cdef bint _has_users_violation_limit, _has_users_step_limit, _has_users_endless
+    cdef bint _has_users_violation_limit, _has_users_endless
 
     cdef void start_at(self, Point first)
-    cdef bint is_past_lowest(self, Point point)
+    cpdef note_move(self, double[::1] direction, double step)
+    cpdef double step_limit(self, Point point, double[::1] direction)
+    cpdef bint is_past_lowest(self, Point point)
     cpdef Point search(self, Point point)
     cdef bint _is_on_a_plateau(self)
     cdef void _step_back(self, Point point)

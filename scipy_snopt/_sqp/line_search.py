@@ -51,7 +51,7 @@ class LineSearch:
         self._allowed = reals(qp.n_nonlinear_rows)
         self._violation_limit = settings.violation_limit
         self._has_users_violation_limit = settings.departs("violation_limit")
-        self._has_users_step_limit = settings.departs("major_step_limit")
+        self.has_users_step_limit = settings.departs("major_step_limit")
         self._tolerance = settings.linesearch_tolerance
         self._is_exact = self._tolerance < _ROUGH
         self._step_limit = settings.major_step_limit
@@ -75,7 +75,11 @@ class LineSearch:
             least = 1.0 / qp.sizes.units[qp.n + i] if self._has_users_violation_limit else 1.0
             self._allowed[i] = self._violation_limit * max(least, qp.violation(qp.n + i, first.rows[i]))
 
-    @cython.cfunc
+    @cython.ccall
+    def note_move(self, direction: cython.double[::1], step: cython.double) -> None:
+        self.was_endless = step * self._norm(direction, self._has_users_endless) > self._endless
+
+    @cython.ccall
     def is_past_lowest(self, point: Point) -> cython.bint:
         """Whether the objective has passed the Unbounded objective value."""
         return point.objective < self._lowest
@@ -102,7 +106,7 @@ class LineSearch:
             return None
         if self._is_on_a_plateau():
             self._step_back(point)
-        self.was_endless = self.step * self._norm(self._qp.step, self._has_users_endless) > self._endless
+        self.note_move(self._qp.step, self.step)
         was_cut = self.step < first_step
         self.reach = _REACH_GROWTH * max(self.step * self._length, 0.0 if was_cut else self.reach)
         return self._best
@@ -211,12 +215,17 @@ class LineSearch:
             x = np.multiply(x[:n], self._qp.sizes.units[:n])
         return sqrt(dot(x, x, n))
 
+    @cython.ccall
+    def step_limit(self, point: Point, direction: cython.double[::1]) -> cython.double:
+        """The longest step along a direction that the Major step limit allows."""
+        size = self._norm(point.x, False)
+        if self.has_users_step_limit:
+            size = self._norm(np.add(point.x, self._qp.sizes.offsets), True)
+        return self._step_limit * (1.0 + size) / self._norm(direction, self.has_users_step_limit)
+
     @cython.cfunc
     def _first_step(self, point: Point) -> cython.double:
-        size = self._norm(point.x, False)
-        if self._has_users_step_limit:
-            size = self._norm(np.add(point.x, self._qp.sizes.offsets), True)
-        limit = self._step_limit * (1.0 + size) / self._norm(self._qp.step, self._has_users_step_limit)
+        limit = self.step_limit(point, self._qp.step)
         if limit < 1.0:
             self.marks.append(Mark.STEP_LIMIT)
         return min(1.0, limit, self.reach / self._length)

@@ -102,7 +102,7 @@ class Structured(Damped):
             self._pairs = [*self._pairs[1 - _PAIRS :], (move, rest)]
 
     def _retrain(self, point: Point) -> None:
-        """Steps that all point one way leave the rows' matrices wrong across it. Probes in all ways mend that."""
+        """Steps that all point one way leave the rows' matrices wrong across it. Probes mend that."""
         evaluator = self._evaluator
         problem = evaluator.problem
         self.was_misleading = False

@@ -125,6 +125,8 @@ class _Barrier:
             found = self._step(reduced, residual, floor) or self._cautious_step(reduced, residual, floor)
             if found is None:
                 return None
+            if work.search.was_endless or work.search.is_past_lowest(work.point):
+                return Next.SOLVE_QP  # which gives the verdict
             short_steps = short_steps + 1 if found.length < _SHORT_STEP else 0
         standing.measure(work, iterate.multipliers)
         return None
@@ -201,6 +203,7 @@ class _Barrier:
         central = weight / iterate.gap
         np.clip(iterate.dual, central / _DUAL_SPREAD, central * _DUAL_SPREAD, out=iterate.dual)
         old = work.point
+        work.search.note_move(np.subtract(found.point.x, old.x), 1.0)
         standing.move(work, found.point, found.length, [Mark.SHIFTED] if self._newton.shift else [])
         work.model.was_misleading = self._newton.shifted_steps % _MISLED == _MISLED - 1
         work.model.update(old, found.point, iterate.multipliers, found.part)

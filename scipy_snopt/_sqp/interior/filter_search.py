@@ -83,7 +83,7 @@ class FilterSearch:
         self._own_barrier = self._barrier(point, iterate.gap)
         self._slope = float(np.dot(point.gradient, iterate.step[: len(point.x)]))
         self._slope -= weight * float((1 / iterate.gap - self._damping) @ iterate.gap_step)
-        longest = length = iterate.gaps.primal_reach(fraction)
+        longest = length = self._longest(fraction)
         for _ in range(1 if only_longest else _TRIALS):
             trial, residuals, is_accepted = self._try(length, length)
             if is_accepted:
@@ -95,6 +95,13 @@ class FilterSearch:
                     return found
             length *= 0.5
         return None
+
+    def _longest(self, fraction: float) -> float:
+        work = self._work
+        longest = self._iterate.gaps.primal_reach(fraction)
+        if work.search.has_users_step_limit:
+            return min(longest, work.search.step_limit(work.point, self._iterate.step))
+        return longest
 
     def _correct(
         self, reduced: Vector, residual: Vector, left: Vector, first: float, fraction: float
@@ -108,7 +115,7 @@ class FilterSearch:
             before = self._violation(left)
             residual[: self._k] = length * residual[: self._k] + left
             self._newton.find_step(reduced, residual, ACCURACY)
-            length = iterate.gaps.primal_reach(fraction)
+            length = self._longest(fraction)
             trial, left, is_accepted = self._try(length, first)
             if is_accepted:
                 return Found(trial, length, 1.0)
