@@ -191,13 +191,7 @@ def equalities(matrix):
     [
         (42, 1 / (np.arange(8)[:, None] + np.arange(10) + 1.0), {"lu_singularity_tolerance": 0.9}),
         (43, np.random.default_rng(0).normal(size=(8, 10)), {"minor_feasibility_tolerance": 1e-25}),
-        (
-            44,
-            np.eye(90, 91)
-            - np.triu(np.ones((90, 91)), 1) * (np.arange(91) < 90)
-            + 1e-3 * np.eye(90, 91, 1) * (np.arange(91) == 90),
-            {},
-        ),
+        (44, np.hstack([np.eye(60) - np.tril(np.ones((60, 60)), -1), np.full((60, 1), 1e-3)]), {}),
     ],
 )
 def test_numerical_difficulties_of_the_basis(inform, matrix, options):

@@ -7,7 +7,7 @@ from problems import HS71_F, hs71, hs71_gradient, hs71_jacobian, hs71_rows, rose
 from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from scipy_snopt import linprog
+from scipy_snopt import SparseNP, linprog, sensitivity, solve
 
 
 def saddle(order):
@@ -100,6 +100,14 @@ def test_a_row_with_abs(kind):
     assert "kink of constraints[0][0]" in result.message
     assert_allclose(result.x, [0.55, -0.3, 0.15, 0, 0], atol=1e-3)
     assert result.constraint_multipliers[0] == pytest.approx(0.3, rel=1e-2)
+
+
+def test_a_kink_has_no_sensitivity():
+    def model(p):
+        return SparseNP(objective=lambda x: np.abs(x - p).sum() + 0.1 * x @ x, x0=[0.0, 0.3])
+
+    with pytest.raises(ValueError, match="at a kink"):
+        sensitivity(model, [1.0, 2.0], solve(model(np.array([1.0, 2.0]))))
 
 
 def test_the_tip_of_a_cone():

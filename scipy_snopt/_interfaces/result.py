@@ -134,6 +134,8 @@ def make_result(outcome: Outcome, transcript: Transcript, layout: Layout) -> Res
     result.update(layout.fields(outcome.last))
     # The log is made later, so it must not see what the caller does to the result's arrays.
     outcome.last = Snapshot._make(part.copy() if type(part) is np.ndarray else part for part in outcome.last)
-    result.__dict__.update(_restart=outcome.restart, _transcript=transcript)
+    result.__dict__.update(
+        _restart=outcome.restart, _transcript=transcript, _is_at_a_kink=bool(outcome.findings.kinks)
+    )
     layout.complete(result)
     return result

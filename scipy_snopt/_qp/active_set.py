@@ -5,7 +5,6 @@ them satisfied: it minimizes over the superbasic variables, makes nonbasic whate
 at each subspace minimizer frees the nonbasic variable whose reduced gradient promises most.
 """
 
-from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
@@ -27,10 +26,23 @@ from cython.cimports.scipy_snopt._qp.status import (
 )
 
 from scipy_snopt._model.records import MinorRecord
+from scipy_snopt._model.settings import Settings
 
 _NO_LIMIT = cython.declare(cython.longlong, 1 << 60)
 _STALL = cython.declare(cython.int, 50)  # degenerate steps in a row after which pricing turns random
 _RESTARTS = cython.declare(cython.int, 30)  # lost feasibility or a singular basis, more often, is a failure
+# A subproblem may take this many, and these for each variable.
+_LEAST_STEPS = cython.declare(cython.int, 1000)
+_STEPS_A_VARIABLE = cython.declare(cython.int, 20)
+_PHASE_1_TOLERANCE = cython.declare(cython.double, 1e-10)  # so that no program is called infeasible too soon
+# A pivot or a gain this small, beside the largest, may be error.
+_DOUBTFUL = cython.declare(cython.double, 1e-7)
+_REFINEMENTS = cython.declare(cython.int, 3)  # of an exact Newton step; inexact ones get these and more
+_INEXACT_STEPS = cython.declare(cython.int, 20)
+_STEPS_A_SUPERBASIC = cython.declare(cython.int, 5)
+_SAFE_PIVOT = cython.declare(cython.double, 0.3)  # of the largest: any superbasic above it may become basic
+_NO_ROOM = cython.declare(cython.double, 1e-6)  # so that pivots still count among variables on their bounds
+_AGREEMENT = cython.declare(cython.double, 1e-6)  # of a pivot from its row and from its column
 
 
 @cython.cclass
@@ -41,7 +53,7 @@ class ActiveSet:
     minimizer over the variables that have moved so far.
     """
 
-    def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
+    def __init__(self, n: cython.int, m: cython.int, settings: Settings, monitor: Monitor) -> None:
         self.settings = settings
         self.monitor = monitor
         self.basis = Basis(n, m, settings, monitor)
@@ -73,7 +85,9 @@ class ActiveSet:
         self.pricing.restart()
         # Rounding error can keep a QP going in circles, and the SQP method has better remedies than waiting.
         patience = (
-            1000 + 20 * cython.cast(cython.longlong, basis.n + basis.m) if self.stops_early else _NO_LIMIT
+            _LEAST_STEPS + _STEPS_A_VARIABLE * cython.cast(cython.longlong, basis.n + basis.m)
+            if self.stops_early
+            else _NO_LIMIT
         )
         self._last_iteration = self.monitor.iterations + patience
         status = basis.load(program, solution)
@@ -130,7 +144,7 @@ class ActiveSet:
         if feasibility_phase and n_infeasible == 0:
             basis.n_superbasic = listed
             return OPTIMAL
-        tolerance = 1e-10 if feasibility_phase else self.program.optimality_tolerance
+        tolerance = _PHASE_1_TOLERANCE if feasibility_phase else self.program.optimality_tolerance
         weight = 0.0 if feasibility_phase else self.program.elastic_weight
         last_iteration = self.monitor.iterations + (
             _NO_LIMIT if feasibility_phase else self.optimality_iterations
@@ -170,11 +184,11 @@ class ActiveSet:
             pivot = 0.0
             if 0 <= position < m:
                 pivot = basis.work[position]
-            doubtful = position < 0 or (position < m and fabs(pivot) < 1e-7 * max_norm(basis.work, m))
+            doubtful = position < 0 or (position < m and fabs(pivot) < _DOUBTFUL * max_norm(basis.work, m))
             if doubtful and basis.lu.n_updates > 0:
                 demand = 11
                 basis.n_superbasic = 0
-            elif position < 0 or (doubtful and feasibility_phase and pricing.gain < 1e-7):
+            elif position < 0 or (doubtful and feasibility_phase and pricing.gain < _DOUBTFUL):
                 pricing.reject(entering)
                 basis.n_superbasic = 0
             else:
@@ -227,7 +241,7 @@ class ActiveSet:
             norm = max_norm(self.reduced, count)
             threshold = pricing.threshold(self.program.optimality_tolerance)
             started = self.monitor.iterations > first_iteration or norm == 0.0
-            patience = 3 if hessian.exact else 20 + 5 * count
+            patience = _REFINEMENTS if hessian.exact else _INEXACT_STEPS + _STEPS_A_SUPERBASIC * count
             settled = (norm <= threshold and started) or full_steps >= patience
             entering = -1
             if not hessian.singular and (settled or full_steps > 0):
@@ -338,20 +352,20 @@ class ActiveSet:
         for k in range(basis.n_superbasic):
             weights[k] = basis.column_dot(basis.order[basis.m + k], basis.work)
         # Of the large pivots, take the variable least likely to leave again: the farthest from its bounds.
-        least = 0.3 * max_norm(weights, basis.n_superbasic)
+        least = _SAFE_PIVOT * max_norm(weights, basis.n_superbasic)
         chosen = 0
         most_room = -INFINITY
         for k in range(basis.n_superbasic):
             j = basis.order[basis.m + k]
             room = min(basis.x[j] - self.ratio.low[j], self.ratio.high[j] - basis.x[j], 1.0)
-            if fabs(weights[k]) >= least and (room + 1e-6) * fabs(weights[k]) > most_room:
+            if fabs(weights[k]) >= least and (room + _NO_ROOM) * fabs(weights[k]) > most_room:
                 chosen = k
-                most_room = (room + 1e-6) * fabs(weights[k])
+                most_room = (room + _NO_ROOM) * fabs(weights[k])
         entering = basis.order[basis.m + chosen]
         basis.solve_entering(entering)
         self._pivot = basis.work[position]
         demand = basis.exchange(position, entering, self._pivot)
-        consistent = fabs(self._pivot - weights[chosen]) < 1e-6 * fabs(weights[chosen])
+        consistent = fabs(self._pivot - weights[chosen]) < _AGREEMENT * fabs(weights[chosen])
         if demand or not consistent:
             status = basis.refactorize(demand or 11)
             if status or not consistent:

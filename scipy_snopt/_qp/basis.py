@@ -4,12 +4,12 @@ The columns of (A −I) split into B, S and N. The null space of the active cons
 Z = (−B⁻¹S; I; 0), which is applied through the LU factors of B and never formed.
 """
 
-from typing import Any
 
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.lu.factors import SparseLU
+from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, max_norm, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, BETWEEN, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
@@ -22,12 +22,19 @@ from cython.cimports.scipy_snopt._qp.status import (
 )
 
 from scipy_snopt._model.records import FactorizationRecord
+from scipy_snopt._model.settings import Settings
 
 _PIVOTING = {"partial": 0, "rook": 1, "complete": 2}
+_NO_DIGITS_LEFT = cython.declare(cython.double, 1e14)  # a null-space basis that magnifies this much
+_GROWN = cython.declare(cython.double, 10.0)  # times the last best growth: time to choose the basis afresh
+_MOST_REPAIRS = cython.declare(cython.int, 20)  # after which they are only going round in circles
+_GOLDEN = cython.declare(cython.double, 0.6180339887)  # its multiples are spread evenly modulo 1
+_ROWS_HOLD = cython.declare(cython.double, 1e-7)  # the most that refinement may leave of a relative residual
+_SOUND = cython.declare(cython.double, 1e-11)  # a residual that shows the updated factors to be good still
 
 
 @cython.cfunc
-def configured_lu(m: cython.int, settings: Any, monitor: Monitor) -> SparseLU:
+def configured_lu(m: cython.int, settings: Settings, monitor: Monitor) -> SparseLU:
     lu = SparseLU(m, monitor)
     lu.factor_tolerance = settings.lu_factor_tolerance
     lu.pivoting = _PIVOTING[settings.lu_pivoting]
@@ -45,7 +52,7 @@ class Basis:
     code with which the phase in progress must end.
     """
 
-    def __init__(self, n: cython.int, m: cython.int, settings: Any, monitor: Monitor) -> None:
+    def __init__(self, n: cython.int, m: cython.int, settings: Settings, monitor: Monitor) -> None:
         self.n = n
         self.m = m
         self.n_superbasic = 0
@@ -92,7 +99,7 @@ class Basis:
             status = self._factorize(0, "B")
         else:
             status = self._factorize(0, "BT")
-            if status == PHASE_BROKEN or (status == 0 and not self._growth() <= 10.0 * self._best_growth):
+            if status == PHASE_BROKEN or (status == 0 and not self._growth() <= _GROWN * self._best_growth):
                 status = self._choose()
         self._first_of_qp = False
         return status if status not in (0, PHASE_BROKEN) else self.compute_basics()
@@ -148,7 +155,7 @@ class Basis:
         if status not in (0, PHASE_BROKEN):
             return status
         self._best_growth = max(1.0, self._growth())
-        return 0 if self._best_growth < 1e14 else ILL_CONDITIONED
+        return 0 if self._best_growth < _NO_DIGITS_LEFT else ILL_CONDITIONED
 
     @cython.cfunc
     def _growth(self) -> cython.double:
@@ -156,7 +163,7 @@ class Basis:
         fill(self.work, 0.0)
         for j in range(self.n + self.m):
             if self.state[j] == SUPERBASIC:
-                self.add_column(j, (j * 0.6180339887) % 1.0 + (0.5 if j % 3 else -1.5), self.work)
+                self.add_column(j, (j * _GOLDEN) % 1.0 + (0.5 if j % 3 else -1.5), self.work)
         self.lu.solve(self.work)
         return max_norm(self.work, self.m)
 
@@ -173,7 +180,7 @@ class Basis:
         self._adopt_chosen()
         self._report(11, "BR")
         self._repairs += 1
-        return self.monitor.poll(0.0) or (PHASE_BROKEN if self._repairs < 20 else SINGULAR_BASIS)
+        return self.monitor.poll(0.0) or (PHASE_BROKEN if self._repairs < _MOST_REPAIRS else SINGULAR_BASIS)
 
     @cython.cfunc
     def _report(self, demand: cython.int, kind: str) -> cython.void:
@@ -202,12 +209,12 @@ class Basis:
     def compute_basics(self) -> cython.int:
         """Solve for x_B, with iterative refinement."""
         for attempt in range(3):
-            if self._row_residual() <= (1e-15 if attempt else 0.0):
+            if self._row_residual() <= (rounding(1.0) if attempt else 0.0):
                 return 0
             self.lu.solve(self.work)
             for i in range(self.m):
                 self.x[self.order[i]] += self.work[i]
-        if self._row_residual() <= 1e-7 or max_norm(self.work, self.m) <= 1e-14:
+        if self._row_residual() <= _ROWS_HOLD or max_norm(self.work, self.m) <= solve_rounding(1.0):
             return 0
         return ROWS_NOT_SATISFIED
 
@@ -227,7 +234,7 @@ class Basis:
         if self._since_check < self._check_frequency:
             return 0
         self._since_check = 0
-        return 0 if self._row_residual() <= 1e-11 else 10
+        return 0 if self._row_residual() <= _SOUND else 10
 
     @cython.cfunc
     def gather_superbasics(self) -> cython.bint:

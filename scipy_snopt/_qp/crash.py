@@ -1,6 +1,5 @@
 """A first basis that is nearly triangular, with as few slacks of tight rows in it as can be had cheaply."""
 
-from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
@@ -10,15 +9,17 @@ from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 
 from scipy_snopt._model.records import CrashRecord
+from scipy_snopt._model.settings import Settings
 
 # A row is open during its stage, 1 to 3, until a column or its slack is assigned to it.
 _SLACK = cython.declare(cython.int, 0)
 _ASSIGNED = cython.declare(cython.int, -1)
+_LEAST_PIVOT = cython.declare(cython.double, 1e-6)  # a smaller one would make the first basis ill-conditioned
 
 
 @cython.cfunc
 def crash(
-    program: Program, solution: Solution, n_nonlinear_rows: cython.int, settings: Any, monitor: Monitor
+    program: Program, solution: Solution, n_nonlinear_rows: cython.int, settings: Settings, monitor: Monitor
 ) -> cython.void:
     """Set all states from the solution's x. Variables inside their bounds that stay out are superbasic."""
     n = program.n
@@ -82,7 +83,7 @@ def _pass(
         for k in range(first, end):
             small = max(small, tolerance * fabs(matrix.value[k]))
         row = -1
-        pivot = max(small, 1e-6)
+        pivot = max(small, _LEAST_PIVOT)
         for k in range(first, end):
             i = matrix.index[k]
             size = fabs(matrix.value[k])

@@ -1,12 +1,14 @@
 """Pricing: which nonbasic variable to set free next."""
 
-from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY
+from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import integers, max_norm, reals
 from cython.cimports.scipy_snopt._qp.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC
+
+from scipy_snopt._model.settings import Settings
 
 _UNMOVED = cython.declare(cython.int, 0)
 _MOVED = cython.declare(cython.int, 1)  # a larger mark is the epoch in which the variable was rejected
@@ -21,7 +23,7 @@ class Pricing:
     QP are eligible.
     """
 
-    def __init__(self, basis: Basis, settings: Any) -> None:
+    def __init__(self, basis: Basis, settings: Settings) -> None:
         self.basis = basis
         self.gradient = reals(basis.n + basis.m)
         self.multipliers = reals(basis.m)
@@ -53,7 +55,7 @@ class Pricing:
     @cython.cfunc
     def threshold(self, tolerance: cython.double) -> cython.double:
         """The tolerance, or the rounding error of a reduced gradient if that is more."""
-        return max(tolerance, 1e-14 * max_norm(self.multipliers, self.basis.m))
+        return max(tolerance, solve_rounding(max_norm(self.multipliers, self.basis.m)))
 
     @cython.cfunc
     def choose(

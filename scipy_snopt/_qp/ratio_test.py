@@ -5,13 +5,18 @@ and for an elastic slack. Each moving variable is confined to one piece, from `l
 it adds `slope` to its gradient.
 """
 
-from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
 from cython.cimports.scipy_snopt._qp.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
+
+from scipy_snopt._model.settings import Settings
+
+_LOOSEST = cython.declare(cython.double, 1e-6)  # the feasibility tolerance, whatever the rounding error
+_NEARLY_ALL = cython.declare(cython.double, 0.9999999)  # of a slope, which is then used up but for rounding
 
 
 @cython.cclass
@@ -22,7 +27,7 @@ class RatioTest:
     iteration, so that every step at a vertex is positive. `stall` counts degenerate steps in a row.
     """
 
-    def __init__(self, basis: Basis, settings: Any) -> None:
+    def __init__(self, basis: Basis, settings: Settings) -> None:
         self.basis = basis
         size = basis.n + basis.m
         self.low = reals(size)
@@ -38,8 +43,8 @@ class RatioTest:
         if self.is_exhausted():  # a cycle that is shorter than the QP needs would repeat for ever
             self._expand_frequency = min(2 * self._expand_frequency, 1 << 29)
         # A tolerance below the rounding error of x would make phantom infeasibilities.
-        rounding = 1e-14 * max_norm(self.basis.x, self.basis.n + self.basis.m)
-        self._limit = max(self.basis.program.feasibility_tolerance, min(rounding, 1e-6))
+        rounding = solve_rounding(max_norm(self.basis.x, self.basis.n + self.basis.m))
+        self._limit = max(self.basis.program.feasibility_tolerance, min(rounding, _LOOSEST))
         self.tolerance = 0.5 * self._limit
         self._increment = self.tolerance / self._expand_frequency
         self.stall = 0
@@ -163,7 +168,7 @@ class RatioTest:
             for place in range(basis.m):
                 if self._breakpoint(place) <= trial:
                     flattened += fabs(basis.direction[place])
-            if flattened >= (1.0 - 1e-7) * slope:
+            if flattened >= _NEARLY_ALL * slope:
                 j = basis.order[middle]
                 beyond = self.step = trial
                 self.position = middle

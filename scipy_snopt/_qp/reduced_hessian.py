@@ -5,7 +5,6 @@ nothing is added while it is. The quasi-Newton method lets R approximate ZᵀHZ 
 gradients, which take over past `Hessian dimension`, need no R.
 """
 
-from typing import Any
 
 import cython
 from cython.cimports.libc.math import sqrt
@@ -14,16 +13,23 @@ from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, do
 from cython.cimports.scipy_snopt._qp.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import BETWEEN, SUPERBASIC
 
+from scipy_snopt._model.settings import Settings
+
 _CHOLESKY = cython.declare(cython.int, 0)
 _QUASI_NEWTON = cython.declare(cython.int, 1)
 _CG = cython.declare(cython.int, 2)
+# A remainder this small beside its curvature has lost half its digits.
+_CANCELLED = cython.declare(cython.double, 1e-8)
+# Of the curvature: the square of what rounding leaves in the factor.
+_SINGULAR = cython.declare(cython.double, 1e-24)
+_FLAT = cython.declare(cython.double, 1e-18)  # of the steepest curvature met by conjugate gradients
 
 
 @cython.cclass
 class ReducedHessian:
     """It is `exact` when a full step along its direction reaches the minimizer on the subspace."""
 
-    def __init__(self, basis: Basis, settings: Any) -> None:
+    def __init__(self, basis: Basis, settings: Settings) -> None:
         self.basis = basis
         n = basis.n
         m = basis.m
@@ -100,7 +106,7 @@ class ReducedHessian:
             self.factor.solve_transposed(self._column, count)
             remainder = curvature - dot(self._column, self._column, count)
             self.factor.append(self._column, sqrt(max(remainder, 0.0)))
-            if not remainder > 1e-8 * curvature:
+            if not remainder > _CANCELLED * curvature:
                 self._settle_last_diagonal()
 
     @cython.cfunc
@@ -123,7 +129,7 @@ class ReducedHessian:
         explained: cython.double = 0.0
         for k in range(last):
             explained += self.factor.entries[k, last] ** 2
-        self.singular = not curvature > 1e-24 * explained
+        self.singular = not curvature > _SINGULAR * explained
         self.factor.entries[last, last] = 0.0 if self.singular else sqrt(curvature)
 
     @cython.cfunc
@@ -198,7 +204,7 @@ class ReducedHessian:
             basis.complete_direction()
             curvature = self.curvature()
             length = dot(search, search, count)
-            if not curvature > 1e-18 * steepest * length:
+            if not curvature > _FLAT * steepest * length:
                 return 0  # the search direction itself has no curvature, and descends
             steepest = max(steepest, curvature / length)
             basis.reduce(self.product, self._multipliers, self._column)

@@ -59,6 +59,8 @@ def _optimal_state(result: Any) -> Restart:
         raise TypeError("result must be a result of scipy_snopt's minimize or solve.")
     if not result.success:
         raise ValueError(f"result is not a success, so it has no sensitivity: {result.message}")
+    if getattr(result, "_is_at_a_kink", False):
+        raise ValueError(f"result is at a kink, where the KKT matrix does not exist: {result.message}")
     if result.inform != Inform.OPTIMAL:
         raise ValueError("result is only a feasible point, so it has no sensitivity.")
     return restart

@@ -15,6 +15,7 @@ from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.lu.elimination import Elimination
 from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists, SparseVector
 from cython.cimports.scipy_snopt._linalg.lu.substitution import Substitution
+from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers, reals
 
@@ -25,6 +26,10 @@ _SPARE_ENTRIES = cython.declare(cython.int, 1000)
 # The manual's Demand codes.
 _GROWN = cython.declare(cython.int, 2)
 _UNSTABLE = cython.declare(cython.int, 11)
+# An LU factor tolerance with which rook pivoting reveals the rank.
+_REPAIR_THRESHOLD = cython.declare(cython.double, 2.5)
+# The singularity tolerance of each further repair, up to its inverse.
+_STRICTER = cython.declare(cython.double, 100.0)
 
 
 @cython.cclass
@@ -134,10 +139,12 @@ class SparseLU:
         m = self.m
         elimination = self._elimination
         replaced = 0
-        tolerance = max(self.singularity_tolerance, 1e-15)
-        while tolerance < 1e-2:
+        tolerance = max(self.singularity_tolerance, rounding(1.0))
+        while tolerance < 1.0 / _STRICTER:
             self._gather(A, basics, m, False)
-            elimination.run(m, m, min(self.factor_tolerance, 2.5), 1, tolerance, self.density_tolerance)
+            elimination.run(
+                m, m, min(self.factor_tolerance, _REPAIR_THRESHOLD), 1, tolerance, self.density_tolerance
+            )
             self._scratch[:] = 0
             for k in range(elimination.rank):
                 self._scratch[elimination.pivot_rows[k]] = 1
@@ -151,7 +158,7 @@ class SparseLU:
                     replaced = replaced + 1
             if self.factorize(A, basics) == m:
                 return replaced
-            tolerance *= 100.0
+            tolerance *= _STRICTER
         for i in range(m):
             basics[i] = A.n_columns + i
         saved = self.singularity_tolerance, self.pivoting

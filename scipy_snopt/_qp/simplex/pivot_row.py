@@ -11,6 +11,12 @@ from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 from cython.cimports.scipy_snopt._qp.simplex.tableau import Tableau
 
 _TINY = cython.declare(cython.double, 1e-14)
+_LISTED = cython.declare(cython.double, 1e-290)  # keeps a sum from 0, so that it is not listed again
+_WIDENING = cython.declare(cython.double, 10.0)
+_LEAST_REACH = cython.declare(cython.double, 1e-7)  # from which tenfold steps can begin
+_SAFE_PIVOT = cython.declare(cython.double, 0.1)  # of the largest among the breakpoints that are passed
+# So that rounding cannot leave a breakpoint behind.
+_JUST_PAST = cython.declare(cython.double, 1.000000000001)
 
 
 @cython.cclass
@@ -53,7 +59,7 @@ class PivotRow:
                 for k in range(start[i], end):
                     j = index[touched] = columns[k]
                     touched += spread[j] == 0.0
-                    spread[j] = spread[j] + weight * entries[k] + 1e-290  # so that it is not listed again
+                    spread[j] = spread[j] + weight * entries[k] + _LISTED
             for place in range(touched):
                 j = index[place]
                 index[count] = j
@@ -113,7 +119,9 @@ class PivotRow:
         if count == 0:
             return -1
         # Cut the list down by tenfold steps, and then sort what is left into groups of near ties.
-        count = self._pass_breakpoints(count, fabs(violation), 10.0 * max(reach, 0.0) + 1e-7, False)
+        count = self._pass_breakpoints(
+            count, fabs(violation), _WIDENING * max(reach, 0.0) + _LEAST_REACH, False
+        )
         groups = self._pass_breakpoints(count, fabs(violation), reach, True)
         largest = 0.0
         for k in range(self._group_ends[groups]):
@@ -124,7 +132,7 @@ class PivotRow:
             for k in range(best, self._group_ends[group + 1]):
                 if self._size[k] > self._size[best]:
                     best = k
-            if self._size[best] >= min(0.1 * largest, 1.0):
+            if self._size[best] >= min(_SAFE_PIVOT * largest, 1.0):
                 break
         self.pivot = self.value[self.candidates[best]]
         entering = self.index[self.candidates[best]]
@@ -167,5 +175,5 @@ class PivotRow:
             if passed > before:
                 groups += 1
                 self._group_ends[groups] = passed
-            reach = max(following * (1.0 + 1e-12), reach if in_groups else 10.0 * reach)
+            reach = max(following * _JUST_PAST, reach if in_groups else _WIDENING * reach)
         return groups if in_groups else passed

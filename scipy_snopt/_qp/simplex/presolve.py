@@ -27,6 +27,12 @@ Reduction = cython.struct(
     set_lower=cython.bint,
     set_upper=cython.bint,
 )
+_PASSES = cython.declare(cython.int, 20)
+_WORTH_A_PASS = cython.declare(cython.double, 0.005)  # of the rows and columns, removed by the last one
+_WORTH_A_COPY = cython.declare(cython.double, 0.033)  # of them, removed in all
+# Of the feasibility tolerance, so that many reductions add up to little.
+_MARGIN = cython.declare(cython.double, 1e-3)
+_SAFE_PIVOT = cython.declare(cython.double, 1e-2)  # in a scaled row
 
 
 @cython.final
@@ -61,7 +67,7 @@ class Presolve:
 
     def reduce(self) -> Program | None:
         """The smaller program, or None if it would hardly be smaller. The matrix has no explicit zeros."""
-        for _ in range(20):
+        for _ in range(_PASSES):
             before = self.depth
             for i in range(self.program.m):
                 if self.count[self.n + i] >= 0:
@@ -69,9 +75,9 @@ class Presolve:
             for j in range(self.n):
                 if self.count[j] >= 0:
                     self._examine_column(j)
-            if 200 * (self.depth - before) <= self.count.shape[0]:
+            if self.depth - before <= _WORTH_A_PASS * self.count.shape[0]:
                 break
-        return self._remainder() if 30 * self.depth > self.count.shape[0] else None
+        return self._remainder() if self.depth > _WORTH_A_COPY * self.count.shape[0] else None
 
     @cython.cfunc
     def _push(
@@ -96,7 +102,7 @@ class Presolve:
                 most += entry * (self.upper[j] if entry > 0.0 else self.lower[j])
         lower = self.lower[slack]
         upper = self.upper[slack]
-        margin = 1e-3 * self.program.feasibility_tolerance
+        margin = _MARGIN * self.program.feasibility_tolerance
         if least > upper + margin or most < lower - margin:
             return  # infeasible, which the simplex method will find
         if least >= lower - margin and most <= upper + margin:
@@ -166,7 +172,7 @@ class Presolve:
         elif self.count[j] == 1 and self.lower[self.n + row] == self.upper[self.n + row]:
             # The cost of a bounded column, spread over the row, would need a dual phase 1.
             is_free = self.lower[j] == -INFINITY and self.upper[j] == INFINITY
-            if fabs(entry) > 1e-2 and (self.cost[j] == 0.0 or is_free):
+            if fabs(entry) > _SAFE_PIVOT and (self.cost[j] == 0.0 or is_free):
                 self._make_slack(row, j, entry)
 
     @cython.cfunc

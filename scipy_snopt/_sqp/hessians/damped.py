@@ -13,6 +13,13 @@ from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.hessians.model import HessianModel
 
 _LEAST_DAMPING = 1e-12
+_MOST_DAMPING = 1e3  # past which the first guess would swamp any model
+_RELIEF = 0.1  # of the damping, after a full step
+_SHORT_STEP = 0.3
+_RISE = 3.0  # of the damping after a short step, and of the rows' weight after an unshifted one
+_FALL = 0.3  # of the rows' weight; and the part of the missing curvature that is added
+_TIMID_STEPS = 8  # full steps in a row on a shifted Hessian, which show that it is overrated
+_LEAST_ROW_WEIGHT = 1e-8
 
 
 class Damped(HessianModel):
@@ -65,13 +72,13 @@ class Damped(HessianModel):
         self._was_reset = False
         self._weigh_rows(step)
         if step >= 1.0:
-            self.damping = max(0.1 * self.damping, _LEAST_DAMPING)
-        elif step < 0.3:
+            self.damping = max(_RELIEF * self.damping, _LEAST_DAMPING)
+        elif step < _SHORT_STEP:
             move = np.subtract(new.x, old.x)
             weight = float(self._diagonal @ move[self._nonlinear] ** 2)
             slope = abs(float(np.dot(old.gradient, move))) * step
             wanted = max(abs(move @ self.hessian.times(move)), slope) / weight if weight else 0.0
-            self.damping = min(max(3.0 * self.damping, 0.3 * wanted), 1e3)
+            self.damping = min(max(_RISE * self.damping, _FALL * wanted), _MOST_DAMPING)
 
     def _weigh_rows(self, step: float) -> None:
         """Convexifying overrates the curvature, so that full steps can still be far too short.
@@ -79,10 +86,10 @@ class Damped(HessianModel):
         The rows' part then counts for less, and at once if their multipliers are only the elastic weight.
         """
         self._timid_steps = self._timid_steps + 1 if step >= 1.0 and self.was_shifted else 0
-        if self._timid_steps >= (1 if self.was_elastic else 8):
-            self._row_weight = max(0.3 * self._row_weight, 1e-8)
+        if self._timid_steps >= (1 if self.was_elastic else _TIMID_STEPS):
+            self._row_weight = max(_FALL * self._row_weight, _LEAST_ROW_WEIGHT)
         elif not self._timid_steps:
-            self._row_weight = min(1.0, self._row_weight * max(3.0, 1 / step))
+            self._row_weight = min(1.0, self._row_weight * max(_RISE, 1 / step))
 
     def reset(self, point: Point, diagonal: Any) -> bool:
         if self._was_reset:

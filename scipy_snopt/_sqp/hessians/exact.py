@@ -18,6 +18,10 @@ from scipy_snopt._sqp.hessians.probing import recover
 
 _MISSES = 20
 _DETECT_FROM = 100  # variables
+_MISPREDICTED = 0.25  # of the change in the gradient: more than third derivatives usually explain
+_NOISE = 1e-8  # of the gradient
+_AGREEMENT = 1e-6  # between a product and that of the matrix made from others
+_BYTES_AN_ENTRY = 50.0  # of a dense Hessian, in its array, the assembly and the KKT matrix
 
 
 class Exact(Damped):
@@ -49,8 +53,10 @@ class Exact(Damped):
         change = np.subtract(new.gradient, old.gradient) - rows_change(old, new, self._weights)
         miss = self.hessian.times(move) - change
         miss[self._nonlinear] -= self.damping * self._diagonal * move[self._nonlinear]
-        noise = 1e-8 * np.linalg.norm(new.gradient)
-        self._misses = self._misses + 1 if np.linalg.norm(miss) > 0.25 * np.linalg.norm(change) + noise else 0
+        noise = _NOISE * np.linalg.norm(new.gradient)
+        self._misses = (
+            self._misses + 1 if np.linalg.norm(miss) > _MISPREDICTED * np.linalg.norm(change) + noise else 0
+        )
         self.is_discredited = self._misses >= _MISSES
         super().update(old, new, multipliers, step)
 
@@ -66,7 +72,7 @@ class Exact(Damped):
                 break
             matrix = recover(product, pattern, np.ones(n))
             check = product(weights.copy())
-            if is_fresh or np.linalg.norm(matrix @ weights - check) <= 1e-6 * np.linalg.norm(check):
+            if is_fresh or np.linalg.norm(matrix @ weights - check) <= _AGREEMENT * np.linalg.norm(check):
                 return matrix
-        require_memory(50.0 * n * n, self._memory_limit)
+        require_memory(_BYTES_AN_ENTRY * n * n, self._memory_limit)
         return np.array([product(column) for column in np.eye(n)])

@@ -11,6 +11,9 @@ from cython.cimports.scipy_snopt._sqp.hessians.bfgs import Factored
 
 from scipy_snopt._model.records import Vector
 
+# Of a diagonal entry, which cancellation could make negative.
+_LEAST_KEPT = cython.declare(cython.double, 1e-8)
+
 
 @cython.final
 @cython.cclass
@@ -137,7 +140,7 @@ class LimitedMemory(Factored):
         for j in range(self.size):
             self._steps[k, j] = s[j]
             self._turns[k, j] = y[j] / sqrt(measured * modelled) - q[j] / modelled
-            remainder = max(self._diagonal[j] - q[j] ** 2 / modelled, 1e-8 * self._diagonal[j])
+            remainder = max(self._diagonal[j] - q[j] ** 2 / modelled, _LEAST_KEPT * self._diagonal[j])
             self._diagonal[j] = remainder + y[j] ** 2 / measured
         self._count += 1
 
