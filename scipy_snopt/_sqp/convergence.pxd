@@ -11,7 +11,7 @@ cdef class Convergence:
     cdef readonly double[::1] row_sizes
     cdef double[::1] floors, _bends, _row_floors, _row_caps
     cdef double _feasibility_tolerance, _optimality_tolerance, _linear_tolerance
-    cdef double _largest_size, _plain_error, _least_trust
+    cdef double _largest_size, _plain_error, _least_trust, _stalled_slope_scale, _stalled_value_scale
     cdef bint _has_own_units, _needs_manual_feasibility, _needs_manual_optimality, _linear_rows_in_users_units
     cdef Subproblem _qp
     cdef Sizes _sizes

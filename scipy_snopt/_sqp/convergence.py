@@ -25,6 +25,9 @@ _LEEWAY = cython.declare(cython.double, 100.0)
 _NEARLY = cython.declare(cython.double, 100.0)  # the manual's factor between inform 1 and inform 3
 # A far start makes units too long. So the rows aim this much lower, which takes Newton's method one step.
 _FAR_START = cython.declare(cython.double, 1e3)
+# Where no step helps, this much of the objective's unit counts in any case, since differences resolve no less.
+_FLOOR_AT_A_STALL = cython.declare(cython.double, 1e-3)
+_ROUGHLY = cython.declare(cython.double, 1e3)  # the leeway of the tests that stand behind the units
 _QP_MARGIN = cython.declare(cython.double, 1e-3)  # a QP is solved this much better than the problem must be
 _TRIFLING = cython.declare(cython.double, 1e-3)  # of the tolerance: a gain that is not worth any test
 _NOISE_BAND = cython.declare(cython.double, 3.0)  # the largest error, over its typical level
@@ -54,7 +57,7 @@ class Convergence:
         has_own_units = first_row_units is not None
         if first_row_units is not None:
             # A row that has grown steeper since then must not be excused the more for it.
-            self._row_caps = _FLOOR_REACH * np.clip(first_row_units / qp.sizes.units[qp.n :], _UNMOVED, 1.0)
+            self._row_caps = _FLOOR_REACH * np.clip(first_row_units / qp.sizes.units[qp.n :], _UNMOVED**2, 1.0)
         self._qp = qp
         self._sizes = qp.sizes
         self.floors = reals(2)
@@ -111,8 +114,14 @@ class Convergence:
                 value = max(value, fabs(point.gradient[j]) * size)
                 self._largest_size = max(self._largest_size, size or 1.0)
         self._raise_floors(slope, value)
-        self.slope_scale = max(min(self.floors[0], _FLOOR_REACH * self._bends[0]), slope) or 1.0
-        self.value_scale = max(min(self.floors[1], _FLOOR_REACH * self._bends[1]), value) or self.slope_scale
+        slope_floor = min(self.floors[0], _FLOOR_REACH * self._bends[0])
+        value_floor = min(self.floors[1], _FLOOR_REACH * self._bends[1])
+        # A unit over the user's may be due to a far start, and counts only as far as the objective bears it out.
+        cap = max(1.0 / sizes.objective_unit, fabs(point.objective))
+        self.slope_scale = max(min(slope_floor, cap), slope) or 1.0
+        self.value_scale = max(min(value_floor, cap), value) or self.slope_scale
+        self._stalled_slope_scale = max(min(slope_floor, _FLOOR_AT_A_STALL), self.slope_scale)
+        self._stalled_value_scale = max(min(value_floor, _FLOOR_AT_A_STALL), self.value_scale)
         self._size_rows(point)
         self._measure_rows(1.0 + total / sqrt(qp.n))
         self.optimal = self.on_target = False
@@ -130,10 +139,11 @@ class Convergence:
                 size = max(size, fabs(gradients.value[k]) * min(sizes.trusted[j], sizes.reached[j]))
             self._row_floors[i] = min(1.0, max(self._row_floors[i], size))
             floor = self._row_floors[i]
+            cap = _ROUGHLY
             if self._has_own_units:  # the manual's measure does not stand behind this one
-                floor = min(floor, _FLOOR_REACH * size, self._row_caps[i])
-                size = min(size, self._row_caps[i])
-            self.row_sizes[i] = max(size, floor, _UNMOVED * (qp.row_floor[i] or 1.0))
+                floor = min(floor, _FLOOR_REACH * size)
+                cap = min(self._row_caps[i], _ROUGHLY * max(qp.row_terms[i], 1.0 / sizes.units[qp.n + i]))
+            self.row_sizes[i] = min(max(size, floor, _UNMOVED * (qp.row_floor[i] or 1.0)), cap)
 
     @cython.cfunc
     def _measure_rows(self, size_of_x: cython.double) -> cython.void:
@@ -248,9 +258,10 @@ class Convergence:
     ) -> cython.bint:
         """The tests of success with some leeway. A gain that is tiny in units of size passes in any case."""
         tolerance = leeway * self._optimality_tolerance
-        if sized <= _TRIFLING * tolerance * max(fabs(self._qp.point.objective), self.value_scale):
+        value_scale = self._stalled_value_scale
+        if sized <= _TRIFLING * tolerance * max(fabs(self._qp.point.objective), value_scale):
             return True
-        return plain <= tolerance * self.slope_scale and sized <= _LEEWAY * tolerance * self.value_scale
+        return plain <= tolerance * self._stalled_slope_scale and sized <= _LEEWAY * tolerance * value_scale
 
     @cython.cfunc
     def holds_despite(self, errors: cython.double[::1]) -> cython.bint:

@@ -1,6 +1,7 @@
 """The major iterations: solve a QP, test the point, search along the step, and update the Hessian."""
 
 import cython
+from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL, UNBOUNDED
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
@@ -19,6 +20,8 @@ from scipy_snopt._sqp.course import Next, Verdict
 
 # A fall in the merit function counts as progress if it is this many times its rounding error.
 _CLEAR_GAIN = cython.declare(cython.double, 10.0)
+# In units that a far start has made too long, the tests can pass while the objective falls by this part a step.
+_STILL_FALLING = cython.declare(cython.double, 1e-5)
 _TINY_STEP = cython.declare(cython.double, 1e-3)  # which estimated derivatives may be to blame for
 
 
@@ -94,7 +97,9 @@ def _advance(work: Workspace, new: Point, step: cython.double, gained: cython.bi
     convergence = work.convergence
     model = work.model
     error = max(convergence.dual_error, convergence.row_error)
-    work.progress.note_step(step, gained, error, convergence.is_solved())
+    is_falling = old.objective - new.objective > _STILL_FALLING * fabs(old.objective)
+    is_lingering = convergence.is_solved() and not (is_falling and work.journal.change is not None)
+    work.progress.note_step(step, gained, error, is_lingering)
     work.point = new
     if not convergence.feasible and work.elastic.is_too_cheap():
         work.elastic.raise_weight()

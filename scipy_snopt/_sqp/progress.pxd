@@ -6,7 +6,7 @@ cdef class Progress:
     cdef public double least_error, objective_at_reset, tightening
     cdef public bint is_polished
 
-    cpdef note_step(self, double step, bint gained, double error, bint was_solved)
+    cpdef note_step(self, double step, bint gained, double error, bint lingered)
     cpdef bint is_idle(self)
     cpdef bint has_slowed(self)
     cpdef bint is_crawling(self)

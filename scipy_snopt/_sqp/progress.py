@@ -45,11 +45,11 @@ class Progress:
 
     @cython.ccall
     def note_step(
-        self, step: cython.double, gained: cython.bint, error: cython.double, was_solved: cython.bint
+        self, step: cython.double, gained: cython.bint, error: cython.double, lingered: cython.bint
     ) -> None:
         self.idle = 0 if gained or error < _LOWER_ERROR * self.least_error else self.idle + 1
         self.crawling = self.crawling + 1 if step < _SHORT_STEP else 0
-        self.lingering += was_solved
+        self.lingering += lingered
         self.least_error = min(error, self.least_error)
 
     @cython.ccall

@@ -79,7 +79,9 @@ class Trail:
             room = qp.value[j] - qp.lower[j] if slopes[j] > 0.0 else qp.upper[j] - qp.value[j]
             size = max(1.0, fabs(qp.value[j]))
             may_gain = fabs(slopes[j]) * min(room, _FARTHEST * size) > tolerance * convergence.value_scale
-            if may_gain and fabs(slopes[j]) > _SETTLED * self.marks[_STEEPEST, j]:
+            unit = qp.sizes.units[j]  # one that is too short hides a slope that the user's would show
+            is_hidden = unit < _SETTLED and fabs(slopes[j]) > _SETTLED * unit * convergence.value_scale
+            if may_gain and (is_hidden or fabs(slopes[j]) > _SETTLED * self.marks[_STEEPEST, j]):
                 is_any = True
             else:
                 slopes[j] = 0.0

@@ -130,7 +130,8 @@ def check_limits(work: Workspace) -> Verdict:
     """Before a step. This is also the moment for a checkpoint."""
     monitor = work.monitor
     if work.journal.major >= work.settings.major_iterations_limit:
-        return _confirm(work) if work.convergence.is_solved() else Inform.MAJOR_ITERATION_LIMIT
+        is_solved = work.convergence.is_solved() and work.journal.change is None  # else it may still be falling
+        return _confirm(work) if is_solved else Inform.MAJOR_ITERATION_LIMIT
     if monitor.observer.checkpoint_is_due(work.journal.major, monitor.iterations):
         monitor.observer.checkpoint(work.save())
     if monitor.out_of_time():

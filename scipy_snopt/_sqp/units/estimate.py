@@ -19,7 +19,6 @@ from scipy_snopt._sqp.units.suspicion import STANDS_FOR_ZERO
 BELIEVED = 30.0
 _FAINT = 100.0  # a unit is too short if it must be this many times longer to matter to any function
 _SWAMPS = 1e7  # no unit that is inferred changes a row by more than this many times its violation
-_MOST_GROWTH = 1e4  # of a unit, in one correction
 _PASSES = 4  # evidence seldom has to travel through more rows to reach a variable
 _LOST_IN_TERMS = 1e-12  # a residual this small beside its terms is rounding error, and says nothing
 _FEWEST_DIGITS = 1e-10  # of a start, a range or the user's unit: a shorter unit comes of rounding errors
@@ -78,10 +77,11 @@ def variable_units(
         units,
         np.where(x != 0, _FEWEST_DIGITS * size, np.minimum(_FEWEST_DIGITS * width, users) * (width < np.inf)),
     )
+    # A start that is no stand-in for 0 is believed. If it is faint, the others may only be steep here.
+    longest = np.where(x == 0, np.inf, users)
     for _ in range(_PASSES):
         longer = np.minimum(
-            _without_near_zeros(units, responses, violations, users), np.maximum(at_most, units)
-        )
+            _without_near_zeros(units, responses, violations, longest), np.maximum(at_most, units))
         if not (longer > units).any():
             break
         units = longer
@@ -92,7 +92,7 @@ def variable_units(
 
 
 @np.errstate(all="ignore")
-def corrected(units: Vector, widths: Vector, responses: Responses, demands: Demands) -> Vector:
+def corrected(units: Vector, widths: Vector, responses: Responses, demands: Demands, users: Vector) -> Vector:
     """Units that are in use, changed where the functions now respond far more to one variable, or far less.
 
     Near a solution, a variable or a residual that is almost 0 says nothing of a size.
@@ -107,8 +107,7 @@ def corrected(units: Vector, widths: Vector, responses: Responses, demands: Dema
     return np.where(
         widths > 0,
         np.minimum(
-            _without_near_zeros(units, responses, violations, none), np.minimum(widths, _MOST_GROWTH * units)
-        ),
+            _without_near_zeros(units, responses, violations, users), widths),
         np.nan,
     )
 
@@ -130,8 +129,8 @@ def _by_levels(units: Vector, responses: Responses, residuals: Vector) -> Vector
     return responses.of_variables(responses.moves(np.where(np.isnan(levels), residuals, levels)), 0.5)
 
 
-def _without_near_zeros(units: Vector, responses: Responses, violations: Vector, users: Vector) -> Vector:
-    """Lengthen the units that are far too short, as a start that is almost 0 suggests.
+def _without_near_zeros(units: Vector, responses: Responses, violations: Vector, longest: Vector) -> Vector:
+    """Lengthen, up to `longest`, the units that are far too short, as a start that is almost 0 suggests.
 
     Such a unit matters to none of its functions, or leaves a violated row far out of reach.
     """
@@ -143,10 +142,8 @@ def _without_near_zeros(units: Vector, responses: Responses, violations: Vector,
     factors = np.where(shortfalls > _FAINT**2, shortfalls / BELIEVED, 1.0)[responses.functions]
     is_lost = changes < _LOST_IN_TERMS * violations[responses.functions]
     reaches = np.where(is_lost, moves, np.minimum(factors * units[responses.variables], moves))
-    longest = np.where(users > 0, np.maximum(users, units), np.inf)
-    needed = np.fmax(needed, np.minimum(responses.of_variables(reaches, 1.0), longest))
-    longer = np.where(units * BELIEVED < users, np.minimum(needed, users), needed)
-    return np.where(needed > _FAINT * units, longer, units)
+    needed = np.fmax(needed, responses.of_variables(reaches, 1.0))
+    return np.where(needed > _FAINT * units, np.minimum(needed, np.maximum(longest, units)), units)
 
 
 def _without_origins(units: Vector, responses: Responses, residuals: Vector, least: Vector) -> Vector:

@@ -32,7 +32,7 @@ _KEPT = 16.0  # a unit within this factor of the user's own is not worth a chang
 _KEPT_BY_FUNCTIONS = 256.0
 _MODERATE = (1e-3, 1e2)  # sizes that all lie between these differ by chance, more often than by their units
 _MANY = 20
-_MOST = 0.7
+_FEW = 0.3
 _WORTH_A_CHANGE = 1e3  # in the middle of a solve, which forgets its Hessian
 _FAR_FROM_ZERO = 100.0  # units, from which a variable gets an origin of its own
 _FAR_FROM_OVERFLOW = 1e100
@@ -78,8 +78,9 @@ def _given(scales: Any, name: str, size: int) -> Vector:
 
 def _chosen_variables(found: Vector, x: Vector) -> Vector:
     """Where most units are the user's, a tiny one that no start vouches for is probably an accident."""
-    is_usual = ~((found < _MODERATE[0]) | (found > _MODERATE[1]))
-    if len(found) >= _MANY and is_usual.mean() > _MOST:
+    is_odd = (found < _MODERATE[0]) | (found > _MODERATE[1])
+    known = np.count_nonzero(found > 0)
+    if known >= _MANY and is_odd.sum() < _FEW * known:
         found = np.where((found < 1) & ((x == 0) | (found * BELIEVED < np.abs(x))), 1.0, found)
     is_moderate = not ((found < _MODERATE[0]) | (found > _MODERATE[1])).any()
     return np.ones(len(found)) if is_moderate else _chosen(found, _KEPT)
@@ -157,7 +158,7 @@ class Survey:
         demands = self._demands_at(self._z)
 
         def estimate() -> Vector:
-            return corrected(sizes, self._widths, self._measurement.responses, demands)
+            return corrected(sizes, self._widths, self._measurement.responses, demands, 1.0 / present.variables)
 
         units = self._around(_chosen(self._probed(sizes, True, estimate) * present.variables, _KEPT), demands)
         ratios = np.where(self._widths > 0, units.variables / present.variables, 1.0)
