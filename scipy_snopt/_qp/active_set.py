@@ -5,7 +5,6 @@ them satisfied: it minimizes over the superbasic variables, makes nonbasic whate
 at each subspace minimizer frees the nonbasic variable whose reduced gradient promises most.
 """
 
-
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, fill, max_norm, reals

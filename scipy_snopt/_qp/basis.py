@@ -4,7 +4,6 @@ The columns of (A −I) split into B, S and N. The null space of the active cons
 Z = (−B⁻¹S; I; 0), which is applied through the LU factors of B and never formed.
 """
 
-
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs

@@ -1,6 +1,5 @@
 """A first basis that is nearly triangular, with as few slacks of tight rows in it as can be had cheaply."""
 
-
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import integers

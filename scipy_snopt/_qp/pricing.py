@@ -1,6 +1,5 @@
 """Pricing: which nonbasic variable to set free next."""
 
-
 import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding

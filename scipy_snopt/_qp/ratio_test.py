@@ -5,7 +5,6 @@ and for an elastic slack. Each moving variable is confined to one piece, from `l
 it adds `slope` to its gradient.
 """
 
-
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding

@@ -5,7 +5,6 @@ nothing is added while it is. The quasi-Newton method lets R approximate ZᵀHZ 
 gradients, which take over past `Hessian dimension`, need no R.
 """
 
-
 import cython
 from cython.cimports.libc.math import sqrt
 from cython.cimports.scipy_snopt._linalg.triangle import Triangle

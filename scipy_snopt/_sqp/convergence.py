@@ -25,7 +25,7 @@ _LEEWAY = cython.declare(cython.double, 100.0)
 _NEARLY = cython.declare(cython.double, 100.0)  # the manual's factor between inform 1 and inform 3
 # A far start makes units too long. So the rows aim this much lower, which takes Newton's method one step.
 _FAR_START = cython.declare(cython.double, 1e3)
-# Where no step helps, this much of the objective's unit counts in any case, since differences resolve no less.
+# Where no step helps, this much of the objective's unit counts, since differences resolve no less.
 _FLOOR_AT_A_STALL = cython.declare(cython.double, 1e-3)
 _ROUGHLY = cython.declare(cython.double, 1e3)  # the leeway of the tests that stand behind the units
 _QP_MARGIN = cython.declare(cython.double, 1e-3)  # a QP is solved this much better than the problem must be
@@ -57,7 +57,9 @@ class Convergence:
         has_own_units = first_row_units is not None
         if first_row_units is not None:
             # A row that has grown steeper since then must not be excused the more for it.
-            self._row_caps = _FLOOR_REACH * np.clip(first_row_units / qp.sizes.units[qp.n :], _UNMOVED**2, 1.0)
+            self._row_caps = _FLOOR_REACH * np.clip(
+                first_row_units / qp.sizes.units[qp.n :], _UNMOVED**2, 1.0
+            )
         self._qp = qp
         self._sizes = qp.sizes
         self.floors = reals(2)
@@ -116,7 +118,7 @@ class Convergence:
         self._raise_floors(slope, value)
         slope_floor = min(self.floors[0], _FLOOR_REACH * self._bends[0])
         value_floor = min(self.floors[1], _FLOOR_REACH * self._bends[1])
-        # A unit over the user's may be due to a far start, and counts only as far as the objective bears it out.
+        # A unit over the user's may be due to a far start, and counts only as far as f bears it out.
         cap = max(1.0 / sizes.objective_unit, fabs(point.objective))
         self.slope_scale = max(min(slope_floor, cap), slope) or 1.0
         self.value_scale = max(min(value_floor, cap), value) or self.slope_scale
@@ -283,6 +285,9 @@ class Convergence:
             if not (is_noise or self._is_negligible(self._plain_gap(j), self._sized_gap(j), 1.0)):
                 return False
         return self.dual_error < INFINITY
+
+    def has_seen_a_slope(self) -> bool:
+        return self.floors[1] > 0.0
 
     @cython.ccall
     def is_solved(self) -> cython.bint:

@@ -20,7 +20,7 @@ from scipy_snopt._sqp.course import Next, Verdict
 
 # A fall in the merit function counts as progress if it is this many times its rounding error.
 _CLEAR_GAIN = cython.declare(cython.double, 10.0)
-# In units that a far start has made too long, the tests can pass while the objective falls by this part a step.
+# In units that a far start has made too long, the tests can pass while f falls by this part a step.
 _STILL_FALLING = cython.declare(cython.double, 1e-5)
 _TINY_STEP = cython.declare(cython.double, 1e-3)  # which estimated derivatives may be to blame for
 
@@ -70,6 +70,8 @@ def _step(work: Workspace) -> Verdict:
     progress = work.progress
     if progress.has_slowed() and (verdict := diagnose(work)) is not None:
         return verdict
+    if progress.has_slowed() and work.evaluator.is_rough() and recovery.FIT_DIFFERENCES.attempt(work):
+        return Next.SOLVE_QP
     if progress.is_crawling():
         progress.crawling = 0
         if recovery.try_first(work, recovery.AFTER_A_CRAWL):

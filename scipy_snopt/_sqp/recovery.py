@@ -55,8 +55,7 @@ def _tighten_qp(work: Workspace) -> bool:
 def _fit_differences(work: Workspace) -> bool:
     """The noise is worth measuring even where all derivatives are given, since the search allows for it."""
     work.progress.refined_at = work.journal.major
-    work.evaluator.refine(work.point)
-    return True
+    return work.evaluator.refine(work.point)
 
 
 def _fit_differences_once(work: Workspace) -> bool:

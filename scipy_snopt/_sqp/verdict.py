@@ -77,6 +77,10 @@ def _confirm(work: Workspace) -> Verdict:
             return Next.SOLVE_QP
         if recovery.EXTEND_PATTERNS.attempt(work):
             return Next.SOLVE_QP
+        # A row's tolerance rests on its slopes, which an interval that is far too long makes enormous.
+        misses = work.convergence.feasibility > work.settings.major_feasibility_tolerance
+        if misses and evaluator.differences.swamp_a_row():
+            return Inform.CANNOT_IMPROVE
         holds = work.convergence.holds_despite(_gradient_errors(work))
         multipliers = work.qp.multipliers[: work.qp.n_nonlinear_rows]
         is_doubtful = not holds or evaluator.differences.may_straddle(
@@ -130,8 +134,7 @@ def check_limits(work: Workspace) -> Verdict:
     """Before a step. This is also the moment for a checkpoint."""
     monitor = work.monitor
     if work.journal.major >= work.settings.major_iterations_limit:
-        is_solved = work.convergence.is_solved() and work.journal.change is None  # else it may still be falling
-        return _confirm(work) if is_solved else Inform.MAJOR_ITERATION_LIMIT
+        return _confirm(work) if work.convergence.is_solved() else Inform.MAJOR_ITERATION_LIMIT
     if monitor.observer.checkpoint_is_due(work.journal.major, monitor.iterations):
         monitor.observer.checkpoint(work.save())
     if monitor.out_of_time():

@@ -200,7 +200,9 @@ class Differences:
             )
             self._intervals = widened(before, quotients, 1 + np.abs(x), values, noise, places)
             if np.all(self._intervals <= before):
-                self._intervals = narrowed(before, quotients, self._settings.difference_interval, noise)
+                self._intervals = narrowed(
+                    before, quotients, self._settings.difference_interval, noise, was_central
+                )
         return not was_central or bool(np.any(self._intervals != before))
 
     def errors(self, noise: Vector, multipliers: Vector) -> Vector:
@@ -219,6 +221,13 @@ class Differences:
         found = self._last
         weights = np.abs(np.append(1.0, multipliers))
         return np.bincount(found.columns, weights[found.rows] * np.abs(found.second), self._n).astype(float)
+
+    def swamp_a_row(self) -> bool:
+        """Whether a row's slope changed by as much as its largest within an interval, last time."""
+        found = self._last.where((self._last.rows > 0) & (self._last.second != 0))
+        largest = np.zeros(found.rows.max(initial=0) + 1)
+        np.maximum.at(largest, found.rows, np.abs(found.first))
+        return bool(np.any(np.abs(found.second) * found.steps >= largest[found.rows]))
 
     def may_straddle(self, slope_scale: float, multipliers: Vector) -> bool:
         """Whether the last estimate may be the mean of the slopes on the two sides of a kink."""

@@ -16,7 +16,8 @@ _MOST_NARROWING = 100.0
 _WORTH_WIDENING = 2.0
 _MUCH_SHORTER = 16.0  # whose truncation error is 256 times less
 _CLEAR = 10.0  # an error counts if it is this many times what explains it
-_HARMLESS = 1e-8  # of a function's largest slope
+_HARMLESS = 1e-8  # of a function's largest slope, or of 1
+_LEAST_SLOPE_AT_A_STALL = 1e-4  # in place of that 1, once central differences too have led nowhere
 
 # Central differences with these intervals, or forward ones for None.
 Differencer = Callable[[Vector | None], Quotients]
@@ -43,7 +44,9 @@ def widened(
     return intervals
 
 
-def narrowed(intervals: Vector, quotients: Differencer, forward_interval: float, noise: Vector) -> Vector:
+def narrowed(
+    intervals: Vector, quotients: Differencer, forward_interval: float, noise: Vector, is_stalled: bool
+) -> Vector:
     """Shorten the intervals whose truncation error shows beside a much shorter one."""
     n = len(intervals)
     for _ in range(_ROUNDS - 1):
@@ -54,7 +57,7 @@ def narrowed(intervals: Vector, quotients: Differencer, forward_interval: float,
         if not len(wide.rows) or not len(short.rows):
             break
         _, i, j = np.intersect1d(wide.keys(n), short.keys(n), return_indices=True)
-        largest = np.ones(len(noise))
+        largest = np.full(len(noise), _LEAST_SLOPE_AT_A_STALL if is_stalled else 1.0)
         np.fmax.at(largest, wide.rows, np.abs(wide.first))
         rows = wide.rows[i]
         with np.errstate(all="ignore"):

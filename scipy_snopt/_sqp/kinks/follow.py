@@ -35,7 +35,7 @@ _PENALTY_MARGIN = 2.0  # an exact penalty must be over the multiplier
 _LEAST_PENALTY = 1e-3
 _LEEWAY = 100.0  # on the combined gradient, whose parts come from differences of few digits
 _FAILED_SAMPLES = 3
-_ATTEMPTS = 4
+_ATTEMPTS = 10
 
 
 def follow_kink(work: Workspace) -> Verdict:

@@ -23,7 +23,7 @@ _GROWTH = 5.0
 _LONGEST = 3.0  # sizes
 _FLAT = 1e-6  # of the objective's scale: a curvature that says nothing
 _NEW = 1e-3  # a direction must have this much that the earlier ones lack
-_SETTLED = 1.0  # a residual this small beside a positive curvature ends the search
+_SETTLED = 0.3  # a residual this small beside a positive curvature ends the search
 
 
 def lower_point(work: Workspace, direction: Vector, dimension: int) -> Point | None:
@@ -42,7 +42,9 @@ class _Search:
         self._cone = cone
         self._sizes = self._around.sizes
         self._product = work.model.exact_product(work.point, self._around.multipliers)
-        self._flat = _FLAT * work.convergence.value_scale
+        # An objective that has never had a slope has shown no scale, so any real fall counts.
+        self._scale = work.convergence.value_scale if work.convergence.has_seen_a_slope() else 0.0
+        self._flat = _FLAT * self._scale
         self._found: Point | None = None
 
     def run(self, first: Vector, dimension: int) -> Point | None:
@@ -103,8 +105,8 @@ class _Search:
         work = self._work
         best = None
         lowest = 0.0
-        least_gain = work.settings.major_optimality_tolerance * work.convergence.value_scale
-        while length <= _LONGEST and -lowest < _WELL_CLEAR * least_gain:
+        least_gain = work.settings.major_optimality_tolerance * self._scale
+        while length <= _LONGEST and (best is None or -lowest < _WELL_CLEAR * least_gain):
             if (inside := self._cone.project(direction, length)) is None:
                 break
             other = around.look(length * self._sizes * inside)

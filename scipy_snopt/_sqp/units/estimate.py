@@ -81,7 +81,8 @@ def variable_units(
     longest = np.where(x == 0, np.inf, users)
     for _ in range(_PASSES):
         longer = np.minimum(
-            _without_near_zeros(units, responses, violations, longest), np.maximum(at_most, units))
+            _without_near_zeros(units, responses, violations, longest), np.maximum(at_most, units)
+        )
         if not (longer > units).any():
             break
         units = longer
@@ -106,8 +107,7 @@ def corrected(units: Vector, widths: Vector, responses: Responses, demands: Dema
     units = np.where(by_bend * BELIEVED < units, by_bend, units)
     return np.where(
         widths > 0,
-        np.minimum(
-            _without_near_zeros(units, responses, violations, users), widths),
+        np.minimum(_without_near_zeros(units, responses, violations, users), widths),
         np.nan,
     )
 

@@ -158,7 +158,9 @@ class Survey:
         demands = self._demands_at(self._z)
 
         def estimate() -> Vector:
-            return corrected(sizes, self._widths, self._measurement.responses, demands, 1.0 / present.variables)
+            return corrected(
+                sizes, self._widths, self._measurement.responses, demands, 1.0 / present.variables
+            )
 
         units = self._around(_chosen(self._probed(sizes, True, estimate) * present.variables, _KEPT), demands)
         ratios = np.where(self._widths > 0, units.variables / present.variables, 1.0)
