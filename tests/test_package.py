@@ -55,3 +55,11 @@ def test_the_uncompiled_source_says_what_to_do(tmp_path):
         check=False,
     )
     assert b"pip install ." in run.stderr.splitlines()[-1]
+
+
+def test_no_two_compiled_modules_share_a_name():
+    """Meson refuses that, though the modules lie in different folders."""
+    lists = [path.read_text("utf-8") for path in SOURCE.rglob("meson.build")]
+    names = re.findall(r"'(\w+)'", "".join(lists))
+    assert names
+    assert [name for name in names if names.count(name) > 1] == []

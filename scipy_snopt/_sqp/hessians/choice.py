@@ -6,8 +6,8 @@ from scipy_snopt._model.settings import Settings
 from scipy_snopt._sqp.functions.evaluator import Evaluator
 from scipy_snopt._sqp.hessians.bfgs import BFGS
 from scipy_snopt._sqp.hessians.exact import Exact
+from scipy_snopt._sqp.hessians.memories import FullMemory, LimitedMemory
 from scipy_snopt._sqp.hessians.model import HessianModel
-from scipy_snopt._sqp.hessians.storage import FullMemory, LimitedMemory
 from scipy_snopt._sqp.hessians.structured import Structured
 
 

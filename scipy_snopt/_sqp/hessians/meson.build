@@ -1,1 +1,1 @@
-compiled = ['bfgs', 'elements', 'model', 'storage']
+compiled = ['bfgs', 'elements', 'memories', 'model']
