@@ -30,14 +30,8 @@ def test_no_other_optimizer_and_nothing_private_is_taken_from_scipy():
             if isinstance(node, ast.ImportFrom) and re.match(r"scipy\b", node.module):
                 assert "._" not in node.module, path
                 taken |= {alias.name for alias in node.names if node.module == "scipy.optimize"}
-    assert taken == {
-        "Bounds",
-        "HessianUpdateStrategy",
-        "LinearConstraint",
-        "NonlinearConstraint",
-        "OptimizeResult",
-        "OptimizeWarning",
-    }
+    arguments = {"Bounds", "HessianUpdateStrategy", "LinearConstraint", "NonlinearConstraint"}
+    assert taken == arguments | {"OptimizeResult", "OptimizeWarning"}
 
 
 def test_only_the_documented_names_are_public():
