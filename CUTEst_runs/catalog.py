@@ -2,6 +2,7 @@
 
 import csv
 import difflib
+import hashlib
 import importlib.util
 import re
 from collections.abc import Iterable
@@ -11,8 +12,12 @@ from typing import NamedTuple
 
 from scipy_snopt._interfaces.compression import SUFFIXES
 
-SETS = ("hock-schittkowski", "small", "bounds", "large")
+SETS = ("hock-schittkowski", "small", "bounds", "medium", "large")
 TYPES = {"unconstrained": "u", "bounds": "b", "linear": "l", "nonlinear": "n"}
+SMALL_UP_TO = 200  # variables
+LARGE_FROM = 800
+LARGE_UP_TO = 2600  # S2MPJ takes minutes to build most problems beyond this
+SMALL_ROWS = 500  # a problem with few variables and more rows than this is not small
 
 
 class Entry(NamedTuple):
@@ -20,6 +25,7 @@ class Entry(NamedTuple):
     kind: str
     n: int
     m: int
+    equalities: int
 
 
 def s2mpj_folder() -> Path:
@@ -37,10 +43,12 @@ def sizes() -> dict[str, list[Entry]]:
         for row in csv.DictReader(file):
             name, kind = row["problem_name"], row["ptype"]
             *fixed, varied = re.findall(r"[^{}]+", row["argins"]) or [""]
-            others = zip(varied.split(), row["dims"].split(), row["mcons"].split(), strict=False)
-            table[name] = [Entry(name, kind, int(row["dim"]), int(row["mcon"]))]
+            others = zip(
+                varied.split(), *(row[key].split() for key in ("dims", "mcons", "m_eqs")), strict=False
+            )
+            table[name] = [Entry(name, kind, int(row["dim"]), int(row["mcon"]), int(row["m_eq"]))]
             table[name] += [
-                Entry(f"{name}:{','.join([*fixed, a])}", kind, int(n), int(m)) for a, n, m in others
+                Entry(f"{name}:{','.join([*fixed, a])}", kind, *map(int, rest)) for a, *rest in others
             ]
     return table
 
@@ -76,9 +84,23 @@ def by_set(name: str) -> list[str]:
     name = require_known(name, SETS, "set")
     if name == "hock-schittkowski":
         return [name for name in sizes() if re.fullmatch(r"HS\d+", name)]
+    if name == "medium":
+        return by_size("ln", SMALL_UP_TO + 1, LARGE_FROM - 1)
     if name == "large":
-        return by_size("ln", 800, 2600)
-    return [label for label in by_size("ln" if name == "small" else "ub", 1, 200, 500) if ":" not in label]
+        return by_size("ln", LARGE_FROM, LARGE_UP_TO)
+    labels = by_size("ln" if name == "small" else "ub", 1, SMALL_UP_TO, SMALL_ROWS)
+    return [label for label in labels if ":" not in label]
+
+
+def in_sample_order(name: str) -> list[str]:
+    """A set in an order that owes nothing to any solver, so that its first so many are a fair sample.
+
+    Problems with more equalities than variables are left out. IPOPT and SLSQP refuse them, and most have no
+    feasible point.
+    """
+    entries = {entry.label: entry for listed in sizes().values() for entry in listed}
+    labels = [label for label in by_set(name) if entries[label].equalities <= entries[label].n]
+    return sorted(labels, key=lambda label: hashlib.sha256(label.encode()).digest())
 
 
 def in_folder(folder: Path) -> list[str]:

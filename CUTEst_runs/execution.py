@@ -11,64 +11,109 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cutest
 import judge
-import models
+import model_files
 import numpy as np
+import psutil
+from models import Meter
 from solvers import SOLVERS
+from variation import Variation, vary
 
 NOT_LOADED = "too slow to load"
+OUT_OF_TIME = "time limit"
 _JUDGING_LIMIT = 120.0  # seconds
 _REPEAT_BELOW = 0.02  # seconds; the first call in a process mostly measures the loading of code
+_LOOK_EVERY = 0.05  # seconds between looks at a child's processor time
+_IDLE_LIMIT = 120.0  # seconds; a child that gets no processor time for so long has hung
 _NO_RESULT = {"n": 0, "m": 0, "claimed": 0, "points": 0} | dict.fromkeys(
     ("objective", "violation", "stationarity", "solver_seconds", "model_seconds"), math.inf
 )
 
 
 class Job(NamedTuple):
+    """The limits are on processor time. With no solver, the problem is only loaded, which fills the cache."""
+
     problem: str
-    solver: str
+    solver: str | None
     options: dict[str, Any]
     time_limit: float
     load_limit: float
     cache: Path | None
+    units: float = 0.0
+    offsets: float = 0.0
 
 
 def _attempt(job: Job, pipe: Any) -> None:
-    """In the child. It sends figures as they become known, each time with the seconds allowed next."""
+    """In the child. It sends figures as they become known, each time with its next deadline."""
+
+    def tell(allowed: float | None, **figures: Any) -> None:
+        pipe.send((figures, allowed and time.process_time() + allowed))
+
     warnings.simplefilter("ignore")
     try:
-        model = models.load(job.problem, job.cache)
-        pipe.send(({"n": len(model.x0), "m": len(model.row_lower), "message": "time limit"}, job.load_limit))
+        is_file = os.path.isabs(job.problem)
+        model = model_files.load(job.problem) if is_file else cutest.load(job.problem, job.cache)
+        if job.solver is None:
+            return tell(None, message="loaded")
+        tell(job.load_limit, n=len(model.x0), m=len(model.row_lower))
+        posed, original = vary(model, Variation(job.units, job.offsets))
         for _ in range(2):
-            meter = models.Meter()
-            call = SOLVERS[job.solver](model, meter, job.options)
-            pipe.send(({}, job.time_limit))
-            started = time.perf_counter()
+            meter = Meter()
+            call = SOLVERS[job.solver](posed, meter, job.options)
+            tell(job.time_limit, message=OUT_OF_TIME)
+            started = time.process_time()
             x, claimed, message = call()
-            if (seconds := time.perf_counter() - started) > _REPEAT_BELOW:
+            if (seconds := time.process_time() - started) > job.time_limit:
+                return tell(None)
+            tell(_JUDGING_LIMIT)
+            if seconds > _REPEAT_BELOW:
                 break
-        pipe.send(({}, _JUDGING_LIMIT))
-        figures = {"claimed": int(claimed), "points": meter.points, "message": str(message)[:120]}
-        figures |= {"solver_seconds": seconds - meter.seconds, "model_seconds": meter.seconds}
-        pipe.send((figures | judge.measure(model, np.asarray(x, dtype=float)), None))
+        tell(
+            None,
+            claimed=int(claimed),
+            points=meter.points,
+            message=str(message)[:120],
+            solver_seconds=seconds - meter.seconds,
+            model_seconds=meter.seconds,
+            **judge.measure(model, original(np.asarray(x, dtype=float))),
+        )
     except Exception as error:
-        pipe.send(({"message": f"raised {error!r:.120}"}, None))
+        tell(None, message=f"raised {error!r:.120}")
+
+
+def _has_news(receiver: Any, pid: int, deadline: float) -> bool:
+    """Wait for a child to send or end, unless it first passes a processor time or hangs."""
+    used = 0.0
+    last_busy = time.monotonic()
+    while not receiver.poll(_LOOK_EVERY):
+        try:
+            now = sum(psutil.Process(pid).cpu_times()[:2])
+        except psutil.NoSuchProcess:
+            return True
+        if now > used:
+            used = now
+            last_busy = time.monotonic()
+        if used > deadline or time.monotonic() - last_busy > _IDLE_LIMIT:
+            return False
+    return True
 
 
 def run_job(job: Job) -> dict[str, Any]:
     if multiprocessing.current_process().daemon:  # a Dask worker, which could otherwise have no children
         multiprocessing.current_process().daemon = False
     context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
-    context.set_forkserver_preload(["__main__", "scipy_snopt", "casadi", "cyipopt"])
+    context.set_forkserver_preload(["__main__", "scipy_snopt", "casadi", "psutil"])
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_attempt, args=(job, sender), daemon=True)
     child.start()
     sender.close()
-    row: dict[str, Any] = {"problem": job.problem, "solver": job.solver, "message": NOT_LOADED} | _NO_RESULT
-    allowed = job.load_limit
+    row: dict[str, Any] = {key: getattr(job, key) for key in ("problem", "solver", "units", "offsets")}
+    row |= {"message": NOT_LOADED} | _NO_RESULT
+    deadline = job.load_limit
     try:
-        while allowed and receiver.poll(allowed):
-            figures, allowed = receiver.recv()
+        while deadline and _has_news(receiver, child.pid, deadline):
+            figures, deadline = receiver.recv()
             row |= figures
     except EOFError:
         row["message"] = "crashed"

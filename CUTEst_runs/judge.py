@@ -49,7 +49,7 @@ def _least_error(gradient: Any, normals: Any, gaps: Any) -> float:
 
 def add_verdicts(rows: list[dict[str, Any]]) -> None:
     """Solved is feasible, and either stationary or as low as any stationary point that a solver found."""
-    best: dict[str, float] = {}
+    best: dict[str, float] = {}  # rows in other units are judged in the stored ones, so they share it
     for row in rows:
         if row["violation"] <= VIOLATION and row["stationarity"] <= STATIONARITY:
             best[row["problem"]] = min(row["objective"], best.get(row["problem"], math.inf))

@@ -92,18 +92,21 @@ def trace(problem: Any, source: str) -> Any:
     return casadi.Function("problem", [x], [casadi.densify(objective), casadi.densify(rows)])
 
 
-def compiled(x: Any, expression: Any, is_sparse: bool = False) -> Callable[[Any], Any]:
-    """A fast function of x that gives a vector, or a CSR matrix with a fixed pattern."""
+def compiled(symbols: list[Any], expression: Any, is_sparse: bool = False) -> Callable[..., Any]:
+    """A fast function of the symbols that gives a vector, or a CSR matrix with a fixed pattern."""
     by_rows = expression.T if is_sparse else casadi.densify(expression)
-    function: Any = casadi.Function("callback", [x], [by_rows])
+    function: Any = casadi.Function("callback", symbols, [by_rows])
     buffer, run = function.buffer()
-    point, values = np.zeros(x.numel()), np.zeros(by_rows.nnz())
-    buffer.set_arg(0, point.data)
+    inputs = [np.zeros(symbol.numel()) for symbol in symbols]
+    values = np.zeros(by_rows.nnz())
+    for index, array in enumerate(inputs):
+        buffer.set_arg(index, array.data)
     buffer.set_res(0, values.data)
     pattern = np.array(by_rows.sparsity().row(), np.intc), np.array(by_rows.sparsity().colind(), np.intc)
 
-    def evaluate(at: Any, _alive: Any = (function, buffer)) -> Any:
-        point[:] = at
+    def evaluate(*arguments: Any, _alive: Any = (function, buffer)) -> Any:
+        for array, argument in zip(inputs, arguments, strict=True):
+            array[:] = argument
         run()
         return (
             sparse.csr_array((values, *pattern), expression.shape, copy=True) if is_sparse else values.copy()
