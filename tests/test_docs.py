@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 import scipy_snopt
+from scipy_snopt._model.events import Event, Mark
+from scipy_snopt._report.events import event_line, is_notice
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,9 +30,45 @@ def assert_examples_hold(text, name):
 def test_a_pages_examples_hold_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
-    assert_examples_hold(text.replace("```", "\n"), page.name)
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    for extra in re.findall(r"^>>> import (casadi|jax)", text, re.M):
+        pytest.importorskip(extra)
+    assert_examples_hold(text.replace("```", "\n"), page.name)
+
+
+def read(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def test_the_readmes_first_example_prints_what_it_shows(capsys):
+    program, output = re.findall(r"```\w+\n(.*?)```", read("README.md"), re.S)[:2]
+    exec(program, {})
+    assert capsys.readouterr().out == output
+
+
+def test_the_readme_names_files_that_exist_and_has_no_link_that_pypi_would_break():
+    text = read("README.md")
+    assert re.findall(r"\]\((?!https://)[^)]*", text) == []
+    paths = re.findall(r"`([\w/-]+\.md)`", text)
+    assert "docs/tutorial.md" in paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^\.\. auto\w+:: scipy_snopt\.([\w.]+)", read("docs/api.md"), re.M)
+    assert sorted(listed) == sorted([*scipy_snopt.__all__, "openmdao.SnoptDriver"])
+
+
+def test_the_log_page_explains_every_letter_notice_and_key():
+    page = read("docs/log.md")
+    first_cells = re.findall(r"^\| (.+?) \|", page, re.M)
+    assert set(Mark) <= {word for cell in first_cells for word in cell.split(", ")}
+    for event in filter(is_notice, Event):
+        assert event_line(event, 1.0).replace("1.0E+00", "…") in first_cells
+    result = runpy.run_path(str(ROOT / "examples" / "first_solve.py"))["result"]
+    assert [key for key in result.history[0] if f"`{key}`" not in page] == []
+    assert re.search("^Major .*", result.log, re.M)[0] in page, "run docs/log_figures.py"
 
 
 @pytest.mark.parametrize("name", scipy_snopt.__all__)

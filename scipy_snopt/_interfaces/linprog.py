@@ -40,14 +40,29 @@ def linprog(
 
     Parameters
     ----------
-    c, A_ub, b_ub, A_eq, b_eq, bounds
-        As for `scipy.optimize.linprog`. Without `bounds`, or with None, x is nonnegative.
+    c : array_like, shape (n,)
+        The cost of each variable.
+    A_ub : array_like or sparse matrix, optional
+        The coefficients of the inequalities, a row for each.
+    b_ub : array_like, optional
+        Their upper limits.
+    A_eq : array_like or sparse matrix, optional
+        The coefficients of the equations, a row for each.
+    b_eq : array_like, optional
+        Their right-hand sides.
+    bounds : (min, max), a sequence of them, or Bounds, optional
+        One pair for all variables or one for each, with None for no limit. Without `bounds`, or with None,
+        x is nonnegative.
     method : str, optional
         Any of SciPy's names is accepted and changes nothing. The option ``lp_method`` chooses.
+    callback : None
+        As with SciPy's HiGHS, a callback is an error. The option ``disp`` shows the progress.
     options : mapping, optional
         See `Options`. Here ``maxiter`` limits the simplex iterations.
-    callback, x0, integrality
-        As with HiGHS, a callback is an error and `x0` is unused. So is a nonzero `integrality` an error.
+    x0 : array_like, optional
+        Unused, with a warning. The option ``warm_start`` takes an earlier result.
+    integrality : array_like, optional
+        A nonzero entry is an error, since there are no integer variables.
 
     Returns
     -------

@@ -40,11 +40,24 @@ def snopt(
 
     Parameters
     ----------
-    fun, x0, args, jac, bounds, constraints
-        As for SLSQP or trust-constr. Missing derivatives are estimated. No function is evaluated outside
-        the bounds, and a `LinearConstraint` holds at every iterate.
-    hess, hessp : callable, optional
-        Used if each `NonlinearConstraint` has a callable ``hess`` too, and there is no dict constraint.
+    fun : callable
+        The objective, ``fun(x, *args) -> float``.
+    x0 : array_like, shape (n,)
+        The start. It need not meet the bounds or the constraints.
+    args : tuple, optional
+        Further arguments of `fun`, `jac`, `hess` and `hessp`.
+    jac : callable, optional
+        The objective's gradient, ``jac(x, *args) -> array``. Without it, finite differences are used.
+    hess : callable, optional
+        The objective's Hessian, ``hess(x, *args)``: dense, sparse or a `LinearOperator`. It is used if each
+        `NonlinearConstraint` has a callable ``hess`` too, and there is no dict constraint.
+    hessp : callable, optional
+        In place of `hess`, its product with a vector: ``hessp(x, p, *args) -> array``.
+    bounds : Bounds or sequence of (min, max), optional
+        Limits on the variables, with None or inf for no limit. No function is evaluated outside them.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them, optional
+        As for SLSQP or trust-constr. A `LinearConstraint` holds at every iterate. A Jacobian may be sparse,
+        and a missing one is estimated.
     callback : callable, optional
         ``callback(intermediate_result)``, ``callback(xk, state)`` or ``callback(xk)``, called after each
         major iteration. It stops the solve by raising `StopIteration`; the first two also by returning true.
@@ -128,7 +141,30 @@ def minimize(
 
     Parameters
     ----------
-    method : None, "snopt" or `snopt`
+    fun : callable
+        The objective, ``fun(x, *args) -> float``.
+    x0 : array_like, shape (n,)
+        The start. It need not meet the bounds or the constraints.
+    args : tuple, optional
+        Further arguments of `fun`, `jac`, `hess` and `hessp`.
+    method : None, "snopt" or `snopt`, optional
+        All three mean the same.
+    jac : callable, bool, "2-point", "3-point" or "cs", optional
+        The objective's gradient, or True if `fun` returns it after its value. A string chooses how it is
+        estimated: by forward differences, central differences or complex steps.
+    hess, hessp : callable, optional
+        The objective's Hessian, or its product with a vector, as for `snopt`.
+    bounds : Bounds or sequence of (min, max), optional
+        Limits on the variables, as for `snopt`.
+    constraints : LinearConstraint, NonlinearConstraint, dict, or a sequence of them, optional
+        The other constraints, as for `snopt`.
+    tol : float, optional
+        The accuracy wanted. A loose one loosens the tolerances. A tight one is aimed at, but does not turn a
+        solved problem into a failure.
+    callback : callable, optional
+        Called after each major iteration, as for `snopt`.
+    options : mapping, optional
+        See `Options`.
 
     Returns
     -------

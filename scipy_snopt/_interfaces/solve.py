@@ -34,6 +34,7 @@ def solve(
     Parameters
     ----------
     problem : SparseNP
+        The problem, as you built it or as `read_mps`, `read_nl` or `from_casadi` returned it.
     x0 : array_like, optional
         The start; by default the problem's own, or zero. It need not be feasible.
     options : mapping, optional

@@ -24,7 +24,7 @@ class Options(OptionTable, Mapping[str, Any]):
     Parameters
     ----------
     mapping : mapping, optional
-        A key is the manual's phrase (``"Major iterations limit"``), its snake_case form, an unambiguous
+        A key is SNOPT's phrase (``"Major iterations limit"``), its snake_case form, an unambiguous
         abbreviation of either, or SciPy's name (``"maxiter"``). A keyword that takes no value, such as
         ``"Maximize"``, is given None or True. For any other key, None means the default.
     **keywords

@@ -45,34 +45,47 @@ class SparseNP:
     ----------
     n : int, optional
         The number of variables, if no other argument shows it.
-    objective, gradient, hessian : callable, optional
-        Functions of x. A missing gradient is estimated. A Hessian is dense, sparse or a `LinearOperator`.
-    cost : array_like, optional
-    quadratic : array_like or sparse matrix, optional
-        Only its symmetric part matters, and is kept.
+    objective : callable, optional
+        The nonlinear part of the objective, ``objective(x) -> float``.
+    gradient : callable, optional
+        Its gradient, ``gradient(x) -> array``. A missing one is estimated.
+    hessian : callable, optional
+        Its Hessian, ``hessian(x)``: dense, sparse or a `LinearOperator`.
+    cost : array_like, shape (n,), optional
+        The coefficients of the objective's linear part.
+    quadratic : array_like or sparse matrix, shape (n, n), optional
+        The Hessian of its quadratic part. Only the symmetric part matters, and is kept.
     constant : float, optional
+        A number added to the objective.
     lower, upper : array_like, optional
         Bounds on the variables. No function is evaluated outside them.
     matrix : array_like or sparse matrix, optional
+        The coefficients of the linear constraints, a row for each.
     linear_lower, linear_upper : array_like, optional
-    keep_feasible : bool or array_like of bool, optional
-        The linear inequalities that must hold at difference points too, and not only at iterates.
-    constraints, jacobian : callable, optional
-        Functions of x. A Jacobian is dense or sparse, and a missing one is estimated.
+        The limits on ``matrix @ x``. Equal limits make an equation.
+    constraints : callable, optional
+        The values of the nonlinear constraints, ``constraints(x) -> array``.
+    jacobian : callable, optional
+        Their derivatives, ``jacobian(x)``: dense or sparse, with a row for each. A missing one is estimated.
     constraint_hessian : callable, optional
         ``constraint_hessian(x, v)`` is the Hessian of ``v @ constraints(x)``.
     constraint_lower, constraint_upper : array_like, optional
+        The limits on ``constraints(x)``. Equal limits make an equation.
     jacobian_sparsity : array_like or sparse matrix, optional
-        The pattern of a Jacobian that is to be estimated.
+        Where a Jacobian that is to be estimated can be nonzero. That saves calls of `constraints`.
     nonlinear_variables : array_like of int or bool, optional
         The variables on which the callables depend nonlinearly; by default all. The others may still
         appear in them with constant coefficients.
     x0 : array_like, optional
         The start, where `solve` is given none.
     maximize : bool, optional
+        Seek the largest objective instead of the least.
     name : str, optional
+        The problem's name in the log.
     row_names, column_names : sequence of str, optional
-        For the reports and messages.
+        The names of the constraints and of the variables, for the reports and messages.
+    keep_feasible : bool or array_like of bool, optional
+        The linear inequalities that must hold at difference points too, and not only at iterates.
     row_order : array_like of int, optional
         The order in which results list the rows: ``result.constraint_values[k]`` is the value of row
         ``row_order[k]``. It lets a model keep its own order where linear and nonlinear rows are mixed.
