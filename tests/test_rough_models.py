@@ -194,3 +194,23 @@ def test_a_start_that_is_moved_onto_a_row_where_log_is_undefined():
         {"fun": lambda x: x[0] - np.log(max(x[0] - x[1], 0.0)), "x0": [0.0, 5.0], "constraints": rows}
     )
     assert_allclose(result.x, [2, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("side", [0.006, 0.0125, 1.0, 400.0])
+def test_an_escape_that_steps_back_up_to_a_saddle_is_retraced(side):
+    area = {"type": "ineq", "fun": lambda x: 12 * side**2 - x @ np.roll(x, 1)}
+    result = run(
+        {"fun": lambda x: -x.prod(), "x0": np.zeros(3), "bounds": [(0, 10 * side)], "constraints": area}
+    )
+    assert result.success
+    assert_allclose(result.x, 2 * side, rtol=2e-2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_narrow_smooth_valley_is_not_claimed_as_a_kink(seed):
+    random = np.random.default_rng(seed)
+    powers = np.vander(np.linspace(0, 10 ** random.uniform(2, 3.5), 15), 3)
+    exact = 0.02 * random.uniform(1, 3, 3) / powers[-1]
+    result = run({"fun": lambda p: np.sum((powers @ (p - exact)) ** 2), "x0": np.zeros(3)})
+    assert result.success
+    assert_allclose(result.x, exact, rtol=1e-2)

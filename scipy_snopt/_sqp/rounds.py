@@ -32,6 +32,8 @@ _ESCAPES = cython.declare(cython.int, 8)
 # Variables move in proportion, or not at all, to within the error of their derivatives.
 _GIVEN_PRECISION = cython.declare(cython.double, 1e-7)
 _ESTIMATED_PRECISION = cython.declare(cython.double, 1e-4)
+_WELL_BELOW = cython.declare(cython.double, 100.0)  # tolerances: more than a tolerated violation gains
+_SHORT_REACH = cython.declare(cython.double, 1e-3)  # sizes
 _STUCK = (Exit.NUMERICAL, Exit.INFEASIBLE, Exit.UNDEFINED)
 
 
@@ -48,6 +50,7 @@ class Rounds:
     _stretches_left: cython.int
     _revisions_left: cython.int
     _escapes_left: cython.int
+    _has_retraced: cython.bint
     _saddle: Vector | None
     _saddle_objective: cython.double
 
@@ -129,12 +132,14 @@ class Rounds:
 
     @cython.cfunc
     def _leave_saddle(self) -> cython.bint:
-        """An escape that gained nothing is the last."""
+        """An escape that gained nothing, even with short steps, is the last."""
         work = self.work
         if self._saddle is not None:
             scale = max(work.convergence.value_scale * work.qp.sizes.objective_unit, abs(self._objective()))
             margin = work.settings.major_optimality_tolerance * scale
             if self._objective() >= self._saddle_objective - margin:
+                if self._retrace_escape(self._saddle_objective - _WELL_BELOW * margin):
+                    return True
                 return self._objective() > self._saddle_objective + margin and self._return_to_saddle()
         if not self._escapes_left:
             return False
@@ -147,6 +152,19 @@ class Rounds:
         self._saddle_objective = self._objective()
         work.monitor.observer.event(Event.SADDLE_LEFT)
         work.start_afresh(lower)
+        return True
+
+    @cython.cfunc
+    def _retrace_escape(self, level: cython.double) -> cython.bint:
+        """Go back, once, to a feasible point below this level, from which a long step has led up again."""
+        work = self.work
+        best = work.incumbent
+        is_lower = best.violation == 0.0 and best.point.objective * work.qp.sizes.objective_unit < level
+        if self._has_retraced or not is_lower:
+            return False
+        self._has_retraced = True
+        work.start_afresh(best.point)
+        work.search.reach = _SHORT_REACH
         return True
 
     @cython.cfunc

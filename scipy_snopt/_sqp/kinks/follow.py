@@ -63,9 +63,9 @@ class _Follower:
         self._penalties = np.zeros(work.qp.n_nonlinear_rows)
         self._tolerance = work.settings.major_optimality_tolerance
         # The combined gradient vanishes, and so says nothing of the objective's scale.
-        self._value_scale = max(
-            np.abs(sample.jacobian[0] * self._bundle.sizes).max(), work.convergence.value_scale
-        )
+        slope = max(np.abs(sample.jacobian[0] * self._bundle.sizes).max(), work.convergence.value_scale)
+        # A narrow smooth valley looks like a kink, and its steep sides must not excuse its sloping floor.
+        self._value_scale = min(slope, max(abs(work.point.objective), 1.0))
         self._units = np.append(self._value_scale, work.convergence.row_sizes)
         self._failures = 0
 
