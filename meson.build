@@ -1,7 +1,7 @@
 project('scipy_snopt', 'c', 'cython', meson_version: '>=1.4', default_options: ['optimization=3'])
 
 py = import('python').find_installation(pure: false)
-cython = find_program('cython')
+cython = [py, files('translate.py')]
 compiler = meson.get_compiler('c')
 
 # No fused multiply-add, so that an iteration path does not depend on the compiler.

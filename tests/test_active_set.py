@@ -116,7 +116,8 @@ def test_the_periodic_check_notices_rows_that_have_drifted(check_frequency, noti
     program, solution, demands = random_case(0, 40, 30, 0).program(), Solution(40, 30), []
 
     class Spoiler(Observer):
-        wants_minors = wants_factorizations = True
+        minor_period = 1
+        wants_factorizations = True
 
         def minor_is_due(self, iteration):
             solution.x[40] += 1e-3 * (iteration == 4)

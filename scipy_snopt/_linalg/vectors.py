@@ -5,9 +5,16 @@ Allocation needs the GIL, and the operations do not.
 
 import cython
 import numpy as np
-from cython.cimports.cpython.buffer import Py_buffer, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cython.cimports.cpython.buffer import (
+    Py_buffer,
+    PyBUF_STRIDES,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
 from cython.cimports.cpython.pystate import PyThreadState_GetDict
 from cython.cimports.libc.math import fabs
+from cython.cimports.libc.string import memcpy
 
 from scipy_snopt._model.records import Vector
 
@@ -90,6 +97,20 @@ def to_numpy(x: cython.double[::1]) -> Vector:
         cython.cast(cython.p_double, view.buf)[i] = x[i]
     PyBuffer_Release(cython.address(view))
     return copy
+
+
+@cython.cfunc
+def from_numpy(source: Vector, target: cython.double[::1]) -> cython.void:
+    """Copy a vector of floats. That is quicker than making a memoryview of it, and suits any strides."""
+    view = cython.declare(Py_buffer)
+    PyObject_GetBuffer(source, cython.address(view), PyBUF_STRIDES)
+    width = cython.sizeof(cython.double)
+    fits: cython.bint = view.ndim == 1 and view.shape[0] == target.shape[0] and view.itemsize == width
+    for i in range(target.shape[0] if fits else 0):
+        memcpy(cython.address(target[i]), cython.cast(cython.p_char, view.buf) + i * view.strides[0], width)
+    PyBuffer_Release(cython.address(view))
+    if not fits:
+        raise ValueError(f"expected a vector of {target.shape[0]} floats")
 
 
 @cython.cfunc

@@ -233,7 +233,7 @@ class Outcome:
 class Observer:
     """Receives the records of a solve. This one wants nothing, and the engine makes only what is wanted."""
 
-    wants_minors = False
+    minor_period = 0  # only its multiples can be due among the minor iterations, and none if it is 0
     wants_factorizations = False  # and crashes
     wants_snapshots = False
     wants_details = False  # the scales, and derivative checks that pass

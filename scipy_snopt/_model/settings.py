@@ -15,7 +15,7 @@ _LINEAR_DEFAULTS = {
     "factorization_frequency": 100,
     "lu_factor_tolerance": 10.0,
 }
-_NONLINEAR_DEFAULTS = {name: getattr(OptionTable, name) for name in _LINEAR_DEFAULTS}
+_ITERATIONS_A_COLUMN = 20  # for each variable and slack
 _STANDARD_OUTPUT = 6  # Fortran's unit
 
 # SciPy's users write tol=0 or ftol=1e-20 for "as well as you can". Below these, iterations only chase noise.
@@ -94,16 +94,23 @@ class Settings(OptionTable):
         """Resolve the defaults that depend on the problem, which may be an LP, or else a convex QP."""
         superbasics_limit = self._given.get("superbasics_limit", n_nonlinear + 1)
         self._default(
-            major_iterations_limit=max(OptionTable.major_iterations_limit, m),
-            iterations_limit=min(max(OptionTable.iterations_limit, 20 * (m + n)), UNLIMITED),
             superbasics_limit=n_nonlinear + 1,
             hessian_dimension=min(OptionTable.hessian_dimension, superbasics_limit),
             stop_objective_check_at_column=n,
             stop_constraint_check_at_column=n,
-            **(_LINEAR_DEFAULTS if is_linear else _NONLINEAR_DEFAULTS),
         )
+        self.fit_limits(n, m)
+        if is_linear:
+            self._default(**_LINEAR_DEFAULTS)
         if is_direct and self.departs("major_iterations_limit") and not self.departs("iterations_limit"):
             self.iterations_limit = self.major_iterations_limit
+
+    def fit_limits(self, n: int, m: int) -> None:
+        """The limits on iterations grow with a large problem, whose rows may be counted late."""
+        if m > OptionTable.major_iterations_limit:
+            self._default(major_iterations_limit=m)
+        if (iterations := _ITERATIONS_A_COLUMN * (m + n)) > OptionTable.iterations_limit:
+            self._default(iterations_limit=min(iterations, UNLIMITED))
 
     def _default(self, **defaults: Any) -> None:
         self._fitted_defaults.update(defaults)

@@ -7,7 +7,8 @@ cdef class Monitor(Clock):
     cdef readonly object observer
     cdef public object save
     cdef public long long iterations, iterations_limit, degenerate_steps, factorizations
-    cdef readonly bint wants_minors, wants_scales, wants_factorizations
+    cdef readonly long long minor_period
+    cdef readonly bint wants_scales, wants_factorizations
 
     cdef Status count_iteration(self, double work) except Status.RAISED nogil
     cdef Status poll(self, double work) except Status.RAISED nogil

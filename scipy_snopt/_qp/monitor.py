@@ -23,7 +23,7 @@ class Monitor(Clock):
     ) -> None:
         Clock.__init__(self, time_limit)
         self.observer = observer = observer or Observer()
-        self.wants_minors = observer.wants_minors
+        self.minor_period = observer.minor_period
         self.wants_factorizations = observer.wants_factorizations
         self.wants_scales = observer.wants_details
         self.save: Callable[[], None] | None = None
@@ -55,7 +55,7 @@ class Monitor(Clock):
     @cython.exceptval(-1, check=False)
     def minor_is_due(self) -> cython.bint:
         """Whether the observer wants a record of the current minor iteration."""
-        if not self.wants_minors:
+        if not self.minor_period or self.iterations % self.minor_period:
             return False
         with cython.gil:
             return self.observer.minor_is_due(self.iterations)

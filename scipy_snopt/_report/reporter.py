@@ -1,5 +1,6 @@
 """The observer that hands a solve's records to the reports that were asked for."""
 
+import math
 import sys
 from contextlib import ExitStack
 from typing import Any, Self
@@ -48,7 +49,7 @@ class Reporter(Observer):
         self.settings = settings
         self.transcript = Transcript(problem, settings)
         self._summary_frequency = settings.summary_frequency if settings.minor_print_level else 0
-        self.wants_minors = self._summary_frequency > 0
+        self.minor_period = self._summary_frequency
 
     def __enter__(self) -> Self:
         settings = self.settings
@@ -86,7 +87,7 @@ class Reporter(Observer):
             self._print = PrintFile(output, self.problem, settings)
             self._print_frequency = settings.print_frequency if settings.minor_print_level else 0
             self.wants_details = True
-            self.wants_minors |= self._print_frequency > 0
+            self.minor_period = math.gcd(self._summary_frequency, self._print_frequency)
             self.wants_factorizations = (
                 max(settings.major_print_level, settings.minor_print_level) >= _BASIS_LEVEL
             )

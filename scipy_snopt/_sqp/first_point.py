@@ -67,7 +67,7 @@ class FirstPoint:
         if restart is not None and restart.n_nonlinear_rows:  # one that ended before any call knows none
             restart.check_size("nonlinear rows", restart.n_nonlinear_rows, n_rows)
         if n_rows:
-            frame.settings.fit(given.n, len(given.nonlinear), n_rows + given.n_linear_rows, False)
+            frame.settings.fit_limits(given.n, n_rows + given.n_linear_rows)
             frame.monitor.iterations_limit = frame.settings.iterations_limit
 
     def _move_to(self, units: Units) -> None:

@@ -187,13 +187,18 @@ class Subproblem:
                     matrix.value[place] * scales[j] / scales[n + matrix.index[place]]
                 )
         for j in range(n + self.m):
-            lower, upper = self.lower[j] - self.value[j], self.upper[j] - self.value[j]
+            lower = self.lower[j] - self.value[j]
+            upper = self.upper[j] - self.value[j]
             if j >= n + self.n_nonlinear_rows:
                 # Rounding error in a linear row is left alone: dependent rows would disagree about it.
                 drift = self._drift * self.row_floor[j - n] + solve_rounding(self.row_terms[j - n])
                 if 0.0 < max(lower, -upper) <= drift:
-                    lower, upper = (0.0, 0.0) if lower == upper else (min(lower, 0.0), max(upper, 0.0))
-            program.lower[j], program.upper[j] = lower / scales[j], upper / scales[j]
+                    if lower == upper:
+                        lower = upper = 0.0
+                    lower = min(lower, 0.0)
+                    upper = max(upper, 0.0)
+            program.lower[j] = lower / scales[j]
+            program.upper[j] = upper / scales[j]
 
     @cython.cfunc
     def set_tolerances(self, feasibility: cython.double, optimality: cython.double) -> cython.void:

@@ -1,11 +1,11 @@
 """Every call of a user's function: it is counted, timed and checked, and its units are converted."""
 
 from collections.abc import Callable, Sequence
-from time import perf_counter
 from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.time import perf_counter
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from scipy.sparse.linalg import LinearOperator
 

@@ -22,7 +22,7 @@ cdef class Evaluator:
 
     cpdef Point at(self, double[::1] x)
     cpdef Point probe(self, double[::1] x)
-    cdef double[::1] _representable(self, double[::1] x)
+    cdef void _make_representable(self, double[::1] x)
     cdef Point _remembered(self, double[::1] x)
     cdef void _complete_values(self, Point point)
     cdef void _learn_rows(self)

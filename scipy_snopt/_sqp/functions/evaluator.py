@@ -12,6 +12,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import (
     copy_of,
     dot,
     fill,
+    from_numpy,
     max_norm,
     reals,
     to_numpy,
@@ -73,20 +74,23 @@ class Evaluator:
     @cython.ccall
     def at(self, x: cython.double[::1]) -> Point:
         """The values at an iterate or a trial point, which must lie within the bounds."""
-        point = self._remembered(self._representable(copy_of(x)) if self._has_origins else x)
+        if self._has_origins:
+            x = copy_of(x)
+            self._make_representable(x)
+        point = self._remembered(x)
         if point is None:
             self.evaluations += 1
             point = self.probe(x)
             kept = min(_REMEMBERED_POINTS, 1 + _REMEMBERED_ENTRIES // self.n)
-            self._recent = [point, *self._recent[:kept]]
+            del self._recent[kept:]
+            self._recent.insert(0, point)
         return point
 
     @cython.cfunc
-    def _representable(self, x: cython.double[::1]) -> cython.double[::1]:
+    def _make_representable(self, x: cython.double[::1]) -> cython.void:
         """Round x, in place, to what the user's functions will get once its origin has been added."""
         if self._has_origins:
             np.asarray(x)[:] = self.sampler.region.representable(np.asarray(x))
-        return x
 
     @cython.cfunc
     def _remembered(self, x: cython.double[::1]) -> Point:
@@ -101,11 +105,16 @@ class Evaluator:
         """The values at a point that only serves a check, and which the log does not count."""
         point = Point(x)
         calls = self.calls
-        x = self._representable(point.x)
-        point.called = 0.0 if calls.objective is None else calls.objective.value(to_numpy(x))
-        blocks = [caller.value(to_numpy(x)).copy() for caller in calls.blocks]
-        if blocks:
-            point.rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        self._make_representable(point.x)
+        point.called = 0.0 if calls.objective is None else calls.objective.value(to_numpy(point.x))
+        caller: Caller
+        if calls.has_sizes:
+            point.rows = reals(calls.n_rows)
+            for caller in calls.blocks:
+                first: cython.int = caller.first_row
+                from_numpy(caller.value(to_numpy(point.x)), point.rows[first : first + caller.size])
+        elif calls.blocks:
+            point.rows = np.concatenate([caller.value(to_numpy(point.x)).copy() for caller in calls.blocks])
         self._complete_values(point)
         return point
 
@@ -174,7 +183,7 @@ class Evaluator:
             if self._gradient_has_gaps if is_objective else self._jacobian_has_gaps:
                 given = _without_gaps(given, caller, gaps)
             if is_objective:
-                point.gradient = given.copy()
+                from_numpy(given, point.gradient)
                 continue
             if self.evaluations == 1 and given.size > _LARGE_JACOBIAN:
                 entries = np.count_nonzero(given) if isinstance(given, np.ndarray) else given.nnz
