@@ -13,6 +13,7 @@ cdef class Assembly:
     cpdef add(self, object piece, int first_column, double factor)
     cdef void _add_dense(self, object piece, int first_column, double factor)
     cdef void _add_compressed(self, object piece, int first_column, double factor)
+    cpdef add_entries(self, int[::1] rows, int[::1] columns, double[::1] values)
     cpdef symmetrize(self)
     cpdef discard(self)
     cpdef SparseMatrix finish(self)

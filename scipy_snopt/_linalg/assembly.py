@@ -59,6 +59,7 @@ class Assembly:
                     raise ValueError(f"A sparse matrix is corrupt: its row {i} has column index {index[k]}.")
                 self.entries.add(index[k], first_column + i, factor * value[k])
 
+    @cython.ccall
     def add_entries(
         self, rows: cython.int[::1], columns: cython.int[::1], values: cython.double[::1]
     ) -> None:

@@ -116,10 +116,12 @@ class Caller:
         raise NotImplementedError
 
     def _given_hessian(self, args: tuple[Any, ...]) -> Any:
-        name = f"The Hessian of {self.function.name}"
         shape = (self.n, self.n)
         self.n_hessians += 1
         value = self.timed(self.function.hessian, args)
+        if _is_array(value, shape):
+            return value
+        name = f"The Hessian of {self.function.name}"
         if not isinstance(value, LinearOperator):
             return as_matrix(value, name, shape)
         if value.shape != shape:

@@ -1,1 +1,1 @@
-compiled = ['bfgs', 'elements', 'memories', 'model']
+compiled = ['bfgs', 'damped', 'elements', 'exact', 'memories', 'model']

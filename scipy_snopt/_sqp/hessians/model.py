@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import cython
-from cython.cimports.scipy_snopt._linalg.vectors import reals, to_numpy
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
 from cython.cimports.scipy_snopt._sqp.functions.point import Point
 
@@ -72,11 +71,3 @@ def gradient_change(
         if multipliers[i] != 0.0:
             for k in range(after.start[i], after.start[i + 1]):
                 change[after.index[k]] -= multipliers[i] * (after.value[k] - before.value[k])
-
-
-def rows_change(old: Point, new: Point, weights: cython.double[::1]) -> Vector:
-    """The change in Σ weights_i ∇c_i."""
-    change = reals(old.x.shape[0])
-    new.row_gradients.add_product(1.0, weights, change)
-    old.row_gradients.add_product(-1.0, weights, change)
-    return to_numpy(change)

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._sqp.functions.evaluator import Evaluator
 from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.functions.region import irregular_weights
@@ -21,6 +22,7 @@ from scipy_snopt._sqp.hessians.damped import Damped
 from scipy_snopt._sqp.hessians.elements import Elements
 from scipy_snopt._sqp.hessians.probing import recover
 
+_FIRST_DAMPING = 1.0  # the model begins with nothing of its own
 _PAIRS = 6
 _DETECTION_BUDGET = 120  # gradients
 _MOST_COLOURS = 30
@@ -34,8 +36,11 @@ _ESTIMATED_PRECISION = 1e-7
 class Structured(Damped):
     """`_probed` is the Hessian of the objective, and of the long rows too while `_probes_rows`."""
 
+    hessian: SparseHessian
+
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
-        super().__init__(evaluator, settings)
+        super().__init__(evaluator, settings, _FIRST_DAMPING)
+        self._nonlinear = evaluator.problem.nonlinear
         self._interval = settings.difference_interval
         self._pattern: Pattern | None = None
         self._probed: Any = None
@@ -50,7 +55,7 @@ class Structured(Damped):
         self._elements = Elements(point.row_gradients, self._memory_limit)
         self._pairs: list[tuple[Vector, Vector]] = []
 
-    def _add_model(self, point: Point, multipliers: Vector) -> None:
+    def _add_model(self, point: Point, multipliers: Any) -> None:
         self._elements.add_to(self._assembly, multipliers)
         if self._probed is not None:
             self._assembly.add(self._probed, 0, 1.0)
