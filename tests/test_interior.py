@@ -69,3 +69,31 @@ def test_it_can_be_chosen_for_a_small_problem():
     result = run(hs71(), hessian="structured", interior_start="yes")
     assert "Plan: interior method" in result.log
     assert_allclose(result.x, HS71_X, atol=1e-5)
+
+
+def jamming_example(start):
+    """Of Wächter and Biegler (2000): from x₀ < 0, no step that satisfies the linearized rows converges."""
+    rows = NonlinearConstraint(
+        lambda x: [x[0] ** 2 - x[1], x[0] - x[2]],
+        [1, 0.5],
+        [1, 0.5],
+        lambda x: sparse.csr_array([[2 * x[0], -1, 0], [1, 0, -1]]),
+        lambda x, v: sparse.diags_array([2 * v[0], 0, 0]),
+    )
+    return {
+        "fun": lambda x: x[0],
+        "x0": [start, 1.0, 1.0],
+        "jac": lambda x: np.array([1.0, 0, 0]),
+        "hess": lambda x: sparse.csr_array((3, 3)),
+        "bounds": Bounds([-np.inf, 0, 0], np.inf),
+        "constraints": rows,
+    }
+
+
+@pytest.mark.parametrize("start", [-2.0, -4.0, -10.0])
+def test_relaxing_the_rows_ends_a_jam(start):
+    result = run(jamming_example(start), interior_start="yes")
+    assert result.success
+    assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
+    assert "relaxes the rows" in result.log
+    assert "gives way to SQP" not in result.log

@@ -19,7 +19,7 @@ from scipy_snopt._model.plan import Scaling
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.units import Units
 from scipy_snopt._sqp.course import Next, Verdict
-from scipy_snopt._sqp.interior.barrier import start_inside
+from scipy_snopt._sqp.interior.phases import start_inside
 from scipy_snopt._sqp.kinks.follow import follow_kink
 from scipy_snopt._sqp.probes.far_look import longer_units
 from scipy_snopt._sqp.probes.saddles import lower_point

@@ -16,7 +16,7 @@ from scipy_snopt._sqp.trail cimport Trail
 
 @cython.final
 cdef class Workspace:
-    cdef public Point point
+    cdef public Point point, convex_at
     cdef public bint has_ray
     cdef readonly object plan, settings
     cdef readonly Evaluator evaluator

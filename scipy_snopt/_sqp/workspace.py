@@ -30,7 +30,8 @@ _FAR_FROM_OVERFLOW = cython.declare(cython.double, 1e100)
 class Workspace:
     """`point` has its derivatives. There is no `model` of the Hessian until one is adopted.
 
-    `has_ray` says that the last QP's ray is one of the problem itself.
+    `has_ray` says that the last QP's ray is one of the problem itself. At the point `convex_at`, the
+    inertia of the interior method's factors has shown the model to bend down along no move that is allowed.
     """
 
     def __init__(self, frame: Frame, point: Point, journal: Journal) -> None:
@@ -41,6 +42,7 @@ class Workspace:
         self.monitor = monitor = frame.monitor
         self.point = point
         self.has_ray = False
+        self.convex_at: Point | None = None
         self.journal = journal
         journal.change = frame.change
         if frame.change is not None:

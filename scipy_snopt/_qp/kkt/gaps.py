@@ -16,6 +16,7 @@ class Gaps:
     """Bound k belongs to `owner[k]`, among the n variables and then the slacks. Equal limits make none.
 
     `find_step` sets `step` for those, `multiplier_step` for the rows, `gap_step` and `dual_step`.
+    A row with a `softness` δ yields to its multiplier: its step satisfies A Δx − Δs + δ Δπ = −residual.
     """
 
     def __init__(self, lower: cython.double[::1], upper: cython.double[::1], n: cython.int) -> None:
@@ -47,6 +48,7 @@ class Gaps:
         self.weights = reals(size)
         self.step = reals(size)
         self.multiplier_step = reals(size - n)
+        self.softness = reals(size - n)
         self._centring = reals(count)
         self._pull = reals(size)
 
@@ -95,7 +97,8 @@ class Gaps:
             self.multiplier_step[j - n] = -self.step[j]
         system.set_slack_steps(self.step, row_residual)
         for j in range(n, self._size):
-            if system.is_stiff(j):  # the other equation for this slack loses fewer digits
+            self.step[j] += self.softness[j - n] * self.multiplier_step[j - n]
+            if system.is_stiff(j) or self.weights[j] == INFINITY:  # the other equation loses fewer digits
                 self.step[j] = (self._pull[j] - self.multiplier_step[j - n]) / self.weights[j]
         for k in range(self.count):
             self.gap_step[k] = self.side[k] * self.step[self.owner[k]] + self.gap_residual[k]

@@ -1,20 +1,19 @@
-"""The interior method's iterations, and its hand-over to the SQP method.
+"""One phase of the interior method: Newton steps on barrier problems, and the landing on the active set."""
 
-A major iteration of SQP can cost dozens of factorizations while the active set is unknown, and one of this
-method costs one. Its iterates satisfy the bounds and linear rows. It ends on the active set that it finds.
-"""
+import math
+from enum import Enum, auto
 
 import numpy as np
 
-from scipy_snopt._model.events import Event, Mark
+from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.records import State, Vector
 from scipy_snopt._sqp.course import Next, Verdict
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.filter_search import ACCURACY, FilterSearch, Found
 from scipy_snopt._sqp.interior.iterate import Iterate
-from scipy_snopt._sqp.interior.newton import Newton
-from scipy_snopt._sqp.interior.start import first_iterate
+from scipy_snopt._sqp.interior.newton import Newton, sparse_model
+from scipy_snopt._sqp.interior.relaxation import Relaxation
 from scipy_snopt._sqp.interior.weight import Weight
 from scipy_snopt._sqp.verdict import check_limits, judge
 from scipy_snopt._sqp.workspace import Workspace
@@ -35,101 +34,143 @@ _VANISHED = 0.05  # a gap of which the last step leaves less is closed
 _MISLED = 5  # shifted steps in a row, which cast doubt on an estimated Hessian
 _CAUTION = 1e3
 _CAUTIOUS_TRIES = 2
-# The method is given up at any of these.
+_SLIGHT_DAMPING = 1e-6  # which hides no curvature that matters
 _MOST_STEPS = 300
+_MOST_RELAXED_STEPS = 200
+_TIGHTEN_EVERY = 25  # steps at the latest, since a relaxed problem is not worth solving for its own sake
+# Signs of a jam: so many short steps in a row, or such a multiplier beside the objective's scale.
 _SHORT_STEP = 1e-2
-_MOST_SHORT_STEPS = 25  # in a row
+_JAMMING_STEPS = 5
 _WILD_MULTIPLIER = 1e7
-# SQP then goes on from a point that is far along and nearly feasible; else from the best one, or the start.
-_FAR_ALONG = 30
-_NEARLY_FEASIBLE = 1e-3
+# The same where relaxing the rows can do no more.
+_HOPELESS_STEPS = 50
+_HOPELESS_MULTIPLIER = 1e9
+# With μ at its least, SQP takes over after so many steps that neither halve the error nor leave a saddle.
+_IDLE_STEPS = 5
+_STANDING_STILL = 1e-8  # of the objective
 
 
-def start_inside(work: Workspace) -> Verdict:
-    """How the solve ends, or that the SQP method must go on."""
-    first = work.point
-    is_fixed = np.equal(work.qp.lower, work.qp.upper)
-    np.asarray(work.qp.solution.state)[:] = np.where(is_fixed, State.AT_LOWER, State.SUPERBASIC)
-    standing.measure(work, np.zeros(work.qp.m))
-    if work.convergence.on_target:
-        return Next.SOLVE_QP
-    standing.record(work, 0, [])
-    if isinstance(verdict := check_limits(work), Inform):
-        return verdict
-    iterate = first_iterate(work)
-    if iterate is not None and (ending := _Barrier(work, iterate).run()) is not None:
-        return ending
-    work.monitor.observer.event(Event.INTERIOR_GIVEN_UP)
-    convergence = work.convergence
-    is_far_along = work.journal.major > _FAR_ALONG and convergence.row_error <= _NEARLY_FEASIBLE
-    if is_far_along and convergence.linear_rows_hold:
-        first = work.point
-    elif work.incumbent.violation == 0.0:
-        first = work.incumbent.point
-    np.asarray(work.qp.multipliers)[:] = 0.0
-    if first is not work.point:
-        work.start_afresh(first)
-    work.adopt_model(work.plan.hessian)
-    return Next.SOLVE_QP
+class Halt(Enum):
+    """Why a phase ends with no verdict."""
+
+    JAMMED = auto()
+    RESTORED = auto()  # the relaxed rows are nearly met
+    SPENT = auto()
 
 
-class _Barrier:
+class Barrier:
     """`_scale` and `_row_scales` bring the functions' first gradients down to `_STEEPEST`."""
 
-    def __init__(self, work: Workspace, iterate: Iterate) -> None:
+    def __init__(self, work: Workspace, iterate: Iterate, wanted_fall: float | None) -> None:
+        """With a `wanted_fall` in their residuals, the nonlinear rows are relaxed."""
         self._work = work
         self._iterate = iterate
         self._n = n = work.qp.n
+        self._k = k = work.qp.n_nonlinear_rows
         self._is_free = iterate.lower < iterate.upper
         standing.measure(work, iterate.multipliers)
         slopes = np.abs(work.point.gradient) * np.maximum(np.abs(work.point.x), 1.0)
         self._scale = max(float(slopes[self._is_free[:n]].max(initial=0.0)) / _STEEPEST, 1.0)
         self._row_scales = np.maximum(np.asarray(work.qp.row_norm) / _STEEPEST, 1.0)
         self._weight = Weight(self._scale)
-        self._landings = 0
+        self._landings = self._short_steps = self._idle_steps = 0
+        self._least_error = self._last_objective = math.inf
         usual = self._scale / np.append(np.ones(n), self._row_scales)[iterate.owner]
         iterate.dual[:] = np.minimum(usual, _LARGEST_FIRST_DUAL * self._weight.value / iterate.gap)
+        self._relaxation = Relaxation(iterate, self._row_scales[:k])
+        if wanted_fall is not None:
+            self._relaxation.begin(self._row_residuals(), self._scale, wanted_fall)
+            self._weight.is_free = False
         self._newton = Newton(work, iterate, self._scale)
-        self._search = FilterSearch(work, iterate, self._newton, self._row_scales, self._scale)
+        self._search = FilterSearch(
+            work, iterate, self._newton, self._relaxation, self._row_scales, self._scale
+        )
 
-    def run(self) -> Verdict | None:
-        """None if the method has failed. The iterate is then measured."""
+    def run(self) -> Verdict | Halt:
+        """After a halt the iterate has been measured."""
         work = self._work
-        iterate = self._iterate
-        k = work.qp.n_nonlinear_rows
-        short_steps = 0
-        for _ in range(_MOST_STEPS):
-            standing.measure(work, iterate.multipliers)
+        is_relaxed = self._relaxation.in_force
+        for count in range(1, _MOST_RELAXED_STEPS if is_relaxed else _MOST_STEPS):
+            standing.measure(work, self._iterate.multipliers)
             standing.record(work, self._newton.system.factor_size, [Mark.BARRIER])
-            multipliers = np.abs(iterate.multipliers[:k]) * self._row_scales[:k]
-            if (
-                short_steps >= _MOST_SHORT_STEPS
-                or multipliers.max(initial=0.0) > _WILD_MULTIPLIER * self._scale
-            ):
-                return None
-            reduced = np.array(work.qp.reduced)
-            residual = work.qp.value[self._n :] - iterate.values[self._n :]
-            error, dual_scale = self._error(reduced, residual)
-            floor = self._least_weight()
+            if self._is_jammed():
+                return Halt.JAMMED
             if isinstance(verdict := check_limits(work), Inform):
                 return verdict
-            if not self._newton.factorize():
-                return None
-            if iterate.mean_product() <= 2 * floor and (work.convergence.on_target or error < _EXHAUSTED):
-                self._landings += 1
-                if (verdict := self._land(reduced, residual)) is not None or self._landings == _LANDINGS:
-                    return verdict
-                floor = self._least_weight()
-            if self._weight.review(iterate, error, dual_scale, floor, self._newton.shift > 0):
-                self._search.forget()
+            reduced = np.array(work.qp.reduced)
+            ending = self._prepare_relaxed(reduced, count) if is_relaxed else self._prepare(reduced)
+            if ending is not None:
+                return ending
+            residual = self._residual()
+            floor = self._least_weight()
             found = self._step(reduced, residual, floor) or self._cautious_step(reduced, residual, floor)
             if found is None:
-                return None
+                return Halt.JAMMED
             if work.search.was_endless or work.search.is_past_lowest(work.point):
                 return Next.SOLVE_QP  # which gives the verdict
-            short_steps = short_steps + 1 if found.length < _SHORT_STEP else 0
-        standing.measure(work, iterate.multipliers)
+            self._short_steps = self._short_steps + 1 if found.length < _SHORT_STEP else 0
+        standing.measure(work, self._iterate.multipliers)
+        standing.record(work, self._newton.system.factor_size, [Mark.BARRIER])
+        return Halt.SPENT
+
+    def _is_jammed(self) -> bool:
+        k = self._k
+        largest = np.max(np.abs(self._iterate.multipliers[:k]) * self._row_scales[:k], initial=0.0)
+        if k and not self._relaxation.in_force:
+            return self._short_steps >= _JAMMING_STEPS or largest > _WILD_MULTIPLIER * self._scale
+        return self._short_steps >= _HOPELESS_STEPS or largest > _HOPELESS_MULTIPLIER * self._scale
+
+    def _prepare(self, reduced: Vector) -> Verdict | Halt | None:
+        """Factorize and choose μ for the next step, unless the phase ends."""
+        iterate = self._iterate
+        residual = self._residual()
+        error, dual_scale = self._error(reduced, residual)
+        if not self._newton.factorize():
+            return Halt.JAMMED
+        is_near = iterate.mean_product() <= 2 * self._least_weight()
+        if is_idle := self._is_idle(error):
+            self._landings = _LANDINGS - 1
+        if is_idle or (is_near and (self._work.convergence.on_target or error < _EXHAUSTED)):
+            self._landings += 1
+            if (verdict := self._land(reduced, residual)) is not None or self._landings == _LANDINGS:
+                return verdict or Halt.SPENT
+        if self._weight.review(iterate, error, dual_scale, self._least_weight(), self._newton.shift > 0):
+            self._search.forget()
         return None
+
+    def _prepare_relaxed(self, reduced: Vector, count: int) -> Halt | None:
+        """The same for step number `count` on relaxed rows, where μ falls as their misses do."""
+        is_solved = self._weight.is_nearly_solved(self._iterate, *self._error(reduced, self._residual()))
+        if count > 1 and self._relaxation.has_served(self._row_residuals(), is_solved):
+            return Halt.RESTORED
+        if is_solved or count % _TIGHTEN_EVERY == 0:
+            if self._relaxation.tighten():
+                self._weight.reduce(self._least_weight())
+            self._search.forget()
+        return None if self._newton.factorize() else Halt.JAMMED
+
+    def _is_idle(self, error: float) -> bool:
+        work = self._work
+        objective = work.point.objective
+        has_moved = abs(objective - self._last_objective) > _STANDING_STILL * abs(objective)
+        self._last_objective = objective
+        is_near = self._iterate.mean_product() * _CLOSER**self._landings <= 2 * self._least_weight()
+        if is_near and error > 0.5 * self._least_error and not (has_moved and self._newton.shift):
+            self._idle_steps += 1
+        else:
+            self._idle_steps = 0
+            self._least_error = error if is_near else math.inf
+        return self._idle_steps >= _IDLE_STEPS and work.convergence.feasible
+
+    def _row_residuals(self) -> Vector:
+        """c(x) − s."""
+        return self._work.point.rows - self._iterate.values[self._n : self._n + self._k]
+
+    def _residual(self) -> Vector:
+        """Those of all the rows, as relaxed."""
+        residual = self._work.qp.value[self._n :] - self._iterate.values[self._n :]
+        residual[: self._k] -= self._relaxation.misses()
+        return residual
 
     def _error(self, reduced: Vector, residual: Vector) -> tuple[float, float]:
         """The larger of the primal and the dual residual, and the scale of the dual."""
@@ -180,7 +221,7 @@ class _Barrier:
     def _keeps_linear_rows(self, residual: Vector) -> bool:
         """An ill-conditioned system can give a step that would leave them."""
         work = self._work
-        k = work.qp.n_nonlinear_rows
+        k = self._k
         if k == len(residual):
             return True
         iterate = self._iterate
@@ -205,7 +246,7 @@ class _Barrier:
         old = work.point
         work.search.note_move(np.subtract(found.point.x, old.x), 1.0)
         standing.move(work, found.point, found.length, [Mark.SHIFTED] if self._newton.shift else [])
-        work.model.was_misleading = self._newton.shifted_steps % _MISLED == _MISLED - 1
+        sparse_model(work).was_misleading = self._newton.shifted_steps % _MISLED == _MISLED - 1
         work.model.update(old, found.point, iterate.multipliers, found.part)
         work.journal.marks.extend(work.model.marks)
 
@@ -243,6 +284,9 @@ class _Barrier:
         solution = work.qp.solution
         np.asarray(solution.state)[:] = state
         solution.warm = True
+        solution.shift = self._newton.shift
+        if not solution.shift and sparse_model(work).damping < _SLIGHT_DAMPING:
+            work.convex_at = new
         np.asarray(solution.reduced_gradient)[:] = np.multiply(work.qp.reduced, work.qp.scales)
         np.asarray(work.merit.multipliers)[:] = multipliers[: work.qp.n_nonlinear_rows]
         if not work.convergence.on_target:

@@ -14,6 +14,7 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.interior.iterate import Iterate
 from scipy_snopt._sqp.interior.newton import Newton
+from scipy_snopt._sqp.interior.relaxation import Relaxation
 from scipy_snopt._sqp.workspace import Workspace
 
 # That paper's constants.
@@ -42,11 +43,18 @@ class FilterSearch:
     """`pull` times μ is the damping's part in the barrier function's gradient."""
 
     def __init__(
-        self, work: Workspace, iterate: Iterate, newton: Newton, row_scales: Vector, scale: float
+        self,
+        work: Workspace,
+        iterate: Iterate,
+        newton: Newton,
+        relaxation: Relaxation,
+        row_scales: Vector,
+        scale: float,
     ) -> None:
         self._work = work
         self._iterate = iterate
         self._newton = newton
+        self._relaxation = relaxation
         self._scale = scale
         self._k = work.qp.n_nonlinear_rows
         self._row_scales = row_scales[: self._k]
@@ -80,8 +88,10 @@ class FilterSearch:
         point = self._work.point
         self._weight = weight
         self._own_violation = self._violation(residual[: self._k])
-        self._own_barrier = self._barrier(point, iterate.gap)
-        self._slope = float(np.dot(point.gradient, iterate.step[: len(point.x)]))
+        self._own_barrier = self._barrier(point, iterate.gap) + self._relaxation.price()
+        self._slope = (
+            float(np.dot(point.gradient, iterate.step[: len(point.x)])) + self._relaxation.price_slope()
+        )
         self._slope -= weight * float((1 / iterate.gap - self._damping) @ iterate.gap_step)
         longest = length = self._longest(fraction)
         for _ in range(1 if only_longest else _TRIALS):
@@ -133,8 +143,10 @@ class FilterSearch:
         trial = evaluator.at(values[: evaluator.n])
         if not trial.defined:
             return trial, np.full(self._k, math.inf), False
-        residuals = self._residuals(trial, values)
-        barrier = self._barrier(trial, iterate.gap + length * iterate.gap_step)
+        residuals = self._residuals(trial, values) - self._relaxation.misses(length)
+        barrier = self._barrier(trial, iterate.gap + length * iterate.gap_step) + self._relaxation.price(
+            length
+        )
         is_accepted = self._accepts(self._violation(residuals), barrier, nominal)
         return trial, residuals, is_accepted and evaluator.differentiate(trial)
 

@@ -25,6 +25,7 @@ class Iterate:
         self.step = np.asarray(gaps.step)
         self.weights = np.asarray(gaps.weights)
         self.multiplier_step = np.asarray(gaps.multiplier_step)
+        self.softness = np.asarray(gaps.softness)
         self.gap[:] = self.true_gaps()
 
     def true_gaps(self) -> Vector:
@@ -32,6 +33,16 @@ class Iterate:
 
     def mean_product(self) -> float:
         return self.gaps.mean_after(0.0, 0.0)
+
+    def system_weights(self) -> Vector:
+        """The diagonal Θ. A row's softness and its slack's weight act as springs in series."""
+        self.gaps.set_weights()
+        weights = self.weights.copy()
+        if self.softness.any():
+            of_slacks = weights[-len(self.softness) :]
+            with np.errstate(divide="ignore"):
+                of_slacks[:] = 1.0 / (1.0 / of_slacks + self.softness)
+        return weights
 
     def at(self, length: float) -> Vector:
         """The values after a step. Only rounding error can take them past a bound, and that is undone."""

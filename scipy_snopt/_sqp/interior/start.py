@@ -3,10 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._linalg.sparse import from_scipy
 from scipy_snopt._model.records import Vector
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._qp.kkt.system import KKTSystem
+from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.iterate import Iterate
 from scipy_snopt._sqp.workspace import Workspace
@@ -28,11 +30,8 @@ def first_iterate(work: Workspace) -> Iterate | None:
     qp = work.qp
     n = qp.n
     lower, upper = np.array(qp.lower), np.array(qp.upper)
-    nearest_limits = np.minimum(np.abs(lower), np.abs(upper))
-    sizes = np.maximum(np.append(np.abs(qp.value[:n]), np.nan_to_num(nearest_limits[n:], posinf=0.0)), 1.0)
-    margins = _PUSH * np.minimum(sizes, upper - lower)
-    nonlinear = slice(n, n + qp.n_nonlinear_rows)
-    linear = np.delete(np.arange(n + qp.m), nonlinear)
+    margins = _margins(work.point, lower, upper)
+    linear = np.delete(np.arange(n + qp.m), slice(n, n + qp.n_nonlinear_rows))
     centring = _Centring(work, lower[linear], upper[linear], margins[linear])
     if (centred := centring.run()) is None:
         return None
@@ -42,8 +41,25 @@ def first_iterate(work: Workspace) -> Iterate | None:
     if point is not work.point:
         standing.move(work, point, 0.0, [])
     lower[linear], upper[linear] = centring.lower, centring.upper
-    slacks = np.clip(point.rows, (lower + margins)[nonlinear], (upper - margins)[nonlinear])
-    return Iterate(np.insert(centred, n, slacks), lower, upper, n)
+    return iterate_at(point, np.insert(centred, n, point.rows), lower, upper)
+
+
+def iterate_at(point: Point, values: Vector, lower: Vector, upper: Vector) -> Iterate:
+    """The `values` are inside their limits already, but for the nonlinear rows' slacks, which this sets."""
+    n = len(point.x)
+    rows = slice(n, n + len(point.rows))
+    margins = _margins(point, lower, upper)[rows]
+    values[rows] = np.clip(point.rows, lower[rows] + margins, upper[rows] - margins)
+    iterate = Iterate(values, lower, upper, n)
+    # A gap that is lost in its value's rounding error must still be positive.
+    np.maximum(iterate.gap, ROUNDING * np.maximum(np.abs(iterate.limit), ROUNDING), out=iterate.gap)
+    return iterate
+
+
+def _margins(point: Point, lower: Vector, upper: Vector) -> Vector:
+    nearest_limits = np.minimum(np.abs(lower), np.abs(upper))[len(point.x) :]
+    sizes = np.maximum(np.append(np.abs(point.x), np.nan_to_num(nearest_limits, posinf=0.0)), 1.0)
+    return _PUSH * np.minimum(sizes, upper - lower)
 
 
 class _Centring:

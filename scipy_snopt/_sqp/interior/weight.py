@@ -38,7 +38,7 @@ class Weight:
             self.value = max(_HELD_AT * mean, floor)
             return True
         while (
-            not self.is_free and self.value > floor and self._is_nearly_solved(iterate, residual, dual_scale)
+            not self.is_free and self.value > floor and self.is_nearly_solved(iterate, residual, dual_scale)
         ):
             self.value *= min(_REDUCTION, (self.value / self._scale) ** (_SUPERLINEAR - 1))
             self.value = max(self.value, floor)
@@ -47,9 +47,12 @@ class Weight:
             self._errors.append(error)
         return self.is_free or self.value != before
 
-    def _is_nearly_solved(self, iterate: Iterate, residual: float, dual_scale: float) -> bool:
+    def is_nearly_solved(self, iterate: Iterate, residual: float, dual_scale: float) -> bool:
         spread = abs(iterate.gap * iterate.dual - self.value).max(initial=0.0) / dual_scale
         return bool(max(residual, spread) <= _NEARLY_SOLVED * self.value / self._scale)
+
+    def reduce(self, floor: float) -> None:
+        self.value = max(_REDUCTION * self.value, floor)
 
     def follow_predictor(self, iterate: Iterate, floor: float) -> float:
         """After a step has been found for μ = 0. Returns the trust in its second-order term."""

@@ -1,8 +1,9 @@
 """The critical cone: the moves from a stationary point that cost nothing to first order."""
 
 import cython
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, max_norm, reals, to_numpy
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.solver import QPSolver
@@ -23,6 +24,7 @@ class Cone:
     The limits on it are in the QP's scales, and `_shares` turn those into the variables' sizes.
     """
 
+    _work: Workspace
     _lower: cython.double[::1]
     _upper: cython.double[::1]
     _shares: cython.double[::1]
@@ -31,6 +33,7 @@ class Cone:
     _solver: QPSolver
 
     def __init__(self, work: Workspace) -> None:
+        self._work = work
         qp = work.qp
         size = qp.n + qp.m
         self._lower = reals(size)
@@ -55,6 +58,18 @@ class Cone:
         self._solution.state[:] = qp.solution.state
         self._solution.warm = True
         self._solver = QPSolver(work.plan.convex_method, work.settings, work.monitor)
+
+    def face(self) -> "Cone":
+        """The subspace that the last projection lies in. A projection on it needs no search."""
+        face: Cone = Cone(self._work)
+        face._solver = self._solver
+        if self._program.m:
+            face._solution.state[:] = self._solution.state
+            for j in range(self._lower.shape[0]):
+                is_held = self._solution.state[j] in (AT_LOWER, AT_UPPER)
+                face._lower[j] = 0.0 if is_held else -INFINITY
+                face._upper[j] = 0.0 if is_held else INFINITY
+        return face
 
     def project(self, direction: cython.double[::1], length: cython.double) -> Vector | None:
         """The nearest direction along which a move of `length` sizes is in the cone; None if little is left.

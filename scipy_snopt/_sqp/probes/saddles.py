@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.probes.cone import Cone
@@ -28,9 +29,20 @@ _SETTLED = 0.3  # a residual this small beside a positive curvature ends the sea
 
 def lower_point(work: Workspace, direction: Vector, dimension: int) -> Point | None:
     """A point, with derivatives, from which to get lower. The arguments are those of `Trail.unexplored`."""
+    if work.convex_at is work.point and _bends_along(work, direction):
+        return None
     cone = Cone(work)
     first = cone.project(direction, _PROBE)
     return None if first is None else _Search(work, cone).run(first, dimension)
+
+
+def _bends_along(work: Workspace, direction: Vector) -> bool:
+    """Whether the exact Hessian is known and has a say. Where it is flat, higher derivatives decide."""
+    around = Surroundings(work)
+    if (product := work.model.exact_product(work.point, around.multipliers)) is None:
+        return False
+    image = around.sizes * product(around.sizes * direction)
+    return math.sqrt(image @ image) > _FLAT * work.convergence.value_scale
 
 
 class _Search:
@@ -54,6 +66,7 @@ class _Search:
         images = np.zeros_like(basis)
         direction: Vector | None = first
         shortest = 0.0
+        cone = self._cone.face() if self._product and len(first) > DENSE_UP_TO else self._cone
         for k in range(budget):
             if direction is None:
                 break
@@ -71,7 +84,7 @@ class _Search:
             negligible = max(_SETTLED * curvature, self._flat)
             if k + 1 == budget or residual @ residual <= negligible**2:
                 break
-            direction = self._cone.project(-residual, _PROBE)
+            direction = cone.project(-residual, _PROBE)
             shortest = max(_NEW, negligible / np.abs(residual).max())
         change = math.sqrt(images[0] @ images[0])
         is_linear = not (change or self._product or self._work.evaluator.differences)
