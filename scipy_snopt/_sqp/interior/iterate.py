@@ -55,7 +55,7 @@ class Iterate:
 
     def on_owners(self, numbers: Vector) -> Vector:
         """For each variable and slack, the lower bound's number less the upper bound's."""
-        return np.bincount(self.owner, self.side * numbers, len(self.values))
+        return np.bincount(self.owner, self.side * numbers, len(self.values)).astype(float, copy=False)
 
     def steps(self) -> list[Vector]:
         """All the parts of the Newton step, as views."""

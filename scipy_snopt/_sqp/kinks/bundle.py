@@ -159,7 +159,7 @@ class Bundle:
         for cut, weight in zip(cuts, weights, strict=True):
             cut.idle = 0 if weight else cut.idle + 1
         self._cuts = [cut for cut in self._cuts if cut.idle <= _PATIENCE + n]
-        self._multipliers = np.bincount(places, weights)[1:]
+        self._multipliers = np.bincount(places, weights)[1:].astype(float)
         jacobian, kinks = self._combined(places, gradients, np.abs(weights))
         predicted = self.centre.minimized()[places] + gradients @ step - self._sides[places] * errors
         return Proposal(
