@@ -21,11 +21,11 @@ py.extension_module(
   subdir: 'scipy_snopt',
 )
 
+# Not nonecheck, with which Cython refuses `self.count += 1` in a method that runs without the GIL.
 checked = get_option('bounds_check') ? 'True' : 'False'
 directives = [
   'boundscheck=' + checked,
   'initializedcheck=' + checked,
-  'nonecheck=' + checked,
   'wraparound=False',
   'cdivision=True',
   'cpow=True',
