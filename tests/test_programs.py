@@ -192,8 +192,14 @@ def staircase(periods):
 
 def test_a_long_staircase_is_solved_with_few_factorizations():
     report = io.StringIO()
-    result = linprog(**staircase(10_000), options={"print_file": report, "minor_print_level": 10})
-    assert result.fun == pytest.approx(optimize.linprog(**staircase(10_000)).fun, rel=1e-9)
+    program = staircase(10_000)
+    result = linprog(**program, options={"print_file": report, "minor_print_level": 10})
+    assert_allclose(program["A_eq"] @ result.x, program["b_eq"], atol=1e-9)
+    prices = result.eqlin.marginals
+    making, others = np.split(program["c"] - prices @ program["A_eq"], [10_000])
+    assert others.min() > -1e-9
+    dual_value = prices @ program["b_eq"] + 1.2 * np.minimum(making, 0).sum()
+    assert result.fun == pytest.approx(dual_value, rel=1e-9)
     assert 0 < report.getvalue().count("condU") < result.nit / 300
 
 

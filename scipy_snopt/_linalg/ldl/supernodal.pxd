@@ -5,14 +5,19 @@ from scipy_snopt._linalg.ldl.analysis cimport Analysis
 @cython.final
 cdef class LDL:
     cdef readonly Analysis analysis
-    cdef double[::1] _values, _pivots, _work, _block, _scaled
-    cdef int[::1] _relative, _waiting, _next, _reached
+    cdef double[::1] _values, _pivots, _work, _block, _batch, _scaled_batch, _scaled
+    cdef int[::1] _relative, _places, _waiting, _next, _reached
+    cdef int _batched
     cdef Clock _clock
 
     cpdef int factorize(self, double[::1] diagonal, double[::1] entries) except -2 nogil
     cdef int _eliminate(self, Analysis plan, double[::1] diagonal) except -2 nogil
     cdef void _wait(self, Analysis plan, int s, int row) noexcept nogil
     cdef void _update(self, Analysis plan, int s, int earlier) noexcept nogil
+    cdef void _gather(
+        self, double* column, double pivot, int* rows, Py_ssize_t count, Py_ssize_t height, int width
+    ) noexcept nogil
+    cdef void _subtract_batch(self, double* panel, int height, int width) noexcept nogil
     cpdef void solve(self, double[::1] vector) noexcept nogil
     cdef void _forward(self, Analysis plan, double* x) noexcept nogil
     cdef void _backward(self, Analysis plan, double* x) noexcept nogil

@@ -12,6 +12,8 @@ from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, reals
 
 _BLAS_FROM = cython.declare(cython.int, 400)  # multiplications in one update
+_BLAS_GAIN = cython.declare(cython.double, 24.0)  # its multiplications in the time of one that is scattered
+_BATCH = cython.declare(cython.int, 64)  # columns that are gathered for one product
 _LARGEST_PIVOT = cython.declare(cython.double, 1e200)  # it and its inverse leave room below overflow
 _WORK_A_TICK = cython.declare(cython.double, 1e6)
 _UNSHARED_UP_TO = cython.declare(cython.int, 2000)  # entries of L: less work than to hand the GIL over
@@ -33,7 +35,11 @@ class LDL:
         widest: cython.Py_ssize_t = min(analysis.widest, analysis.tallest)
         self._block = reals(analysis.tallest * widest)
         self._scaled = reals(widest * widest)
+        self._batch = reals(analysis.tallest * cython.cast(cython.Py_ssize_t, _BATCH))
+        self._scaled_batch = reals(widest * _BATCH)
+        self._batched = 0
         self._relative = integers(analysis.n)
+        self._places = integers(analysis.tallest)
         self._waiting = integers(analysis.n_supernodes)
         self._next = integers(analysis.n_supernodes)
         self._reached = integers(analysis.n_supernodes)
@@ -74,6 +80,8 @@ class LDL:
                 following = self._next[earlier]
                 self._update(plan, s, earlier)
                 earlier = following
+            if self._batched:
+                self._subtract_batch(panel, height, width)
             _factorize_panel(panel, height, width, cython.address(self._pivots[first]))
             for j in range(first, first + width):
                 if not 1.0 / _LARGEST_PIVOT < fabs(self._pivots[j]) < _LARGEST_PIVOT:
@@ -117,7 +125,13 @@ class LDL:
         pivots = cython.address(self._pivots[plan.first_column[earlier]])
         panel = cython.address(self._values[plan.first_value[s]])
         height: cython.Py_ssize_t = plan.first_row[s + 1] - plan.first_row[s]
-        if depth == 1 or below * across * depth < _BLAS_FROM:
+        width: cython.int = plan.first_column[s + 1] - plan.first_column[s]
+        if _is_worth_gathering(below * across, depth, height, width):
+            for k in range(depth):
+                self._gather(source + k * stride, pivots[k], rows, below, height, width)
+                if self._batched == _BATCH:
+                    self._subtract_batch(panel, height, width)
+        elif depth == 1 or below * across * depth < _BLAS_FROM:
             for j in range(across):
                 target = panel + relative[rows[j]] * height
                 for k in range(depth):
@@ -132,12 +146,48 @@ class LDL:
             for k in range(depth):
                 for j in range(across):
                     scaled[k * across + j] = source[k * stride + j] * pivots[k]
-            _multiply_transposed(source, stride, scaled, block, below, across, depth)
+            _multiply_transposed(source, stride, scaled, block, below, across, depth, 0.0)
+            places = cython.address(self._places[0])
+            for i in range(below):
+                places[i] = relative[rows[i]]
             for j in range(across):
-                target = panel + relative[rows[j]] * height
+                target = panel + places[j] * height
                 for i in range(j, below):
-                    target[relative[rows[i]]] -= block[j * below + i]
+                    target[places[i]] -= block[j * below + i]
         self._wait(plan, earlier, top + across)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _gather(
+        self,
+        column: cython.p_double,
+        pivot: cython.double,
+        rows: cython.p_int,
+        count: cython.Py_ssize_t,
+        height: cython.Py_ssize_t,
+        width: cython.int,
+    ) -> cython.void:
+        """Add a column of L to the batch, spread out over the rows of the panel in hand."""
+        spread = cython.address(self._batch[self._batched * height])
+        relative = cython.address(self._relative[0])
+        for i in range(height):
+            spread[i] = 0.0
+        for i in range(count):
+            spread[relative[rows[i]]] = column[i]
+        scaled = cython.address(self._scaled_batch[self._batched * width])
+        for i in range(width):
+            scaled[i] = -pivot * spread[i]
+        self._batched += 1
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _subtract_batch(self, panel: cython.p_double, height: cython.int, width: cython.int) -> cython.void:
+        batch = cython.address(self._batch[0])
+        scaled = cython.address(self._scaled_batch[0])
+        _multiply_transposed(batch, height, scaled, panel, height, width, self._batched, 1.0)
+        self._batched = 0
 
     @cython.ccall
     @cython.nogil
@@ -194,6 +244,19 @@ class LDL:
 
 
 @cython.cfunc
+@cython.inline
+@cython.nogil
+@cython.exceptval(check=False)
+def _is_worth_gathering(
+    changed: cython.double, depth: cython.int, height: cython.double, width: cython.int
+) -> cython.bint:
+    """Whether `depth` columns that change so many of a panel's entries are best treated as changing all."""
+    if changed < _BLAS_FROM:
+        return False
+    return depth * height * (_BLAS_GAIN + width) < changed * (_BLAS_GAIN + depth)
+
+
+@cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def _factorize_panel(
@@ -223,16 +286,16 @@ def _multiply_transposed(
     m: cython.int,
     n: cython.int,
     k: cython.int,
+    kept: cython.double,
 ) -> cython.void:
-    """product = a bᵀ, for a of m by k with the given stride, and b of n by k."""
+    """product = kept · product + a bᵀ, for a of m by k with the given stride, and b of n by k."""
     one = 1.0
-    zero = 0.0
     plain: cython.p_char = b"N"
     transposed: cython.p_char = b"T"
     rows = cython.address(m)
     columns = cython.address(n)
     depth = cython.address(k)
     unit = cython.address(one)
-    none = cython.address(zero)
+    old = cython.address(kept)
     step = cython.address(stride)
-    dgemm(plain, transposed, rows, columns, depth, unit, a, step, b, columns, none, product, rows)
+    dgemm(plain, transposed, rows, columns, depth, unit, a, step, b, columns, old, product, rows)

@@ -16,13 +16,14 @@ from scipy_snopt._sqp.workspace import Workspace
 _PUSH = 1e-2  # of a size, or of the width if that is less: how far inside a limit the start goes
 _ROW_TOLERANCE = 1e-8  # of a row's size
 _PART_OF_THE_TERMS = 1e-2
-_NEWTON_STEPS = 40
+_NEWTON_STEPS = 80
 _TO_THE_BOUNDARY = 0.99
 _ACCURACY = 1e-12
 _MAGNIFICATION = 1e8  # of rows all of whose variables are near their bounds
 # Of the push: a gap that began at the first of these, and has fallen below the second, has no room to open.
 _ON_THE_LIMIT = 1e-5
-_CLOSING = 1e-4
+_CLOSING = 1e-3
+_TELLING = 1e-6  # such gaps fall with the residuals, so they are judged once this part of those is left
 
 
 def first_iterate(work: Workspace) -> Iterate | None:
@@ -105,13 +106,15 @@ class _Centring:
         n = self._n
         drift = self._rows @ self._x - self._first[n:]
         iterate = self._begin()
+        left = 1.0
         for _ in range(_NEWTON_STEPS):
             true_gaps = iterate.true_gaps()
             residual = self._rows @ iterate.values[:n] - iterate.values[n:] - drift
             if np.all(true_gaps > 0.5 * iterate.gap) and np.all(np.abs(residual) <= self._allowed):
                 return iterate.values
-            if self._close_limits(iterate):
+            if left < _TELLING and self._close_limits(iterate):
                 iterate = self._begin()
+                left = 1.0
                 continue
             gaps = iterate.gaps
             np.asarray(gaps.gap_residual)[:] = true_gaps - iterate.gap
@@ -124,6 +127,7 @@ class _Centring:
             gaps.find_step(system, reduced, residual, _ACCURACY)
             primal = gaps.primal_reach(_TO_THE_BOUNDARY)
             dual = gaps.dual_reach(_TO_THE_BOUNDARY)
+            left *= 1.0 - primal
             iterate.values += primal * iterate.step
             iterate.multipliers += dual * iterate.multiplier_step
             gaps.advance(primal, dual)
@@ -133,8 +137,6 @@ class _Centring:
     def _close_limits(self, iterate: Iterate) -> bool:
         margins = self._margins[iterate.owner]
         was_on = iterate.side * (self._first[iterate.owner] - iterate.limit) <= _ON_THE_LIMIT * margins
-        if not np.any(was_on & (iterate.gap < _ON_THE_LIMIT * margins)):
-            return False
         owners = iterate.owner[was_on & (iterate.gap < _CLOSING * margins)]
         self.lower[owners] = self.upper[owners] = self._first[owners]
-        return True
+        return len(owners) > 0
