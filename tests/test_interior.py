@@ -97,3 +97,63 @@ def test_relaxing_the_rows_ends_a_jam(start):
     assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
     assert "relaxes the rows" in result.log
     assert "gives way to SQP" not in result.log
+
+
+def test_sqp_is_tried_where_only_the_push_into_the_interior_has_done_harm():
+    """The row is met at the start, on a bound. A hundredth inside, it has leapt and is flat."""
+    row = NonlinearConstraint(
+        lambda x: x[1] + np.tanh(1e4 * x[0]),
+        0.5,
+        0.5,
+        lambda x: sparse.csr_array([[1e4 * (1 - np.tanh(1e4 * x[0]) ** 2), 1.0]]),
+    )
+    problem = {
+        "fun": lambda x: x[0] + (x[1] - 0.7) ** 2,
+        "x0": [0.0, 0.4],
+        "jac": lambda x: np.array([1.0, 2 * (x[1] - 0.7)]),
+        "bounds": Bounds(0, 1),
+        "constraints": row,
+    }
+    result = run(problem, hessian="structured", interior_start="yes", scale_option=0)
+    assert result.success
+    assert_allclose(result.x, [0, 0.5], atol=1e-6)
+    assert "Trying SQP" in result.log
+    assert "relaxes the rows" not in result.log
+
+
+def test_limits_that_the_linear_rows_close_do_not_stop_it():
+    """Thirty chains of x_j ≤ x_(j+1) end in a variable that is fixed at 0, so all their members are 0."""
+    target = np.cos(np.arange(N))
+    links = np.flatnonzero(np.arange(300) % 10 < 9)
+    chains = (sparse.eye_array(N) - sparse.eye_array(N, k=1)).tocsr()[links]
+    upper = np.where((np.arange(N) < 300) & (np.arange(N) % 10 == 9), 0.0, np.inf)
+    problem = {
+        "fun": lambda x: np.sum(np.cosh(x - target)),
+        "x0": np.zeros(N),
+        "jac": lambda x: np.sinh(x - target),
+        "hess": lambda x: sparse.diags_array(np.cosh(x - target)),
+        "bounds": Bounds(0, upper),
+        "constraints": LinearConstraint(chains, ub=0),
+    }
+    result = run(problem)
+    assert result.success
+    assert_allclose(result.x, np.maximum(target, 0) * (np.arange(N) >= 300), atol=1e-5)
+    assert sum("b" in record.flags for record in result.history) > 3
+
+
+def test_a_hessian_pattern_that_was_found_on_flat_ground_is_completed():
+    """The springs between neighbours are slack at the start, and stiff at the answer."""
+    target = 3.0 * np.cos(np.arange(N))
+
+    def stretch(x):
+        return np.maximum(np.abs(np.diff(x)) - 1.0, 0.0) * np.sign(np.diff(x))
+
+    def gradient(x):
+        return np.sinh(x - target) - np.diff(np.r_[0, 400 * stretch(x) ** 3, 0])
+
+    result = run(
+        {"fun": lambda x: np.sum(np.cosh(x - target)) + 100 * np.sum(stretch(x) ** 4), "x0": np.zeros(N)}
+        | {"jac": gradient}
+    )
+    assert result.success
+    assert_allclose(gradient(result.x), 0, atol=1e-4)

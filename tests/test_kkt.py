@@ -42,6 +42,21 @@ def test_factors_solve_and_count_negative_eigenvalues(n, density):
         np.testing.assert_allclose(vector, x, atol=1e-10)
 
 
+def test_many_thin_columns_update_a_dense_block():
+    """The KKT matrix of long rows that overlap. Their updates are gathered, in more than one batch."""
+    rng = np.random.default_rng(0)
+    rows = sparse.random_array((120, 500), density=0.3, rng=rng)
+    matrix = sparse.block_array(
+        [[sparse.eye_array(500), rows.T], [rows, -sparse.eye_array(120)]], format="csr"
+    )
+    factors, negative = factorize(matrix)
+    assert negative == 120
+    x = rng.normal(size=620)
+    vector = matrix @ x
+    factors.solve(vector)
+    np.testing.assert_allclose(vector, x, atol=1e-10)
+
+
 def test_a_dense_row_fills_nothing():
     n = 3000
     arrow = sparse.lil_array(sparse.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)))

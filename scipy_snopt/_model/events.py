@@ -17,6 +17,7 @@ class Event(Enum):
     UNITS_CHANGED = auto()
     SADDLE_LEFT = auto()
     KINK_MET = auto()
+    SQP_TRIED = auto()
     ROWS_RELAXED = auto()
     INTERIOR_GIVEN_UP = auto()
     KKT_ADOPTED = auto()

@@ -8,6 +8,7 @@ _NOTICES = {
     Event.JUMPED: "Restarting from a moved point",
     Event.UNITS_CHANGED: "Going on with new scales",
     Event.SADDLE_LEFT: "Leaving a saddle point",
+    Event.SQP_TRIED: "Trying SQP from the start",
     Event.ROWS_RELAXED: "The interior method relaxes the rows",
     Event.INTERIOR_GIVEN_UP: "The interior method gives way to SQP",
     Event.KINK_MET: "Following a kink, by the bundle method",

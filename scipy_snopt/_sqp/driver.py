@@ -22,6 +22,7 @@ from scipy_snopt._sqp.course import Next, Verdict
 _CLEAR_GAIN = cython.declare(cython.double, 10.0)
 # In units that a far start has made too long, the tests can pass while f falls by this part a step.
 _STILL_FALLING = cython.declare(cython.double, 1e-5)
+_MOST_SHIFTED = cython.declare(cython.int, 8)  # QPs in a row, after which SQP has lost Newton's rate
 _TINY_STEP = cython.declare(cython.double, 1e-3)  # which estimated derivatives may be to blame for
 
 
@@ -37,6 +38,35 @@ def iterate(work: Workspace) -> Verdict:
             verdict = _step(work)
         if verdict is not Next.SOLVE_QP:
             return verdict
+
+
+@cython.ccall
+def iterate_plainly(work: Workspace, count: cython.int) -> Verdict | None:
+    """At most so many major iterations, with no elastic mode and no remedy, and few convexified QPs.
+
+    Returns None if they get nowhere. A stall at a feasible point is left to `iterate`.
+    """
+    work.elastic.is_suspended = True
+    verdict: Verdict = Next.SOLVE_QP
+    shifted = 0
+    is_stalled = False
+    for _ in range(count):
+        if solve_subproblem(work) != OPTIMAL:
+            break
+        shifted = shifted + 1 if work.qp.solution.shift else 0
+        verdict = judge(work)
+        if verdict is Next.STEP:
+            verdict = check_limits(work)
+        if verdict is not Next.STEP or shifted >= _MOST_SHIFTED:
+            break
+        new = work.search.search(work.point)
+        if is_stalled := new is None:
+            break
+        _advance(work, new)
+    work.elastic.is_suspended = False
+    if verdict is not Next.STEP and verdict is not Next.SOLVE_QP:
+        return verdict
+    return Next.SOLVE_QP if is_stalled and work.convergence.feasible else None
 
 
 @cython.ccall
@@ -81,8 +111,7 @@ def _step(work: Workspace) -> Verdict:
         progress.idle = 0
         return judge_stall(work)
     step = work.search.step
-    gained: cython.bint = work.merit.value - work.merit.at(new, step) > _CLEAR_GAIN * work.merit.rounding
-    _advance(work, new, step, gained)
+    gained: cython.bint = _advance(work, new)
     if work.model.is_discredited:
         recovery.ADOPT_BFGS.attempt(work)
     if step < _TINY_STEP and work.evaluator.differences is not None:
@@ -93,8 +122,10 @@ def _step(work: Workspace) -> Verdict:
 
 
 @cython.cfunc
-def _advance(work: Workspace, new: Point, step: cython.double, gained: cython.bint) -> cython.void:
-    """Move to the point that the search found, and learn from the move."""
+def _advance(work: Workspace, new: Point) -> cython.bint:
+    """Move to the point that the search found, and learn from the move. Returns whether it clearly gained."""
+    step = work.search.step
+    gained: cython.bint = work.merit.value - work.merit.at(new, step) > _CLEAR_GAIN * work.merit.rounding
     old = work.point
     convergence = work.convergence
     model = work.model
@@ -113,3 +144,4 @@ def _advance(work: Workspace, new: Point, step: cython.double, gained: cython.bi
     model.was_elastic = work.qp.elastic_weight > 0.0
     model.update(old, new, work.qp.multipliers, step)
     work.journal.marks.extend(model.marks)
+    return gained

@@ -6,6 +6,7 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 @cython.final
 cdef class Elastic:
     cdef readonly bint is_violated
+    cdef bint is_suspended
     cdef Subproblem _qp
     cdef Point _raised_at
     cdef object _observer

@@ -19,7 +19,8 @@ _NEARLY_ALL = cython.declare(cython.double, 0.999)  # equal, but for the QP's to
 class Elastic:
     """The weights of the options are relative to 1 + ‖g‖ at the point where the mode begins.
 
-    `is_violated` says that the last QP could not meet its rows, or found it cheaper not to.
+    `is_violated` says that the last QP could not meet its rows, or found it cheaper not to. While the mode
+    `is_suspended`, a QP that would begin it counts as infeasible.
     """
 
     def __init__(self, qp: Subproblem, settings: Settings, observer: Observer) -> None:
@@ -29,7 +30,7 @@ class Elastic:
         self._is_forced = settings.elastic_mode == 2 and not self._is_forbidden
         self._first_weight = settings.elastic_weight
         self._last_weight = settings.elastic_weightmax
-        self.is_violated = False
+        self.is_violated = self.is_suspended = False
 
     @cython.cfunc
     def solve(self, hessian: Hessian) -> cython.int:
@@ -43,6 +44,8 @@ class Elastic:
                 is_sound = status == OPTIMAL and qp.largest_multiplier() <= self._first_weight * self._scale
                 if is_sound or self._is_forbidden or status == UNBOUNDED or is_limit(status):
                     return status
+                if self.is_suspended:
+                    return INFEASIBLE
                 self.is_violated = status == INFEASIBLE
             self.raise_weight()
         status = qp.solve(hessian, True)
@@ -59,7 +62,7 @@ class Elastic:
         """Enter the mode, or else raise the weight. Returns False if that is not allowed."""
         weight = self._qp.elastic_weight
         most = self._last_weight * self._scale
-        if self._is_forbidden or weight >= most:
+        if self._is_forbidden or self.is_suspended or weight >= most:
             return False
         weight = min(_GROWTH * weight, most) if weight else self._first_weight * self._scale
         self._qp.set_elastic(weight)

@@ -22,7 +22,7 @@ cdef class Workspace:
     cdef readonly Evaluator evaluator
     cdef readonly LinearStart linear_start
     cdef readonly Subproblem qp
-    cdef readonly HessianModel model
+    cdef public HessianModel model
     cdef readonly Merit merit
     cdef readonly LineSearch search
     cdef readonly Convergence convergence

@@ -27,6 +27,8 @@ _PAIRS = 6
 _DETECTION_BUDGET = 120  # gradients
 _MOST_COLOURS = 30
 _MISPREDICTED = 0.2  # of the change in the gradient: a Hessian that misses by more is probed anew
+_PATTERN_TESTS = (3, 10, 30, 100)  # the probings after which the pattern is tested
+_LACKING = 1e-2  # of a product: far more than the error of differences
 _LEAST_COSINE = 1e-8  # between a step and its change in the gradient, for a BFGS update
 # The relative errors of derivatives.
 _GIVEN_PRECISION = 1e-13
@@ -37,6 +39,7 @@ class Structured(Damped):
     """`_probed` is the Hessian of the objective, and of the long rows too while `_probes_rows`."""
 
     hessian: SparseHessian
+    marks: list[Mark]
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         super().__init__(evaluator, settings, _FIRST_DAMPING)
@@ -49,6 +52,7 @@ class Structured(Damped):
             evaluator.differences is None and evaluator.problem.guarded_rows is None
         )
         self._probes_rows = False
+        self._probings = 0
 
     def start(self, point: Point, diagonal: Any) -> None:
         super().start(point, diagonal)
@@ -162,12 +166,28 @@ class Structured(Damped):
         self._pattern = self._pattern or self._find_pattern(x, weights)
         self._may_probe = self._pattern is not None
         if self._pattern is not None:
-            gradient = self._gradient(point, weights)
-            steps = self._evaluator.sampler.region.move(x, self._interval)
-            self._probed = recover(
-                lambda v: self._gradients([x + v], weights)[0] - gradient, self._pattern, steps
-            )
-            self.marks = [Mark.PROBED]
+            self._probe(point, weights, self._pattern)
+
+    def _probe(self, point: Point, weights: Vector | None, pattern: Pattern) -> None:
+        """A pattern that was found where terms were flat lacks entries. One more product shows that."""
+        x = np.asarray(point.x)
+        gradient = self._gradient(point, weights)
+        steps = self._evaluator.sampler.region.move(x, self._interval)
+
+        def product(move: Vector) -> Vector:
+            return self._gradients([x + move], weights)[0] - gradient
+
+        self._probed = recover(product, pattern, steps)
+        self.marks = [Mark.PROBED]
+        self._probings += 1
+        if self._probings not in _PATTERN_TESTS:
+            return
+        move = steps * np.random.default_rng(0).random(len(x))
+        change = product(move)
+        is_lacking = np.linalg.norm(change - self._probed @ move) > _LACKING * np.linalg.norm(change)
+        if is_lacking and (fresh := self._find_pattern(x, weights)) is not None:
+            self._pattern = Pattern(pattern.matrix + fresh.matrix)
+            self._probed = recover(product, self._pattern, steps)
 
     def _find_pattern(self, x: Vector, weights: Vector | None) -> Pattern | None:
         """The probes stay within a difference interval of x, and so of the linear rows."""

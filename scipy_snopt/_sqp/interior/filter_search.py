@@ -26,7 +26,7 @@ _VIOLATION_POWER = 1.1
 _CORRECTIONS = 2
 _WORTH_CORRECTING = 0.99
 _MOST_RISE = 1e3  # of φ, for any fall in θ
-_TRIALS = 25
+_TRIALS = 16  # halvings; a shorter step is a jam, for which there are better remedies
 _DAMPING = 1e-4  # of μ: a pull toward a lone bound, so that the barrier cannot push a variable away for ever
 ACCURACY = 1e-8  # of a Newton step, whose error the next one mends
 

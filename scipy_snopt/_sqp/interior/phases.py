@@ -10,6 +10,8 @@ from scipy_snopt._model.events import Event
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.records import State
 from scipy_snopt._sqp.course import Next, Verdict
+from scipy_snopt._sqp.driver import iterate_plainly
+from scipy_snopt._sqp.functions.point import Point
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.barrier import Barrier, Halt
 from scipy_snopt._sqp.interior.iterate import Iterate
@@ -21,6 +23,7 @@ from scipy_snopt._sqp.workspace import Workspace
 # After each jam, the rows are relaxed until their residuals are down to the next of these parts.
 _FALLS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-7, 1e-7)
 _RETREAT = 1e-2  # of the way back to the start, which opens the gaps that a jam has closed
+_TRIAL_MAJORS = 60  # of SQP, after the first jam
 _LAST_START = 500  # the major iteration after which no phase begins
 _FRESH_DAMPING = 1e-2  # at most, since the short steps of the last phase were not the Hessian's fault
 # SQP goes on from a point that is far along and nearly feasible; else from the best one, or the start.
@@ -31,8 +34,7 @@ _NEARLY_FEASIBLE = 1e-3
 def start_inside(work: Workspace) -> Verdict:
     """How the solve ends, or that the SQP method must go on."""
     first = work.point
-    is_fixed = np.equal(work.qp.lower, work.qp.upper)
-    np.asarray(work.qp.solution.state)[:] = np.where(is_fixed, State.AT_LOWER, State.SUPERBASIC)
+    _free_all(work)
     standing.measure(work, np.zeros(work.qp.m))
     if work.convergence.on_target:
         return Next.SOLVE_QP
@@ -40,7 +42,7 @@ def start_inside(work: Workspace) -> Verdict:
     if isinstance(verdict := check_limits(work), Inform):
         return verdict
     iterate = first_iterate(work)
-    if iterate is not None and (ending := _run_phases(work, iterate)) is not None:
+    if iterate is not None and (ending := _run_phases(work, iterate, first)) is not None:
         return ending
     work.monitor.observer.event(Event.INTERIOR_GIVEN_UP)
     convergence = work.convergence
@@ -49,14 +51,41 @@ def start_inside(work: Workspace) -> Verdict:
         first = work.point
     elif work.incumbent.violation == 0.0:
         first = work.incumbent.point
-    np.asarray(work.qp.multipliers)[:] = 0.0
-    if first is not work.point:
-        work.start_afresh(first)
-    work.adopt_model(work.plan.hessian)
+    _prepare_sqp(work, first)
     return Next.SOLVE_QP
 
 
-def _run_phases(work: Workspace, iterate: Iterate) -> Verdict | None:
+def _free_all(work: Workspace) -> None:
+    is_fixed = np.equal(work.qp.lower, work.qp.upper)
+    np.asarray(work.qp.solution.state)[:] = np.where(is_fixed, State.AT_LOWER, State.SUPERBASIC)
+    work.qp.solution.warm = False
+
+
+def _prepare_sqp(work: Workspace, point: Point) -> None:
+    np.asarray(work.qp.multipliers)[:] = 0.0
+    if point is not work.point:
+        work.start_afresh(point)
+    work.adopt_model(work.plan.hessian)
+
+
+def _try_sqp(work: Workspace, first: Point) -> Verdict | None:
+    """A start that the push into the interior has spoilt is often an easy one for SQP.
+
+    But a start that SQP finds to be stationary may be a plateau, which the interior method has left.
+    """
+    work.monitor.observer.event(Event.SQP_TRIED)
+    model = work.model
+    _prepare_sqp(work, first)
+    verdict = iterate_plainly(work, _TRIAL_MAJORS)
+    if verdict is not None and not (verdict is Inform.OPTIMAL and np.allclose(work.point.x, first.x)):
+        return verdict
+    work.model = model
+    work.merit.clear()
+    _free_all(work)
+    return None
+
+
+def _run_phases(work: Workspace, iterate: Iterate, first: Point) -> Verdict | None:
     """Each phase takes its scales from its own first point. None if the method has failed."""
     start = iterate.values.copy()
     falls = iter(_FALLS if work.qp.n_nonlinear_rows else ())
@@ -69,6 +98,8 @@ def _run_phases(work: Workspace, iterate: Iterate) -> Verdict | None:
         if halt is Halt.JAMMED:
             if (fall := next(falls, None)) is None:
                 return None
+            if fall == _FALLS[0] and (verdict := _try_sqp(work, first)) is not None:
+                return verdict
             values = np.clip(values + _RETREAT * (start - values), iterate.lower, iterate.upper)
         point = work.evaluator.at(values[: work.qp.n])
         if not work.evaluator.differentiate(point):
