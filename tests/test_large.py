@@ -198,3 +198,33 @@ def test_the_kkt_methods_log_their_minor_iterations():
         result = run(chain(300)[0], print_file=report, print_frequency=1, minor_print_level=level)
     added = reports[1].getvalue().count("\n") - reports[0].getvalue().count("\n")
     assert added >= result.history[-1].total_minors > 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dense_part_that_is_not_convex_does_not_keep_the_steps_short(seed):
+    """The least eigenvalue: at the answer, the objective's Hessian all but cancels the rows'."""
+    n = 300
+    random = np.random.default_rng(seed)
+    values = np.append([-1.0, -0.99], random.uniform(-0.98, 3.0, n - 2))
+    basis = np.linalg.qr(random.normal(size=(n, n)))[0]
+    matrix = basis * values @ basis.T
+    # One short row for each variable, y = x², and a linear one that sums them.
+    squares = NonlinearConstraint(
+        lambda z: z[:n] ** 2 - z[n:],
+        0,
+        0,
+        jac=lambda z: sparse.hstack([sparse.diags_array(2 * z[:n]), -sparse.eye_array(n)]),
+    )
+    x0 = random.normal(size=n)
+    x0 /= np.linalg.norm(x0)
+    result = run(
+        {
+            "fun": lambda z: z[:n] @ matrix @ z[:n],
+            "jac": lambda z: np.append(2 * matrix @ z[:n], np.zeros(n)),
+            "x0": np.append(x0, x0**2),
+            "constraints": [squares, LinearConstraint(np.repeat([[0.0, 1.0]], n, axis=1), 1, 1)],
+        }
+    )
+    assert result.success
+    assert result.fun == pytest.approx(-1.0, abs=1e-6)
+    assert result.nit < 400

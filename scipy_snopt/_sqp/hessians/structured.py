@@ -20,16 +20,15 @@ from scipy_snopt._sqp.functions.region import irregular_weights
 from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
 from scipy_snopt._sqp.hessians.damped import Damped
 from scipy_snopt._sqp.hessians.elements import Elements
+from scipy_snopt._sqp.hessians.pairs import Pairs
 from scipy_snopt._sqp.hessians.probing import recover
 
 _FIRST_DAMPING = 1.0  # the model begins with nothing of its own
-_PAIRS = 6
 _DETECTION_BUDGET = 120  # gradients
 _MOST_COLOURS = 30
 _MISPREDICTED = 0.2  # of the change in the gradient: a Hessian that misses by more is probed anew
 _PATTERN_TESTS = (3, 10, 30, 100)  # the probings after which the pattern is tested
 _LACKING = 1e-2  # of a product: far more than the error of differences
-_LEAST_COSINE = 1e-8  # between a step and its change in the gradient, for a BFGS update
 # The relative errors of derivatives.
 _GIVEN_PRECISION = 1e-13
 _ESTIMATED_PRECISION = 1e-7
@@ -57,33 +56,21 @@ class Structured(Damped):
     def start(self, point: Point, diagonal: Any) -> None:
         super().start(point, diagonal)
         self._elements = Elements(point.row_gradients, self._memory_limit)
-        self._pairs: list[tuple[Vector, Vector]] = []
+        self._pairs = Pairs()
 
     def _add_model(self, point: Point, multipliers: Any) -> None:
         self._elements.add_to(self._assembly, multipliers)
         if self._probed is not None:
             self._assembly.add(self._probed, 0, 1.0)
         if self._pairs:
-            levels = np.full(len(self._nonlinear), self._level())
+            levels = np.full(len(self._nonlinear), self._pairs.diagonal())
             self._assembly.add_entries(self._nonlinear, self._nonlinear, levels)
-
-    def _level(self) -> float:
-        step, change = self._pairs[-1]
-        return float(np.sqrt(change @ change / (step @ step)))
 
     def prepare(self, point: Point, multipliers: Any) -> None:
         is_new = point is not self._prepared_at
         super().prepare(point, multipliers)
         if is_new and self._pairs:
-            # The BFGS updates of that multiple of I, unrolled into terms ±vvᵀ.
-            vectors = np.zeros((2 * _PAIRS, self._evaluator.n))
-            signs = np.tile([1.0, -1.0], _PAIRS)
-            for k, (step, change) in enumerate(self._pairs):
-                image = self._level() * step + (signs * (vectors @ step)) @ vectors
-                if image @ step > 0:
-                    vectors[2 * k] = change / np.sqrt(change @ step)
-                    vectors[2 * k + 1] = image / np.sqrt(image @ step)
-            self.hessian.set_low_rank(vectors, signs)
+            self.hessian.set_low_rank(*self._pairs.terms())
 
     def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
         super().update(old, new, multipliers, step)
@@ -96,7 +83,8 @@ class Structured(Damped):
             self._retrain(new)
         move = np.zeros(evaluator.n)
         move[self._nonlinear] = np.subtract(new.x, old.x)[self._nonlinear]
-        weights = np.asarray(multipliers)[: evaluator.n_rows] * self._elements.is_long
+        of_rows = np.asarray(multipliers)[: evaluator.n_rows]
+        weights = of_rows * self._elements.is_long
         if self._may_probe_rows and not self._probes_rows and weights.any():
             self._try_to_probe_rows(np.asarray(new.x))
         rest = self._gradient(new, weights) - self._gradient(old, weights)
@@ -107,8 +95,7 @@ class Structured(Damped):
         self._follow(new, None, move, of_objective)
         if self._probed is not None:
             rest -= of_objective
-        if rest @ move > _LEAST_COSINE * np.linalg.norm(rest) * np.linalg.norm(move):
-            self._pairs = [*self._pairs[1 - _PAIRS :], (move, rest)]
+        self._pairs.add(move, rest, self._gradient(new, of_rows) - self._gradient(old, of_rows))
 
     def _retrain(self, point: Point) -> None:
         """Steps that all point one way leave the rows' matrices wrong across it. Probes mend that."""
@@ -154,7 +141,7 @@ class Structured(Damped):
         if (pattern := self._find_pattern(x, weights)) is not None:
             self._pattern = pattern
             self._may_probe = self._probes_rows = True
-            self._pairs = []
+            self._pairs = Pairs()
 
     def _follow(self, point: Point, weights: Vector | None, move: Vector, change: Vector) -> None:
         """Probe the Hessian anew if it mispredicted the last move."""
@@ -203,21 +190,18 @@ class Structured(Damped):
         return pattern if pattern is not None and pattern.n_colours <= _MOST_COLOURS else None
 
     def save(self) -> dict[str, Vector]:
-        memory = super().save() | self._elements.save()
+        memory = super().save() | self._elements.save() | self._pairs.save()
         if self._probed is not None:
             entries = self._probed.tocoo()
             name = "long_rows_hessian" if self._probes_rows else "objective_hessian"
             memory[name] = np.array([entries.row, entries.col, entries.data])
-        if self._pairs:
-            memory["hessian_pairs"] = np.array(self._pairs)
         return memory
 
     def load(self, memory: dict[str, Vector]) -> None:
         super().load(memory)
         n = self._evaluator.n
         self._elements.load(memory)
-        if np.shape(pairs := memory.get("hessian_pairs", ()))[1:] == (2, n):
-            self._pairs = [(step, change) for step, change in pairs if step @ change > 0][-_PAIRS:]
+        self._pairs.load(memory, n)
         has_rows = self._may_probe_rows and "long_rows_hessian" in memory
         entries = memory.get("long_rows_hessian" if has_rows else "objective_hessian", np.empty(0))
         if entries.ndim == 2 and len(entries) == 3 and np.all((entries[:2] >= 0) & (entries[:2] < n)):
