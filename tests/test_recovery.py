@@ -62,6 +62,20 @@ def test_fitted_differences_are_sharper_and_are_fitted_once_at_an_iterate(begin)
     assert not recovery.FIT_DIFFERENCES_ONCE.attempt(work)
 
 
+def test_a_hessian_is_given_up_only_after_an_unbroken_run_of_full_but_shifted_steps(begin):
+    work = begin(SparseNP(objective=rosen, gradient=rosen_der, hessian=rosen_hess, x0=[0, 1]))
+    model = work.model
+    model.was_shifted = True
+
+    def is_discredited_by(steps):
+        for step in steps:
+            model.update(work.point, work.point, np.zeros(0), step)
+        return model.is_discredited
+
+    assert not is_discredited_by([*[1.0] * 20, 0.5] * 3)
+    assert is_discredited_by([1.0] * 25)
+
+
 def test_a_pattern_is_extended_where_a_row_gains_a_variable(begin):
     def rows(x):
         return x**2 + np.maximum(np.roll(x, 1) - 1, 0) ** 2

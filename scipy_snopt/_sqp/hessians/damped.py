@@ -23,6 +23,7 @@ _RISE = cython.declare(cython.double, 3.0)
 _FALL = cython.declare(cython.double, 0.3)
 # Full steps in a row on a shifted Hessian, which show that it is overrated.
 _TIMID_STEPS = cython.declare(cython.int, 8)
+_HOPELESS_STEPS = cython.declare(cython.int, 25)  # by which the rows' part has all but gone, to no avail
 _LEAST_ROW_WEIGHT = cython.declare(cython.double, 1e-8)
 
 
@@ -118,6 +119,7 @@ class Damped(HessianModel):
         The rows' part then counts for less, and at once if their multipliers are only the elastic weight.
         """
         self._timid_steps = self._timid_steps + 1 if step >= 1.0 and self.was_shifted else 0
+        self.is_discredited |= self._timid_steps >= _HOPELESS_STEPS
         if self._timid_steps >= (1 if self.was_elastic else _TIMID_STEPS):
             self._row_weight = max(_FALL * self._row_weight, _LEAST_ROW_WEIGHT)
         elif not self._timid_steps:
