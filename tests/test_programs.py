@@ -11,6 +11,10 @@ from random_programs import random_problem
 from scipy import optimize, sparse
 
 from scipy_snopt import Inform, SparseNP, linprog, solve
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.monitor import Monitor
+from scipy_snopt._qp.program import Solution
+from scipy_snopt._qp.scaled_program import ScaledProgram
 
 
 def assert_optimal(problem, result, best):
@@ -254,3 +258,31 @@ def test_the_time_limit_covers_the_test_for_convexity():
     )
     assert report.inform == 34
     assert "exact Hessian" in report.log  # the plan of a program that is not known to be convex
+
+
+def test_large_multipliers_do_not_stall_the_interior_method():
+    """A convex fit to data that are concave but for a ripple: the answer is the line of least squares."""
+    n = 10_000
+    t = np.linspace(0, 1, n)
+    data = np.sqrt(t) + 0.1 * np.sin(np.arange(n))
+    bends = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
+    result = solve(SparseNP(cost=-data, quadratic=sparse.eye_array(n), matrix=bends, linear_lower=0))
+    assert result.success
+    assert result.nit < 60
+    assert_allclose(result.x[50:-50], np.polyval(np.polyfit(t, data, 1), t[50:-50]), atol=2e-3)
+
+
+@pytest.mark.parametrize(("flow", "is_optimal"), [(0.0, True), (1e5, False)])
+def test_faint_costs_on_many_large_variables_add_up(flow, is_optimal):
+    """Beside the last variable's gradient each cost is faint. Together they are 4e-6 of the objective."""
+    n = 21
+    cost = np.append(np.full(n - 1, 0.1), 0.0)
+    quadratic = sparse.diags_array(np.append(np.zeros(n - 1), 10.0)).tocsc()
+    lower = np.append(np.zeros(n - 1), 1e5)
+    scaled = ScaledProgram(
+        sparse.csc_array((0, n)), cost, quadratic, lower, np.full(n, np.inf), Settings({}), Monitor()
+    )
+    solution = Solution(n, 0)
+    solution.x = np.append(np.full(n - 1, flow), 1e5) / np.asarray(scaled.scales)
+    scaled.measure(solution)
+    assert (scaled.gap <= 1e-5) == is_optimal

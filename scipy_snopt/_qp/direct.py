@@ -69,10 +69,18 @@ class DirectSolve:
 
     def run(self, x: Vector, restart: Restart | None) -> Inform:
         self.begin_at(x, restart)
-        program = self.program
-        settings = self.settings
         if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
+        inform = self._solve_to_tolerance()
+        # Regularized factors hide faint slopes, which the active-set method follows. It is far slower, and
+        # so is not spent on a tolerance of the user's that rounding may forbid.
+        if inform is Inform.INACCURATE and not self.settings.departs("minor_optimality_tolerance"):
+            return self._solve_to_tolerance() if self.solver.give_up_kkt() else inform
+        return inform
+
+    def _solve_to_tolerance(self) -> Inform:
+        program = self.program
+        settings = self.settings
         for margin in _LINEAR_MARGINS if self.quadratic is None else _QUADRATIC_MARGINS:
             program.feasibility_tolerance = max(
                 margin * settings.minor_feasibility_tolerance, _LEAST_TOLERANCE

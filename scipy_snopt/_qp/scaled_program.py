@@ -29,6 +29,7 @@ from scipy_snopt._model.settings import Settings
 
 # A tolerance grows by this part of a sum's terms, which is far more than their rounding errors come to.
 _PART_OF_THE_TERMS = cython.declare(cython.double, 1e-3)
+_TOTAL_GAIN = cython.declare(cython.double, 0.1)  # of the tolerance, since the gain is only an estimate
 # Sizes below this part of the largest count as that, since the solvers' tolerances end near 1e-13.
 _LINEAR_RESOLUTION = 1e-6
 _QUADRATIC_RESOLUTION = 1e-4
@@ -158,6 +159,7 @@ class ScaledProgram:
         if self._judges_rows_alone:
             self._judge_rows_alone(row_terms)
         if self._judges_columns_alone:
+            self._judge_columns_together(column_terms, scale)
             self._judge_columns_alone(column_terms)
         if not isfinite(max_norm(self.reduced, n + given.m) + max_norm(self.values, n + given.m)):
             self.gap = INFINITY
@@ -174,6 +176,18 @@ class ScaledProgram:
             self.violation = max(
                 self.violation, self._violation_of(n + i) / max(terms[i], least * self.scales[n + i])
             )
+
+    @cython.cfunc
+    def _judge_columns_together(self, terms: cython.double[::1], scale: cython.double) -> cython.void:
+        """Faint reduced costs on many large variables can add up to a gain that matters."""
+        given = self._given
+        gain = 0.0
+        for j in range(given.n):
+            slope = fabs(self.reduced[j]) - solve_rounding(terms[j] + fabs(given.cost[j]))
+            gain += max(slope, 0.0) * min(self._room_of(j), fabs(self.values[j]))
+        linear = dot(given.cost, self.values, given.n)
+        quadratic = dot(self.gradient, self.values, given.n) - linear
+        self.gap = max(self.gap, gain / (_TOTAL_GAIN * (scale + fabs(linear) + fabs(quadratic))))
 
     @cython.cfunc
     def _judge_columns_alone(self, terms: cython.double[::1]) -> cython.void:

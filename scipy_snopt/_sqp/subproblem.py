@@ -23,9 +23,8 @@ from scipy_snopt._model.settings import Settings
 _DRIFT = cython.declare(cython.double, 0.1)  # the part of its tolerance by which a linear row may drift
 # A row's scale follows its gradient down only this far, since magnifying a vanishing row magnifies its noise.
 _LEAST_ROW_SCALE = cython.declare(cython.double, 1e-2)
-_UNREACHED = cython.declare(
-    cython.double, 1e-6
-)  # the part of a unit that was found, and never used, that counts
+# The part of a unit that was found, and never used, that counts.
+_UNREACHED = cython.declare(cython.double, 1e-6)
 _LOOSEST = cython.declare(cython.double, 1e-6)  # the QP's feasibility tolerance, whatever the rounding error
 
 

@@ -16,9 +16,8 @@ _STEEPEST = cython.declare(cython.int, 0)
 _ALONG = cython.declare(cython.int, 1)
 _ACROSS = cython.declare(cython.int, 2)
 
-_GOLDEN_ANGLE = cython.declare(
-    cython.double, 2.399963229728653
-)  # whose multiples never come near to repeating
+# Its multiples never come near to repeating.
+_GOLDEN_ANGLE = cython.declare(cython.double, 2.399963229728653)
 _SETTLED = cython.declare(cython.double, 1e-2)  # of a variable's steepest slope
 _CLEAR_OF_ITS_LIMIT = cython.declare(cython.double, 1e-3)  # of a size
 FARTHEST = 1e16  # sizes: no variable is looked for farther away

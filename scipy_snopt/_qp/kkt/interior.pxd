@@ -14,7 +14,7 @@ cdef class Interior:
     cdef double[::1] _dual_residual, _row_residual
     cdef double _mean, _primal_error
 
-    cdef int start(self, Equilibrated qp, double least_dual) except -1 nogil
+    cdef int start(self, Equilibrated qp, double least_gap, double least_dual) except -1 nogil
     cdef int run(self, Equilibrated qp, double looseness) except -1 nogil
     cdef void _measure(self, Equilibrated qp, Gaps gaps) noexcept nogil
     cdef bint _proves_infeasibility(self, Equilibrated qp, Gaps gaps) noexcept nogil

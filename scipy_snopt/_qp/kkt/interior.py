@@ -28,7 +28,7 @@ _LEAST_GAP = cython.declare(cython.double, 1e-4)
 _PART_OF_THE_MOVE = cython.declare(cython.double, 1e-2)
 _MIRRORING = cython.declare(cython.double, 1.5)  # Mehrotra's factor on the worst violation
 _FAR = cython.declare(cython.double, 10.0)  # a bound this many least gaps away gets a smaller multiplier
-# Multipliers that start too small can only creep up, in short steps. It is quicker to begin with larger ones.
+# Gaps or multipliers that start too small can only creep up. It is quicker to begin again with larger ones.
 _SHORT_STEP = cython.declare(cython.double, 0.25)
 _MOST_SHORT_STEPS = cython.declare(cython.int, 6)
 _FRESH_STARTS = cython.declare(cython.int, 2)
@@ -60,8 +60,9 @@ class Interior:
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(-1, check=False)
-    def start(self, qp: Equilibrated, least_dual: cython.double) -> cython.int:
+    def start(self, qp: Equilibrated, least_gap: cython.double, least_dual: cython.double) -> cython.int:
         """Minimize with a unit penalty on the distance from a point within the bounds, and centre that."""
+        self._system.forget_scales()
         size = qp.n + qp.m
         for j in range(size):
             qp.x[j] = min(max(0.0, qp.lower[j]), qp.upper[j])
@@ -80,7 +81,7 @@ class Interior:
         self.gaps.aim(0.0, 0.0)
         self.gaps.find_step(self._system, qp.reduced, self._row_residual, _ROUGH)
         _move(qp, self.gaps, 1.0, 1.0)
-        _centre(qp, self.gaps, least_dual)
+        _centre(qp, self.gaps, max(least_gap, _LEAST_GAP), least_dual)
         self._short_steps = 0
         return 0
 
@@ -110,11 +111,13 @@ class Interior:
             if is_creeping and self._fresh_starts < _FRESH_STARTS:
                 self._fresh_starts += 1
                 least = INFINITY
-                status = self.start(qp, _LARGER * max_norm(self.gaps.dual, self.gaps.count))
+                least_dual = _LARGER * max_norm(self.gaps.dual, self.gaps.count)
+                status = self.start(qp, max_norm(qp.x, qp.n), least_dual)
                 if status:
                     return status
                 continue
             self.gaps.set_weights()
+            self._system.balance(max_norm(qp.x, qp.n), max_norm(qp.reduced[qp.n :], qp.m))
             shift = qp.shift
             status = self._monitor.count_iteration(self._system.factor_size)
             status = status or qp.factorize(self._system, self.gaps.weights)
@@ -234,13 +237,13 @@ def _move(qp: Equilibrated, gaps: Gaps, primal: cython.double, dual: cython.doub
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _centre(qp: Equilibrated, gaps: Gaps, least_dual: cython.double) -> cython.void:
+def _centre(qp: Equilibrated, gaps: Gaps, least_gap: cython.double, least_dual: cython.double) -> cython.void:
     """Give the first x, which may be past its bounds, gaps and multipliers that are well above zero."""
     worst = 0.0
     for k in range(gaps.count):
         gaps.gap[k] = gaps.side[k] * (qp.x[gaps.owner[k]] - gaps.limit[k])
         worst = max(worst, -gaps.gap[k])
-    least_gap = max(_MIRRORING * worst, _PART_OF_THE_MOVE * max_norm(gaps.step, qp.n + qp.m), _LEAST_GAP)
+    least_gap = max(_MIRRORING * worst, _PART_OF_THE_MOVE * max_norm(gaps.step, qp.n + qp.m), least_gap)
     level = max(max_norm(qp.cost, qp.n), least_gap, least_dual)
     for k in range(gaps.count):
         gaps.gap[k] = max(gaps.gap[k], 0.0) + least_gap

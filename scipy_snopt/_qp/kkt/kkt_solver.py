@@ -48,6 +48,7 @@ class KKTSolver:
         status = system.load(qp.matrix, qp.hessian)
         if status:
             return status
+        system.forget_scales()
         qp.first_shift = max(_SHIFT_DECAY * self._last_shift, _LEAST_SHIFT)
         steps = _STEPS_IF_PREDICTED
         if only_nearby:
@@ -73,7 +74,7 @@ class KKTSolver:
     def _from_inside(self, qp: Equilibrated, system: KKTSystem, pivoting: BlockPivoting) -> cython.int:
         interior = Interior(qp, system, self._monitor)
         with cython.nogil:
-            status = interior.start(qp, 0.0)
+            status = interior.start(qp, 0.0, 0.0)
         if status:
             return status
         looseness: cython.double

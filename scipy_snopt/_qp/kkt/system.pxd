@@ -25,6 +25,8 @@ cdef class KKTSystem:
     cdef int _analyse(self, SparseHessian hessian)
     cdef int _gather(self, SparseHessian hessian) noexcept
     cdef int _put(self, int k, int row, int column, double value) noexcept
+    cdef void balance(self, double largest_x, double largest_multiplier) noexcept nogil
+    cdef void forget_scales(self) noexcept nogil
     cpdef int factorize(self, double[::1] weights) except -1 nogil
     cdef void _scale(self, double[::1] weights) noexcept nogil
     cdef int _regularize(self) noexcept nogil

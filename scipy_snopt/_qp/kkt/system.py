@@ -25,6 +25,7 @@ from scipy_snopt._model.memory import fits_in_memory
 # Factors without pivoting lose about ε / regularization, and refinement must undo the regularization itself.
 _REGULARIZATION = cython.declare(cython.double, 1e-9)
 _MOST_REGULARIZATION = cython.declare(cython.double, 1e-3)  # past this, refinement gains nothing
+_MOST_IMBALANCE = cython.declare(cython.double, 1e6)  # so that neither regularization swamps its block
 _KRYLOV = cython.declare(cython.int, 11)  # steps of refinement
 _WORTHWHILE = cython.declare(cython.double, 0.05)  # the part of the squared residual that a step must remove
 _WILD_STEP = cython.declare(cython.double, 1e6)  # one this long runs along a null vector
@@ -145,6 +146,26 @@ class KKTSystem:
         self._columns[k] = column
         self._given[k] = value
         return k + 1
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def balance(self, largest_x: cython.double, largest_multiplier: cython.double) -> cython.void:
+        """Take |π|/|x| for the ordinary curvature.
+
+        A regularization δ leaves errors of δΔx in the gradient and of δΔπ in the rows. These units move it
+        from the block whose unknowns are large to the other.
+        """
+        ratio = max(largest_x, 1.0) / max(largest_multiplier, 1.0)
+        fill(self.units, sqrt(min(max(ratio, 1.0 / _MOST_IMBALANCE), _MOST_IMBALANCE)))
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def forget_scales(self) -> cython.void:
+        """The `units` and the `regularization` that earlier weights called for need not suit the next."""
+        fill(self.units, 1.0)
+        self.regularization = _REGULARIZATION
 
     @cython.ccall
     @cython.nogil

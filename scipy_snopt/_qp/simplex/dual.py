@@ -28,9 +28,9 @@ _NEARLY_DUAL_FEASIBLE = cython.declare(cython.double, 0.05)  # of the columns: s
 _PERTURBATION = cython.declare(cython.double, 2e-6)  # of a cost: well over the tolerance, and soon undone
 _DEAREST = cython.declare(cython.double, 100.0)  # typical costs: a larger one is perturbed no more
 _FREE_BOX = cython.declare(cython.double, 1000.0)  # in phase 1, so that free variables enter the basis first
-_MOST_TROUBLES = cython.declare(
-    cython.int, 500
-)  # inaccurate pivots, after which the primal method takes over
+# A repair of a singular basis counts as many inaccurate pivots, since the steps tend to lead back to it.
+_REPAIR = cython.declare(cython.int, 150)
+_MOST_TROUBLES = cython.declare(cython.int, 500)  # such pivots, after which the primal method takes over
 # So it does after this many iterations, and these for each variable.
 _LEAST_ITERATIONS = cython.declare(cython.int, 1000)
 _ITERATIONS_A_VARIABLE = cython.declare(cython.longlong, 50)
@@ -44,9 +44,7 @@ _AGREEMENT = cython.declare(cython.double, 1e-7)
 _FIRST_AGREEMENT = cython.declare(cython.double, 0.1)
 _SAFEST_FACTORS = cython.declare(cython.double, 2.0)  # an LU factor tolerance
 _COST_OF_A_ROW = cython.declare(cython.double, 30.0)  # in a factorization, beside that of an entry in a solve
-_LEAST_WEIGHT = cython.declare(
-    cython.double, 1e-4
-)  # which cancellation in the recurrence could make negative
+_LEAST_WEIGHT = cython.declare(cython.double, 1e-4)  # which cancellation could make negative
 
 
 @cython.cclass
@@ -161,7 +159,7 @@ class DualSimplex:
             if outcome == _INACCURATE and is_fresh and tolerance > _SAFEST_FACTORS:  # the factors are poor
                 tableau.lu.factor_tolerance = max(0.5 * tolerance, _SAFEST_FACTORS)
             if outcome != _NO_LEAVING:
-                tableau.factorize(max(outcome, 1))
+                troubles += _REPAIR * tableau.factorize(max(outcome, 1))
             tableau.compute_duals()
         return STALLED
 

@@ -13,9 +13,8 @@ from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from scipy_snopt._model.records import FactorizationRecord
 from scipy_snopt._model.settings import Settings
 
-_TINY = cython.declare(
-    cython.double, 1e-14
-)  # smaller entries are rounding errors, which would fill a solution
+# Smaller entries are rounding errors, which would fill a solution.
+_TINY = cython.declare(cython.double, 1e-14)
 _SHORTLIST = cython.declare(cython.double, 5.0)  # times √m, which balances its scans against those of all m
 _KEEPS_TIES = cython.declare(cython.double, 0.999)
 _GOLDEN = cython.declare(cython.double, 0.6180339887)  # its multiples are spread evenly modulo 1
@@ -70,7 +69,7 @@ class Tableau:
     @cython.nogil
     @cython.exceptval(-1, check=False)
     def factorize(self, demand: cython.int) -> cython.int:
-        """Slacks replace dependent columns. The basics change places, and their weights go with them."""
+        """Returns whether slacks replaced dependent columns. The basics change places with their weights."""
         fill(self._weight_of, 1.0)
         for i in range(self.m):
             self._weight_of[self.basics[i]] = self.weight[i]
@@ -86,7 +85,7 @@ class Tableau:
         if self._monitor.wants_factorizations:
             with cython.gil:
                 self._report(demand, is_singular)
-        return 0
+        return is_singular
 
     @cython.cfunc
     def _report(self, demand: cython.int, was_singular: cython.bint) -> cython.void:

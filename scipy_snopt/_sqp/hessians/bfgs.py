@@ -20,9 +20,8 @@ _FIRST_SHRINKAGE = cython.declare(cython.double, 1e-4)
 _LATER_SHRINKAGE = cython.declare(cython.double, 0.5)
 _BLIND_SHRINKAGE = cython.declare(cython.double, 0.7)
 _LINEAR_SHRINKAGE = cython.declare(cython.double, 0.2)
-_LEAST_DIAGONAL = cython.declare(
-    cython.double, 1e-16
-)  # over the first guess, so that the factor stays regular
+# Over the first guess, so that the factor stays regular.
+_LEAST_DIAGONAL = cython.declare(cython.double, 1e-16)
 
 
 @cython.cclass
