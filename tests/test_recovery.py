@@ -17,6 +17,7 @@ from scipy_snopt._model.settings import Settings
 from scipy_snopt._report.events import event_line
 from scipy_snopt._sqp import recovery
 from scipy_snopt._sqp.driver import iterate, solve_subproblem
+from scipy_snopt._sqp.kinks.samples import Sampler
 
 
 def hs71(derivatives=True):
@@ -74,6 +75,23 @@ def test_a_hessian_is_given_up_only_after_an_unbroken_run_of_full_but_shifted_st
 
     assert not is_discredited_by([*[1.0] * 20, 0.5] * 3)
     assert is_discredited_by([1.0] * 25)
+
+
+@pytest.mark.parametrize(
+    ("objective", "is_smooth"),
+    [
+        (lambda x: 1e6 * x[0] ** 2 + np.exp(x[0]), True),
+        (lambda x: np.cosh(x[0] - 0.1), True),
+        (lambda x: abs(x[0]), False),
+        (lambda x: abs(x[0] - 0.2) + 0.1 * x[0] ** 2, False),
+        (lambda x: np.abs(x[0] - np.linspace(-0.9, 0.9, 20)).sum(), False),
+    ],
+)
+def test_a_valley_is_told_from_kinks(begin, objective, is_smooth):
+    work = begin(SparseNP(objective=objective, x0=[1.0]), scale_option=0)
+    sampler = Sampler(work)
+    ends = [sampler.near(work.evaluator.at(np.array([x]))) for x in (-1.0, 1.0)]
+    assert sampler.is_smooth_between(0, *ends) == is_smooth
 
 
 def test_a_pattern_is_extended_where_a_row_gains_a_variable(begin):

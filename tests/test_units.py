@@ -91,6 +91,22 @@ def test_a_large_origin_excuses_no_violation():
     assert_allclose(timetable(300).x - EPOCH, [0, 120, 240], atol=1e-3)
 
 
+def test_a_row_that_has_grown_too_steep_for_any_float_is_not_said_to_hold():
+    """At the gain's bound, the last digit of the time moves the row by 200."""
+    row = NonlinearConstraint(
+        lambda x: x[0] ** 2 * (x[1] - 1e6), 4, 4, lambda x: [[2 * x[0] * (x[1] - 1e6), x[0] ** 2]]
+    )
+    problem = {
+        "fun": lambda x: -x[0],
+        "jac": lambda x: np.array([-1.0, 0.0]),
+        "x0": [2.0, 1e6 + 1],
+        "bounds": [(1, 1e6), (1e6 - 1, 1e6 + 2)],
+        "constraints": row,
+    }
+    result = run(problem)
+    assert result.success == (abs(row.fun(result.x) - 4) < 1e-3 and result.x[0] > 9e5)
+
+
 @pytest.mark.parametrize("derivatives", [True, False])
 @pytest.mark.parametrize("size", [1e5, 1e8, 1e12])
 def test_a_large_variable_that_starts_at_zero_is_followed(size, derivatives):

@@ -21,6 +21,7 @@ cdef class Convergence:
     cdef void measure_point(self, Point point)
     cdef void _size_rows(self, Point point)
     cdef void _measure_rows(self, double size_of_x)
+    cdef double _steep_origin_terms(self, int i) noexcept
     cdef void set_tolerances(self, double tightening)
     cpdef double room(self, int j) noexcept
     cdef double _plain_gap(self, int j) noexcept

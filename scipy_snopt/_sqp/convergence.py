@@ -57,9 +57,7 @@ class Convergence:
         has_own_units = first_row_units is not None
         if first_row_units is not None:
             # A row that has grown steeper since then must not be excused the more for it.
-            self._row_caps = _FLOOR_REACH * np.clip(
-                first_row_units / qp.sizes.units[qp.n :], _UNMOVED**2, 1.0
-            )
+            self._row_caps = _FLOOR_REACH * np.minimum(first_row_units / qp.sizes.units[qp.n :], 1.0)
         self._qp = qp
         self._sizes = qp.sizes
         self.floors = reals(2)
@@ -164,6 +162,8 @@ class Convergence:
             self.violation = max(self.violation, violation * unit)
             error = rounding(qp.row_terms[i] + fabs(qp.value[n + i]))
             if i < qp.n_nonlinear_rows:
+                if self._has_own_units:
+                    error -= rounding(self._steep_origin_terms(i))
                 worst = max(worst, (violation - error) * unit)
                 self.row_error = max(self.row_error, (violation - error) / self.row_sizes[i])
                 continue
@@ -178,6 +178,22 @@ class Convergence:
         if self._needs_manual_feasibility:
             self.row_error = max(self.row_error, self.feasibility)
         self.feasible = self.linear_rows_hold and self.row_error <= self._feasibility_tolerance
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _steep_origin_terms(self, i: cython.int) -> cython.double:
+        """The part of a row's terms that is due to origins, times slopes beyond its cap.
+
+        Such a row can be so steep that no float meets it. That is no reason to say that one does.
+        """
+        point = self._qp.point
+        gradients = point.row_gradients
+        total = 0.0
+        for k in range(gradients.start[i], gradients.start[i + 1]):
+            j = gradients.index[k]
+            origin_part = fabs(point.x[j] + self._sizes.offsets[j]) - fabs(point.x[j])
+            total += max(fabs(gradients.value[k]) - self._row_caps[i], 0.0) * max(origin_part, 0.0)
+        return total
 
     @cython.cfunc
     def set_tolerances(self, tightening: cython.double) -> cython.void:

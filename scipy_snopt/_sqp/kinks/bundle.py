@@ -58,7 +58,7 @@ class Proposal(NamedTuple):
     objective, violations
         What the models predict at the end of the step.
     kinks
-        The places of the functions for which gradients that differ were combined.
+        For the place of each function whose combined gradients differ, the two samples that differ most.
     """
 
     step: Vector
@@ -68,7 +68,7 @@ class Proposal(NamedTuple):
     error: float
     objective: float
     violations: Vector
-    kinks: list[int]
+    kinks: dict[int, tuple[Sample, Sample]]
 
 
 class Bundle:
@@ -160,7 +160,7 @@ class Bundle:
             cut.idle = 0 if weight else cut.idle + 1
         self._cuts = [cut for cut in self._cuts if cut.idle <= _PATIENCE + n]
         self._multipliers = np.bincount(places, weights)[1:].astype(float)
-        jacobian, kinks = self._combined(places, gradients, np.abs(weights))
+        jacobian, kinks = self._combined(cuts, places, gradients, np.abs(weights))
         predicted = self.centre.minimized()[places] + gradients @ step - self._sides[places] * errors
         return Proposal(
             step=step,
@@ -219,15 +219,18 @@ class Bundle:
         program.optimality_tolerance = _OPTIMALITY
         return program
 
-    def _combined(self, places: Any, gradients: Any, weights: Vector) -> tuple[Any, list[int]]:
+    def _combined(
+        self, cuts: list[_Cut], places: Any, gradients: Any, weights: Vector
+    ) -> tuple[Any, dict[int, tuple[Sample, Sample]]]:
         jacobian = self._own.jacobian.copy()
-        kinks = []
+        kinks = {}
         for place in np.unique(places[weights > 0]).tolist():
-            used = (places == place) & (weights > 0)
+            used = np.flatnonzero((places == place) & (weights > 0))
             jacobian[place] = weights[used] @ gradients[used] / weights[used].sum()
-            spread = np.ptp(gradients[used], axis=0).max()
-            if spread > _DISTINCT * np.abs(gradients[used]).max():
-                kinks.append(place)
+            spreads = np.ptp(gradients[used], axis=0)
+            if spreads.max() > _DISTINCT * np.abs(gradients[used]).max():
+                slopes = gradients[used, np.argmax(spreads * self.sizes)]
+                kinks[place] = cuts[used[slopes.argmin()]].sample, cuts[used[slopes.argmax()]].sample
         return jacobian, kinks
 
     def _predicted_violations(self, places: Any, predicted: Vector) -> Vector:

@@ -74,7 +74,7 @@ class _Follower:
             if (proposal := self._propose()) is None:
                 break
             if self._is_stationary(proposal):
-                return self._succeed(proposal)
+                return self._conclude(proposal)
             if isinstance(verdict := self._try(proposal), Inform):
                 return verdict
             if self._failures >= _FAILED_SAMPLES:
@@ -153,9 +153,17 @@ class _Follower:
         work.start_afresh(work.evaluator.take_over(point, False), Mark.KINK)
         solve_subproblem(work)
 
-    def _succeed(self, proposal: Proposal) -> Inform:
+    def _conclude(self, proposal: Proposal) -> Verdict:
+        """A point where the functions prove to be smooth is left to SQP, whose tests are tighter."""
+        kinks = [
+            place
+            for place, ends in proposal.kinks.items()
+            if not self._sampler.is_smooth_between(place, *ends)
+        ]
+        if proposal.kinks and not kinks:
+            return self._give_up()
         self._log(proposal)
-        self._work.journal.findings.kinks = [place - 1 for place in proposal.kinks]
+        self._work.journal.findings.kinks = [place - 1 for place in kinks]
         return success(self._work)
 
     def _give_up(self) -> Verdict:

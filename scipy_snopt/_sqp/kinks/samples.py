@@ -16,6 +16,8 @@ _ASIDE = 100.0  # intervals, by which a point is moved so that its differences c
 _FARTHER = 5.0
 _DRAWS = 3
 _AGREEMENT = 1e-3  # between a slope and the gradient's prediction of it
+_MIDDLE = 0.02  # of the way between two samples: short enough to miss most kinks, and long beside rounding
+_EVEN = 0.3  # of a curvature, for what higher derivatives add
 
 
 class Sample(NamedTuple):
@@ -48,6 +50,20 @@ class Sampler:
             if aside.defined and self._is_confirmed(sample := self._differenced(aside, steps), steps):
                 return sample
         return None
+
+    def is_smooth_between(self, place: int, first: Sample, second: Sample) -> bool:
+        """Whether a function bends at the midpoint as it does over the whole way, as across a valley.
+
+        Between kinks it hardly bends at all, and at one far more.
+        """
+        parts = 0.5 + _MIDDLE * np.array([-0.5, 0.0, 0.5])
+        points = [self._evaluator.probe(first.x + part * (second.x - first.x)) for part in parts]
+        if not all(point.defined for point in points):
+            return False
+        before, middle, after = (point.minimized()[place] for point in points)
+        whole = first.values[place] - 2 * middle + second.values[place]
+        local = (before - 2 * middle + after) / _MIDDLE**2
+        return bool(abs(local - whole) < _EVEN * abs(whole))
 
     def _moved(self, x: Vector, lengths: Vector) -> Vector:
         region = self._evaluator.sampler.region
