@@ -131,6 +131,17 @@ def test_a_kink_that_is_no_minimum_is_left(fun, x0, least):
     assert result.fun == pytest.approx(least, abs=1e-5)
 
 
+@pytest.mark.parametrize("start", [800.0, 850.0, 950.0, 1050.0])
+def test_humps_that_are_narrow_beside_the_start_are_no_kink(start):
+    def humps(x):
+        return np.sum((np.sin(20 * x[:-1]) * np.sin(20 * x[1:])) ** 2 + 0.05 * (x[:-1] ** 2 + x[1:] ** 2))
+
+    result = run({"fun": humps, "x0": np.append(start + 0.2, np.full(5, start))})
+    slopes = np.array([(humps(result.x + move) - humps(result.x - move)) / 2e-6 for move in 1e-6 * np.eye(6)])
+    gain = result.fun - min(humps(result.x - length * slopes) for length in (1e-4, 1e-3, 1e-2))
+    assert gain < 1e-4 * max(result.fun, 1) or not result.success
+
+
 def bars(read):
     stress = {"type": "ineq", "fun": lambda x: 1 - read(1 / x[0] + 4 / x[1])}
     return {"fun": lambda x: x.sum(), "x0": [8.0, 8.0], "bounds": [(0.5, 20)], "constraints": stress}

@@ -16,7 +16,7 @@ from problems import (
     run,
 )
 from random_programs import random_problem
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
 from scipy_snopt import SparseNP, linprog, solve
 
@@ -116,6 +116,27 @@ def test_a_large_variable_that_starts_at_zero_is_followed(size, derivatives):
     result = run({"fun": lambda x: np.sum((x / unit - best) ** 2), "x0": [0.0, 0.0], "jac": gradient})
     assert result.success
     assert_allclose(result.x / unit, best, rtol=1e-3)
+
+
+def test_a_start_that_is_zero_but_for_rounding_does_not_freeze_its_variable():
+    start = np.sin(np.pi * np.array([0.5, 1.0, 1.5]))
+    coupling = 2 * np.eye(3) - np.eye(3, k=1) - np.eye(3, k=-1)
+    load = np.array([0.5, 0.0, -2.0])
+    result = run({"fun": lambda x: x @ coupling @ x / 2 - load @ x, "x0": start, "bounds": [(0, None)] * 3})
+    assert_allclose(result.x, [1 / 3, 1 / 6, 0], atol=1e-5)
+
+
+def test_a_stall_after_a_far_start_is_no_solution():
+    """The far variable makes the objective's scale 1e18, and the first one's scale does not show."""
+
+    def fun(x):
+        return rosen([1e6 * x[0], x[1]]) + x[2] ** 2
+
+    def jac(x):
+        return np.append(rosen_der([1e6 * x[0], x[1]]) * [1e6, 1], 2 * x[2])
+
+    result = run({"fun": fun, "jac": jac, "x0": [-1.2e-6, 1.0, 1e10]})
+    assert result.success == (result.fun < 1e-6)
 
 
 def test_a_faint_slope_that_appears_late_is_followed():

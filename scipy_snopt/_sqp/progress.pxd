@@ -10,4 +10,5 @@ cdef class Progress:
     cpdef bint is_idle(self)
     cpdef bint has_slowed(self)
     cpdef bint is_crawling(self)
+    cpdef bint may_gain_by_reset(self, double objective)
     cpdef bint has_lingered(self)

@@ -1,12 +1,13 @@
 """How a solve is getting on, and which remedies it has had."""
 
 import cython
-from cython.cimports.libc.math import INFINITY
+from cython.cimports.libc.math import INFINITY, fabs
 
 _PATIENCE = cython.declare(cython.int, 10)  # major iterations; a healthy solve gains in far fewer
 _SLOWED = cython.declare(cython.int, 3)  # short steps in a row, which are worth a few calls to explain
 _FIRST_REVIEW = cython.declare(cython.int, 50)  # major iterations; most solves in good units take fewer
 _SHORT_STEP = cython.declare(cython.double, 1e-2)  # a model that is this far off is worse than none
+_WORTH_A_RESET = cython.declare(cython.double, 1e-3)  # of the objective
 _LOWER_ERROR = cython.declare(cython.double, 0.9)  # a smaller fall in the error may be chance
 
 
@@ -63,6 +64,11 @@ class Progress:
     @cython.ccall
     def is_crawling(self) -> cython.bint:
         return self.crawling >= _PATIENCE
+
+    @cython.ccall
+    def may_gain_by_reset(self, objective: cython.double) -> cython.bint:
+        """Whether there has been no reset of the Hessian, or the last was worth its cost."""
+        return self.objective_at_reset - objective > _WORTH_A_RESET * fabs(objective)
 
     @cython.ccall
     def has_lingered(self) -> cython.bint:

@@ -156,7 +156,9 @@ def judge_stall(work: Workspace) -> Verdict:
     if recovery.try_first(work, recovery.TO_SHARPEN_THE_STEP):
         return Next.SOLVE_QP
     if convergence.feasible and convergence.is_optimal_at_stall(_gradient_errors(work)):
-        return _confirm(work)
+        return (
+            Next.SOLVE_QP if _is_doubtful(work) and recovery.RESET_HESSIAN.attempt(work) else _confirm(work)
+        )
     if recovery.try_first(work, recovery.AFTER_A_STALL):
         return Next.SOLVE_QP
     if work.search.met_undefined:
@@ -172,6 +174,12 @@ def judge_stall(work: Workspace) -> Verdict:
     if work.search.met_violation_limit:
         return Inform.VIOLATION_LIMIT
     return _stalled_ending(work)
+
+
+@cython.cfunc
+def _is_doubtful(work: Workspace) -> cython.bint:
+    """The scales by which a stall passes may be those of a far start, and the stall the Hessian's fault."""
+    return not work.convergence.is_nearly_optimal() and work.progress.may_gain_by_reset(work.point.objective)
 
 
 @cython.cfunc

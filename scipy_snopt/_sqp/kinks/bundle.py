@@ -87,6 +87,9 @@ class Bundle:
         self.sizes = np.maximum(np.abs(centre.x), 1.0)
         self.centre = centre
 
+    def without_cuts(self) -> "Bundle":
+        return Bundle(self._work, self.centre, self._own)
+
     def violations(self, rows: Vector) -> Vector:
         nonlinear = slice(self._n, self._n + len(rows))
         return np.maximum(np.maximum(self._lower[nonlinear] - rows, rows - self._upper[nonlinear]), 0.0)

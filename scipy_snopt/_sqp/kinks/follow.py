@@ -34,6 +34,7 @@ _PRICE = 1e4  # of violation in the QP, which the multipliers seldom reach
 _PENALTY_MARGIN = 2.0  # an exact penalty must be over the multiplier
 _LEAST_PENALTY = 1e-3
 _LEEWAY = 100.0  # on the combined gradient, whose parts come from differences of few digits
+_CHECKED_GAINS = (3.0, 30.0)  # tolerances: short steps, which end before a smooth function turns
 _FAILED_SAMPLES = 3
 _ATTEMPTS = 10
 
@@ -117,10 +118,7 @@ class _Follower:
         """Move the centre if the step gains enough, and learn the tangents at its end in any case."""
         work = self._work
         bundle = self._bundle
-        n = work.qp.n
-        trial = work.evaluator.at(
-            np.clip(bundle.centre.x + proposal.step, work.qp.lower[:n], work.qp.upper[:n])
-        )
+        trial = work.evaluator.at(self._after(proposal.step))
         sample = self._sampler.near(trial) if trial.defined else None
         if sample is None:
             self._failures += 1
@@ -160,11 +158,31 @@ class _Follower:
             for place, ends in proposal.kinks.items()
             if not self._sampler.is_smooth_between(place, *ends)
         ]
-        if proposal.kinks and not kinks:
+        if (proposal.kinks and not kinks) or self._falls_nearby():
             return self._give_up()
         self._log(proposal)
         self._work.journal.findings.kinks = [place - 1 for place in kinks]
         return success(self._work)
+
+    def _falls_nearby(self) -> bool:
+        """Whether the centre's own tangents lead down. Those from beyond a hump can hide that."""
+        work = self._work
+        proposal = self._bundle.without_cuts().propose(_FIRST_STIFFNESS, _PRICE, self._units)
+        if proposal is None:
+            return False
+        centre = self._bundle.centre
+        allowed = self._tolerance * self._value_scale
+        promise = self._promise(proposal)
+        for gain in _CHECKED_GAINS:
+            if gain * allowed < promise:
+                trial = work.evaluator.probe(self._after(gain * allowed / promise * proposal.step))
+                if trial.defined and self._merit_at(trial) < self._merit_at(centre) - allowed:
+                    return True
+        return False
+
+    def _after(self, step: Vector) -> Vector:
+        qp = self._work.qp
+        return np.clip(self._bundle.centre.x + step, qp.lower[: qp.n], qp.upper[: qp.n])
 
     def _give_up(self) -> Verdict:
         work = self._work

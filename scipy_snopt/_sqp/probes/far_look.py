@@ -48,14 +48,19 @@ def _follow_slopes(around: Surroundings, slopes: Vector) -> Vector | None:
 
 
 def _wake_silent_variables(work: Workspace) -> Vector | None:
-    """Differences that have always been zero may have been too short to show anything."""
+    """Differences that are zero may be too short to show anything.
+
+    That is so if they always were, or if the unit is short: a start of sin π gives one of 1e-16.
+    """
     qp = work.qp
-    if work.trail.steepest.all():
+    is_short = np.asarray(qp.sizes.units[: qp.n]) < 1
+    is_silent = (work.trail.steepest == 0) | (is_short & (np.asarray(work.point.gradient) == 0))
+    if not is_silent.any():
         return None
     matrix = qp.matrix.to_scipy()
     around = Surroundings(work)
     lower, upper = np.asarray(qp.lower[: qp.n]), np.asarray(qp.upper[: qp.n])
-    is_silent = (work.trail.steepest == 0) & (abs(matrix).sum(axis=0) == 0) & (lower < upper)
+    is_silent &= (abs(matrix).sum(axis=0) == 0) & (lower < upper)
     heading = np.where(upper - around.x >= around.x - lower, 1.0, -1.0)
     room = np.maximum(upper - around.x, around.x - lower)
     distance = _FIRST_BLIND_MOVE
