@@ -48,9 +48,8 @@ class SciPyLayout(Layout):
     def complete(self, result: Result) -> None:
         functions = [self._objective, *[item for item in self._items if isinstance(item, Function)]]
         if any(function.derivative is None for function in functions):
-            result.jac[self._lower == self._upper] = (
-                np.nan
-            )  # as SLSQP reports a variable that it did not perturb
+            # So SLSQP reports a variable that it did not perturb.
+            result.jac[self._lower == self._upper] = np.nan
 
     def fields(self, last: Snapshot) -> dict[str, Any]:
         spans, counts = list(self._spans()), last.counts
