@@ -126,7 +126,7 @@ def _rows(tasks: Iterator[Task], workers: int) -> Iterator[dict[str, Any]]:
 def _arguments(parts: list[Part]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--minutes", type=float, default=15, help="after which no problem is begun (default: 15)")
+    add("--minutes", type=float, default=10, help="after which no problem is begun (default: 10)")
     names = "; ".join(part.name for part in parts)
     add("--counts", type=int, nargs=len(parts), metavar="N", help=f"take so many instead, of: {names}")
     add("--steps", type=int, default=33333, help="of the trajectory, or 0 for none (default: 33333)")

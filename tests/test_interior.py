@@ -99,6 +99,14 @@ def test_relaxing_the_rows_ends_a_jam(start):
     assert "gives way to SQP" not in result.log
 
 
+def test_without_relaxed_rows_sqp_ends_a_jam():
+    result = run(jamming_example(-4.0), interior_start="yes", relax_rows=False)
+    assert result.success
+    assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
+    assert "relaxes the rows" not in result.log
+    assert "gives way to SQP" in result.log
+
+
 def test_sqp_is_tried_where_only_the_push_into_the_interior_has_done_harm():
     """The row is met at the start, on a bound. A hundredth inside, it has leapt and is flat."""
     row = NonlinearConstraint(

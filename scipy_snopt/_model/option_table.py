@@ -390,6 +390,12 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         "Begin a cold start by an interior method. With auto, where there are over 250 variables.",
         read_by=(Method.EXACT, Method.STRUCTURED),
     )
+    relax_rows: bool = option(
+        True,
+        Flag(),
+        "If the interior method jams, let it relax the rows. Otherwise SQP takes over, at its best iterate.",
+        read_by=(Method.SQP,),
+    )
     saddle_check: bool = option(
         True, Flag(), "Before a success, look for descent in the directions that the iterates never took."
     )

@@ -13,8 +13,9 @@ from scipy_snopt._model.records import Indices, Vector
 
 Active = dict[str, dict[str, Any]]
 
-# Total derivatives cost a model far more than its values do, so only accepted points get them.
-_DEFAULTS = {"linesearch": "nonderivative"}
+# Total derivatives cost a model far more than its values do, so only accepted points get them, and none
+# are spent on relaxed rows, where a trajectory can wander for hundreds of steps.
+_DEFAULTS = {"linesearch": "nonderivative", "relax_rows": False}
 _SCALING_ERROR = 1e-12  # what the way from the driver's units to the model's and back may change
 
 

@@ -49,7 +49,7 @@ def start_inside(work: Workspace) -> Verdict:
     is_far_along = work.journal.major > _FAR_ALONG and convergence.row_error <= _NEARLY_FEASIBLE
     if is_far_along and convergence.linear_rows_hold:
         first = work.point
-    elif work.incumbent.violation == 0.0:
+    elif work.incumbent.violation == 0.0 or not work.settings.relax_rows:
         first = work.incumbent.point
     _prepare_sqp(work, first)
     return Next.SOLVE_QP
@@ -59,6 +59,7 @@ def _free_all(work: Workspace) -> None:
     is_fixed = np.equal(work.qp.lower, work.qp.upper)
     np.asarray(work.qp.solution.state)[:] = np.where(is_fixed, State.AT_LOWER, State.SUPERBASIC)
     work.qp.solution.warm = False
+    work.qp.solution.shift = 0.0
 
 
 def _prepare_sqp(work: Workspace, point: Point) -> None:
@@ -100,6 +101,8 @@ def _run_phases(work: Workspace, iterate: Iterate, first: Point) -> Verdict | No
                 return None
             if fall == _FALLS[0] and (verdict := _try_sqp(work, first)) is not None:
                 return verdict
+            if not work.settings.relax_rows:
+                return None
             values = np.clip(values + _RETREAT * (start - values), iterate.lower, iterate.upper)
         point = work.evaluator.at(values[: work.qp.n])
         if not work.evaluator.differentiate(point):
