@@ -92,7 +92,7 @@ def test_a_large_origin_excuses_no_violation():
 
 
 def test_a_row_that_has_grown_too_steep_for_any_float_is_not_said_to_hold():
-    """At the gain's bound, the last digit of the time moves the row by 200."""
+    """At the gain's bound, the last digit of the time moves the row by over 100."""
     row = NonlinearConstraint(
         lambda x: x[0] ** 2 * (x[1] - 1e6), 4, 4, lambda x: [[2 * x[0] * (x[1] - 1e6), x[0] ** 2]]
     )

@@ -74,8 +74,10 @@ class DirectSolve:
         inform = self._solve_to_tolerance()
         # Regularized factors hide faint slopes, which the active-set method follows. It is far slower, and
         # so is not spent on a tolerance of the user's that rounding may forbid.
-        if inform is Inform.INACCURATE and not self.settings.departs("minor_optimality_tolerance"):
-            return self._solve_to_tolerance() if self.solver.give_up_kkt() else inform
+        may_gain = inform is Inform.INACCURATE and self.solver.used_kkt
+        if may_gain and not self.settings.departs("minor_optimality_tolerance"):
+            self.solver.give_up_kkt()
+            return self._solve_to_tolerance()
         return inform
 
     def _solve_to_tolerance(self) -> Inform:

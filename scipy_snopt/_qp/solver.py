@@ -69,12 +69,10 @@ class QPSolver:
             crash(program, solution, self.n_nonlinear_rows, self._settings, self._monitor)
         return cython.cast(Status, active_set.solve(program, solution))
 
-    def give_up_kkt(self) -> bool:
-        """For later convex QPs. Returns whether the KKT methods solved the last one."""
-        if self.used_kkt:
-            self._wants_kkt = False
-            self._monitor.observer.event(Event.ACTIVE_SET_ADOPTED)
-        return self.used_kkt
+    def give_up_kkt(self) -> None:
+        """Later convex QPs go to the active-set method."""
+        self._wants_kkt = False
+        self._monitor.observer.event(Event.ACTIVE_SET_ADOPTED)
 
     def find_basis(self, program: Program, solution: Solution) -> None:
         """The KKT methods tell only what is on a bound. Divide the rest into basics and superbasics."""

@@ -156,9 +156,9 @@ def judge_stall(work: Workspace) -> Verdict:
     if recovery.try_first(work, recovery.TO_SHARPEN_THE_STEP):
         return Next.SOLVE_QP
     if convergence.feasible and convergence.is_optimal_at_stall(_gradient_errors(work)):
-        return (
-            Next.SOLVE_QP if _is_doubtful(work) and recovery.RESET_HESSIAN.attempt(work) else _confirm(work)
-        )
+        if _is_doubtful(work) and recovery.RESET_HESSIAN.attempt(work):
+            return Next.SOLVE_QP
+        return _confirm(work)
     if recovery.try_first(work, recovery.AFTER_A_STALL):
         return Next.SOLVE_QP
     if work.search.met_undefined:

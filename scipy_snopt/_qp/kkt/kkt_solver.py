@@ -48,7 +48,6 @@ class KKTSolver:
         status = system.load(qp.matrix, qp.hessian)
         if status:
             return status
-        system.forget_scales()
         qp.first_shift = max(_SHIFT_DECAY * self._last_shift, _LEAST_SHIFT)
         steps = _STEPS_IF_PREDICTED
         if only_nearby:

@@ -35,7 +35,7 @@ _BYTES_AN_ENTRY = cython.declare(cython.double, 56.0)  # of the matrix: here, an
 
 @cython.cclass
 class KKTSystem:
-    """`units` are those of the variables, in which a curvature of 1 is ordinary. They begin as 1.
+    """`units` are those of the variables, in which a curvature of 1 is ordinary. Each `load` makes them 1.
 
     A row's scale is at most `magnification` times what it would be if no variable had a large diagonal.
     """
@@ -61,9 +61,9 @@ class KKTSystem:
         self.matrix = matrix
         self._hessian = hessian.matrix
         self._is_convex = hessian.convex
-        self.regularization = _REGULARIZATION
         if not is_known:
             return self._analyse(hessian)
+        self.forget_scales()
         self._gather(hessian)
         return 0
 
@@ -98,7 +98,7 @@ class KKTSystem:
         self._factors = LDL(analysis, self._rows, self._columns, self._monitor)
         self.factor_size = analysis.size
         self.units = reals(self._n)
-        fill(self.units, 1.0)
+        self.forget_scales()
         self._entries = reals(count)
         self._diagonal = reals(size)
         self._regularized = reals(size)

@@ -106,19 +106,14 @@ class Barrier:
             found = self._step(reduced, residual, floor) or self._cautious_step(reduced, residual, floor)
             if found is None:
                 return Halt.JAMMED
-            if work.search.was_endless or work.search.is_past_lowest(work.point):
-                return self._run_away()
+            if has_run_away := work.search.was_endless or work.search.is_past_lowest(work.point):
+                break
             self._short_steps = self._short_steps + 1 if found.length < _SHORT_STEP else 0
         standing.measure(work, self._iterate.multipliers)
-        standing.record(work, self._newton.system.factor_size, [Mark.BARRIER])
-        return Halt.SPENT
-
-    def _run_away(self) -> Verdict | Halt:
-        """SQP gives the verdict at a feasible point. At any other, the filter has let the rows go."""
-        standing.measure(self._work, self._iterate.multipliers)
-        if self._work.convergence.feasible:
+        # SQP gives the verdict at a feasible point. At any other, the filter has let the rows go.
+        if has_run_away and work.convergence.feasible:
             return Next.SOLVE_QP
-        standing.record(self._work, self._newton.system.factor_size, [Mark.BARRIER])
+        standing.record(work, self._newton.system.factor_size, [Mark.BARRIER])
         return Halt.SPENT
 
     def _is_jammed(self) -> bool:
