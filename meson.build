@@ -1,7 +1,8 @@
-project('scipy_snopt', 'c', 'cython', meson_version: '>=1.4', default_options: ['optimization=3'])
+project('scipy_snopt', 'c', meson_version: '>=1.4', default_options: ['optimization=3'])
 
 py = import('python').find_installation(pure: false)
-cython = [py, files('translate.py')]
+fs = import('fs')
+translate = [py, files('translate.py')]
 compiler = meson.get_compiler('c')
 
 # No fused multiply-add, so that an iteration path does not depend on the compiler.
@@ -13,69 +14,58 @@ add_project_arguments(
 # Every .py file is installed. Where a compiled module lies beside one, Python imports that instead.
 install_subdir('scipy_snopt', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
 
-# Cython's memoryview support is compiled once, here, and not into each module.
+# The checked build tests every index, and runs the assertions that state the invariants.
+flags = get_option('bounds_check') ? ['--checked'] : []
+add_project_arguments(get_option('bounds_check') ? [] : ['-DCYTHON_WITHOUT_ASSERTIONS'], language: 'c')
+if get_option('line_trace')
+  flags += '--traced'
+  add_project_arguments('-DCYTHON_TRACE=1', '-DCYTHON_USE_SYS_MONITORING=0', language: 'c')
+endif
+
+# The long loops are in these layers. The others mostly call Python, and gain too little to repay more than -O1.
+kernels = ['_linalg', '_qp']
+light = get_option('optimization') == '0' ? [] : ['optimization=1']
+
 py.extension_module(
   '_cyutility',
-  custom_target(output: '_cyutility.c', command: [cython, '-3', '--generate-shared=@OUTPUT@']),
+  custom_target(output: '_cyutility.c', command: [translate, 'utility', '@OUTPUT@']),
   install: true,
   subdir: 'scipy_snopt',
 )
 
-# Not nonecheck, with which Cython refuses `self.count += 1` in a method that runs without the GIL.
-checked = get_option('bounds_check') ? 'True' : 'False'
-directives = [
-  'boundscheck=' + checked,
-  'initializedcheck=' + checked,
-  'wraparound=False',
-  'cdivision=True',
-  'cpow=True',
-  'infer_types=True',
-  'auto_pickle=False',
-]
-
-# Each folder's meson.build sets `compiled` to its .py files in Cython's pure-Python syntax.
-# No two compiled modules may have the same name.
-folders = [
-  '_model',
-  '_linalg',
-  '_linalg/lu',
-  '_linalg/ldl',
-  '_qp',
-  '_qp/simplex',
-  '_qp/kkt',
-  '_sqp',
-  '_sqp/functions',
-  '_sqp/hessians',
-  '_sqp/interior',
-  '_sqp/probes',
-  '_sqp/units',
-  '_interfaces',
-]
-# Cython's own list of dependencies misses some indirect ones, so each module depends on every .pxd.
-declarations = ['scipy_snopt/_qp/codes.pxd']
-modules = {}
-foreach folder : folders
-  subdir('scipy_snopt' / folder)
-  modules += {folder: compiled}
-  foreach name : compiled
-    if import('fs').exists('scipy_snopt' / folder / name + '.pxd')
-      declarations += 'scipy_snopt' / folder / name + '.pxd'
-    endif
-  endforeach
+# One process translates each batch, so that two cores can share the work.
+batches = {'kernels': [], 'others': []}
+declarations = files('scipy_snopt/_qp/codes.pxd')
+foreach module : run_command(translate, 'list', check: true).stdout().split()
+  batch = module.split('/')[1] in kernels ? 'kernels' : 'others'
+  batches += {batch: batches[batch] + [module]}
+  if fs.exists(module + '.pxd')
+    declarations += files(module + '.pxd')
+  endif
 endforeach
 
-foreach folder, names : modules
-  foreach name : names
-    module = 'scipy_snopt' / folder / name
-    source = custom_target(
-      input: module + '.py',
-      output: module.underscorify() + '.c',
-      depend_files: declarations,
-      command: [
-        cython, '-3', '--shared=scipy_snopt._cyutility', '-X', ','.join(directives),
-        '-I', meson.project_source_root(), '@INPUT@', '-o', '@OUTPUT@',
-      ],
+foreach batch, modules : batches
+  inputs = []
+  outputs = []
+  foreach module : modules
+    inputs += module + '.py'
+    outputs += module.underscorify() + '.c'
+  endforeach
+  sources = custom_target(
+    batch,
+    input: inputs,
+    output: outputs,
+    depend_files: declarations,
+    command: [translate, '@OUTDIR@', flags, modules],
+  )
+  foreach k : range(modules.length())
+    # No two compiled modules may have the same name.
+    py.extension_module(
+      fs.name(modules[k]),
+      sources[k],
+      install: true,
+      subdir: fs.parent(modules[k]),
+      override_options: batch == 'kernels' ? [] : light,
     )
-    py.extension_module(name, source, install: true, subdir: 'scipy_snopt' / folder)
   endforeach
 endforeach

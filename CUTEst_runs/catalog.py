@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from scipy_snopt._interfaces.compression import SUFFIXES
+from scipy_snopt._files.compression import SUFFIXES
 
 SETS = ("hock-schittkowski", "small", "bounds", "medium", "large")
 TYPES = {"unconstrained": "u", "bounds": "b", "linear": "l", "nonlinear": "n"}

@@ -5,7 +5,7 @@ from models import Model
 from scipy import sparse
 
 from scipy_snopt import read_mps, read_nl
-from scipy_snopt._interfaces.ampl.names import is_nl
+from scipy_snopt._bridges.ampl.names import is_nl
 
 
 def load(path: str) -> Model:

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from scipy_snopt._interfaces.solution_files import as_spreadsheet_text
+from scipy_snopt._command.solution_files import as_spreadsheet_text
 from scipy_snopt._model.output_files import replacing
 
 FORMAT_VERSION = 2  # version 1 has no units or offsets, elapsed times, and cyipopt's build of IPOPT

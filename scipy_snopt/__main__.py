@@ -2,7 +2,7 @@
 
 import sys
 
-from scipy_snopt._interfaces.command_line import main
+from scipy_snopt._command.command_line import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -5,6 +5,6 @@ from importlib.util import find_spec as _find_spec
 if _find_spec("openmdao") is None:
     raise ImportError('SnoptDriver needs OpenMDAO: pip install "scipy_snopt[openmdao]"')
 
-from scipy_snopt._interfaces.openmdao.driver import SnoptDriver
+from scipy_snopt._bridges.openmdao.driver import SnoptDriver
 
 __all__ = ["SnoptDriver"]

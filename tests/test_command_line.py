@@ -13,8 +13,8 @@ import pytest
 
 import scipy_snopt
 from scipy_snopt import read_mps, solve
-from scipy_snopt._interfaces import command_line
-from scipy_snopt._interfaces.command_line import main
+from scipy_snopt._command import command_line
+from scipy_snopt._command.command_line import main
 from scipy_snopt._model.output_files import replacing
 
 MODEL = """\

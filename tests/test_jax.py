@@ -124,7 +124,7 @@ def test_a_function_that_cannot_be_traced_is_named(function):
 
 def test_the_absence_of_jax_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
-    monkeypatch.delitem(sys.modules, "scipy_snopt._interfaces.jax.derivatives", raising=False)
+    monkeypatch.delitem(sys.modules, "scipy_snopt._functions.jax.derivatives", raising=False)
     with pytest.raises(ImportError, match=r"scipy_snopt\[jax\]"):
         minimize(lambda x: x @ x, [1.0], method=snopt, options=JAX)
 

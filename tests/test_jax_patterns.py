@@ -11,8 +11,8 @@ import jax.numpy as jnp  # noqa: E402
 from jax import lax  # noqa: E402
 from jax.experimental.sparse import BCOO, BCSR  # noqa: E402
 
-from scipy_snopt._interfaces.jax.dependence import find_pattern  # noqa: E402
-from scipy_snopt._interfaces.jax.jacobian import Jacobian  # noqa: E402
+from scipy_snopt._functions.jax.dependence import find_pattern  # noqa: E402
+from scipy_snopt._functions.jax.jacobian import Jacobian  # noqa: E402
 
 N = 48
 BAND = np.eye(N) + 2 * np.eye(N, k=3)

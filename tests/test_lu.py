@@ -4,7 +4,7 @@ from scipy import sparse
 
 from scipy_snopt._linalg.clock import Clock
 from scipy_snopt._linalg.lu.factors import SparseLU
-from scipy_snopt._linalg.lu.storage import SparseVector
+from scipy_snopt._linalg.storage import SparseVector
 from scipy_snopt._linalg.sparse import from_scipy
 
 

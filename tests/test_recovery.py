@@ -9,8 +9,8 @@ from problems import hs71_gradient, hs71_jacobian, hs71_objective, hs71_rows
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from scipy_snopt import SparseNP
-from scipy_snopt._interfaces.checkpoint import SavingReporter
-from scipy_snopt._interfaces.solve import make_engine
+from scipy_snopt._api.checkpoint import SavingReporter
+from scipy_snopt._api.solve import make_engine
 from scipy_snopt._model.events import Event
 from scipy_snopt._model.problem import for_engine
 from scipy_snopt._model.settings import Settings

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from scipy_snopt import Inform, minimize
-from scipy_snopt._sqp.functions import batch, maps
+from scipy_snopt._functions.workers import batch, maps
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*")
 

@@ -1,1 +1,1 @@
-"""The interface layer: SciPy's calling forms, results, file readers and the command line."""
+"""The paths by which the pickles of earlier releases name their classes."""

@@ -1,5 +1,5 @@
 cimport cython
-from scipy_snopt._linalg.lu.storage cimport Entries, Lists
+from scipy_snopt._linalg.storage cimport Entries, Lists
 from scipy_snopt._linalg.sparse cimport SparseMatrix
 
 @cython.final

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from scipy_snopt._model.records import Indices, Vector
-from scipy_snopt._sqp.functions.sparsity import Pattern, detect_pattern
+from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
 
 Map = Callable[[Vector], Vector]
 

@@ -10,8 +10,8 @@ from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import limit_vector
 from scipy_snopt._sensitivity.differences import NESTED_STEP, Box, by_columns, by_groups, find_pattern
-from scipy_snopt._sqp.functions.returns import as_matrix, as_vector
-from scipy_snopt._sqp.functions.sparsity import Pattern
+from scipy_snopt._functions.calls.returns import as_matrix, as_vector
+from scipy_snopt._functions.calls.sparsity import Pattern
 
 
 class Point(NamedTuple):

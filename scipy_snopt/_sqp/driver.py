@@ -4,7 +4,7 @@ import cython
 from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL, UNBOUNDED
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.verdict import (
     check_limits,
     diagnose,

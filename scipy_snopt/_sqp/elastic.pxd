@@ -1,6 +1,6 @@
 cimport cython
 from scipy_snopt._qp.hessian cimport Hessian
-from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._sqp.subproblem cimport Subproblem
 
 @cython.final

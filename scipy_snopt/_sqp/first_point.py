@@ -3,7 +3,7 @@
 import cython
 import numpy as np
 from cython.cimports.scipy_snopt._sqp.frame import Frame
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import Scaling

@@ -1,9 +1,9 @@
 cimport cython
 from scipy_snopt._qp.monitor cimport Monitor
-from scipy_snopt._sqp.functions.calls cimport Calls
-from scipy_snopt._sqp.functions.evaluator cimport Evaluator
-from scipy_snopt._sqp.functions.point cimport Point
-from scipy_snopt._sqp.linear_start cimport LinearStart
+from scipy_snopt._functions.calls.callers cimport Calls
+from scipy_snopt._functions.evaluator cimport Evaluator
+from scipy_snopt._functions.calls.point cimport Point
+from scipy_snopt._functions.linear_start cimport LinearStart
 
 @cython.final
 cdef class Frame:

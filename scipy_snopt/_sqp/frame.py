@@ -4,10 +4,10 @@ import cython
 import numpy as np
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
-from cython.cimports.scipy_snopt._sqp.functions.calls import Calls
-from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
-from cython.cimports.scipy_snopt._sqp.linear_start import LinearStart
+from cython.cimports.scipy_snopt._functions.calls.callers import Calls
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.linear_start import LinearStart
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.plan import Plan

@@ -1,5 +1,5 @@
 cimport cython
-from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._sqp.subproblem cimport Subproblem
 
 @cython.final

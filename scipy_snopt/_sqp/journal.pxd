@@ -1,7 +1,7 @@
 cimport cython
 from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._sqp.convergence cimport Convergence
-from scipy_snopt._sqp.functions.evaluator cimport Evaluator
+from scipy_snopt._functions.evaluator cimport Evaluator
 from scipy_snopt._sqp.merit cimport Merit
 from scipy_snopt._sqp.subproblem cimport Subproblem
 

@@ -6,7 +6,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
-from cython.cimports.scipy_snopt._sqp.functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 

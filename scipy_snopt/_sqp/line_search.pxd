@@ -1,6 +1,6 @@
 cimport cython
-from scipy_snopt._sqp.functions.evaluator cimport Evaluator
-from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._functions.evaluator cimport Evaluator
+from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._sqp.interpolation cimport Sample
 from scipy_snopt._sqp.merit cimport Merit
 from scipy_snopt._sqp.subproblem cimport Subproblem

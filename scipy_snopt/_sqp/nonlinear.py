@@ -3,8 +3,8 @@
 import cython
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._sqp.frame import Frame
-from cython.cimports.scipy_snopt._sqp.functions.calls import Caller
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._functions.calls.callers import Caller
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.journal import Journal
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 
@@ -15,7 +15,7 @@ from scipy_snopt._model.records import Outcome, Restart, Vector
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._sqp.first_point import FirstPoint
-from scipy_snopt._sqp.functions.verify import is_gross, verify
+from scipy_snopt._functions.verify import is_gross, verify
 from scipy_snopt._sqp.outcomes import early_outcome, final_outcome
 from scipy_snopt._sqp.rounds import Rounds
 

@@ -10,7 +10,7 @@ import cython
 import numpy as np
 from cython.cimports.scipy_snopt._sqp.driver import iterate
 from cython.cimports.scipy_snopt._sqp.frame import Frame
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 
 from scipy_snopt._model.events import Event, Mark

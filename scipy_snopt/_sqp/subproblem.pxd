@@ -3,8 +3,8 @@ from scipy_snopt._linalg.sparse cimport SparseMatrix
 from scipy_snopt._qp.hessian cimport Hessian
 from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._qp.program cimport Program, Solution
-from scipy_snopt._qp.solver cimport QPSolver
-from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._qp.drivers.solver cimport QPSolver
+from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._sqp.sizes cimport Sizes
 
 @cython.final

@@ -11,9 +11,9 @@ from cython.cimports.scipy_snopt._qp.hessian import Hessian, ScaledHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_two
-from cython.cimports.scipy_snopt._qp.solver import QPSolver
+from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.sizes import Sizes
 
 from scipy_snopt._model.engine_problem import Problem

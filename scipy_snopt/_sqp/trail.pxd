@@ -1,6 +1,6 @@
 cimport cython
 from scipy_snopt._sqp.convergence cimport Convergence
-from scipy_snopt._sqp.functions.point cimport Point
+from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._sqp.subproblem cimport Subproblem
 
 @cython.final

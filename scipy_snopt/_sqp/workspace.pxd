@@ -2,13 +2,13 @@ cimport cython
 from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._sqp.convergence cimport Convergence
 from scipy_snopt._sqp.elastic cimport Elastic
-from scipy_snopt._sqp.functions.evaluator cimport Evaluator
-from scipy_snopt._sqp.functions.point cimport Point
-from scipy_snopt._sqp.hessians.model cimport HessianModel
+from scipy_snopt._functions.evaluator cimport Evaluator
+from scipy_snopt._functions.calls.point cimport Point
+from scipy_snopt._hessians.model cimport HessianModel
 from scipy_snopt._sqp.incumbent cimport Incumbent
 from scipy_snopt._sqp.journal cimport Journal
 from scipy_snopt._sqp.line_search cimport LineSearch
-from scipy_snopt._sqp.linear_start cimport LinearStart
+from scipy_snopt._functions.linear_start cimport LinearStart
 from scipy_snopt._sqp.merit cimport Merit
 from scipy_snopt._sqp.progress cimport Progress
 from scipy_snopt._sqp.subproblem cimport Subproblem

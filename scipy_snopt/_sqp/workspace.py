@@ -7,8 +7,8 @@ from cython.cimports.scipy_snopt._linalg.vectors import assign, reals, to_numpy
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
 from cython.cimports.scipy_snopt._sqp.elastic import Elastic
 from cython.cimports.scipy_snopt._sqp.frame import Frame
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
-from cython.cimports.scipy_snopt._sqp.hessians.model import HessianModel
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._hessians.model import HessianModel
 from cython.cimports.scipy_snopt._sqp.incumbent import Incumbent
 from cython.cimports.scipy_snopt._sqp.journal import Journal
 from cython.cimports.scipy_snopt._sqp.line_search import LineSearch
@@ -20,7 +20,7 @@ from cython.cimports.scipy_snopt._sqp.trail import Trail
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.records import Restart, UnitsRecord
-from scipy_snopt._sqp.hessians.choice import make_model
+from scipy_snopt._hessians.choice import make_model
 
 _FIRST_MOVE = cython.declare(cython.double, 0.01)  # of a large variable, which is often a good guess already
 _FAR_FROM_OVERFLOW = cython.declare(cython.double, 1e100)

@@ -1,1 +1,1 @@
-"""`sensitivity`: the user's model and result in, and derivatives in the user's order out."""
+"""The path by which earlier releases pickled a `Sensitivity`."""

@@ -1,7 +1,7 @@
 cimport cython
 from scipy_snopt._linalg.clock cimport Clock
 from scipy_snopt._linalg.lu.markowitz cimport Markowitz
-from scipy_snopt._linalg.lu.storage cimport Entries, Lists
+from scipy_snopt._linalg.storage cimport Entries, Lists
 
 @cython.final
 cdef class Elimination:

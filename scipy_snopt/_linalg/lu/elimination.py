@@ -8,7 +8,7 @@ import cython
 from cython.cimports.libc.math import fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.lu.markowitz import Markowitz
-from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists
+from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
 from cython.cimports.scipy_snopt._linalg.vectors import (
     as_index,
     fill,

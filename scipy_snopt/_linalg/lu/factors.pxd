@@ -1,6 +1,6 @@
 cimport cython
 from scipy_snopt._linalg.lu.elimination cimport Elimination
-from scipy_snopt._linalg.lu.storage cimport Entries, Lists, SparseVector
+from scipy_snopt._linalg.storage cimport Entries, Lists, SparseVector
 from scipy_snopt._linalg.lu.substitution cimport Substitution
 from scipy_snopt._linalg.sparse cimport SparseMatrix
 

@@ -2,7 +2,7 @@
 
 import cython
 from cython.cimports.libc.math import fabs
-from cython.cimports.scipy_snopt._linalg.lu.storage import Entries, Lists
+from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 

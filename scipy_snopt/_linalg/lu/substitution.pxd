@@ -1,5 +1,5 @@
 cimport cython
-from scipy_snopt._linalg.lu.storage cimport Lists, SparseVector
+from scipy_snopt._linalg.storage cimport Lists, SparseVector
 
 @cython.final
 cdef class Substitution:

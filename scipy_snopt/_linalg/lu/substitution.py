@@ -7,7 +7,7 @@ says which multiples of it to subtract from the others.
 import cython
 from cython.cimports.libc.limits import INT_MAX
 from cython.cimports.libc.math import fabs
-from cython.cimports.scipy_snopt._linalg.lu.storage import Lists, SparseVector
+from cython.cimports.scipy_snopt._linalg.storage import Lists, SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import integers
 
 _VERY_SPARSE = cython.declare(cython.double, 0.06)  # below this density, a search costs less than a sweep

@@ -1,5 +1,5 @@
 cimport cython
-from scipy_snopt._linalg.lu.storage cimport SparseVector
+from scipy_snopt._linalg.storage cimport SparseVector
 from scipy_snopt._qp.monitor cimport Monitor
 from scipy_snopt._qp.program cimport Program
 from scipy_snopt._qp.simplex.pivot_row cimport PivotRow

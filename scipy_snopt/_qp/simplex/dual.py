@@ -6,7 +6,7 @@ as perturbed and shifted, so the primal method has the last word.
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
+from cython.cimports.scipy_snopt._linalg.storage import SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill
 from cython.cimports.scipy_snopt._qp.codes import AT_UPPER, BASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor

@@ -1,5 +1,5 @@
 cimport cython
-from scipy_snopt._linalg.lu.storage cimport SparseVector
+from scipy_snopt._linalg.storage cimport SparseVector
 from scipy_snopt._qp.simplex.tableau cimport Tableau
 
 @cython.final

@@ -6,7 +6,7 @@ as long as the leaving variable stays infeasible. Harris's tolerance gathers nea
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.scipy_snopt._linalg.lu.storage import SparseVector
+from cython.cimports.scipy_snopt._linalg.storage import SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 from cython.cimports.scipy_snopt._qp.simplex.tableau import Tableau
 

@@ -1,6 +1,6 @@
 cimport cython
 from scipy_snopt._linalg.lu.factors cimport SparseLU
-from scipy_snopt._linalg.lu.storage cimport SparseVector
+from scipy_snopt._linalg.storage cimport SparseVector
 from scipy_snopt._linalg.sparse cimport SparseMatrix
 from scipy_snopt._qp.monitor cimport Monitor
 

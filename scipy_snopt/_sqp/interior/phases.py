@@ -11,7 +11,7 @@ from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.records import State
 from scipy_snopt._sqp.course import Next, Verdict
 from scipy_snopt._sqp.driver import iterate_plainly
-from scipy_snopt._sqp.functions.point import Point
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.barrier import Barrier, Halt
 from scipy_snopt._sqp.interior.iterate import Iterate

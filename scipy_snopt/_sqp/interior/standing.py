@@ -4,7 +4,7 @@ import cython
 from cython.cimports.scipy_snopt._linalg.vectors import assign
 from cython.cimports.scipy_snopt._qp.codes import SUPERBASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
-from cython.cimports.scipy_snopt._sqp.functions.point import Point
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 
 from scipy_snopt._model.events import Mark

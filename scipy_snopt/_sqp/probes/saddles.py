@@ -10,7 +10,7 @@ import numpy as np
 
 from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
-from scipy_snopt._sqp.functions.point import Point
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.probes.cone import Cone
 from scipy_snopt._sqp.probes.surroundings import Surroundings
 from scipy_snopt._sqp.workspace import Workspace

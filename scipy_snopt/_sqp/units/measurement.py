@@ -9,9 +9,9 @@ from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._linalg.sparse import SparseMatrix
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.frame import Frame
-from scipy_snopt._sqp.functions.point import Point
-from scipy_snopt._sqp.functions.quotients import difference
-from scipy_snopt._sqp.functions.region import irregular_weights
+from scipy_snopt._functions.calls.point import Point
+from scipy_snopt._functions.differences.quotients import difference
+from scipy_snopt._functions.calls.region import irregular_weights
 from scipy_snopt._sqp.units.responses import Responses
 
 _CLEAR = 100.0  # a response counts if it is this many times its rounding error

@@ -11,7 +11,7 @@ from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.units import Units
 from scipy_snopt._model.validation import limit_vector
 from scipy_snopt._sqp.frame import Frame
-from scipy_snopt._sqp.functions.point import Point
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.units.estimate import (
     BELIEVED,
     Demands,

@@ -1,0 +1,73 @@
+"""The user's callback, in any of the forms that SciPy's solvers accept."""
+
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from scipy_snopt._api.checkpoint import SavingReporter
+from scipy_snopt._api.result import Layout, point_fields
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.records import MajorRecord, Snapshot
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.validation import check_callable
+
+# An optional second parameter gets the state only under one of these names. Under another, its default is
+# more likely something that the callback was meant to keep, as in `lambda x, log=log: ...`.
+_NAMES_OF_THE_STATE = ("state", "res", "result", "intermediate_result")
+
+
+def _parameters(callback: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    keywords: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):  # where `signature` would evaluate the annotations, which may fail
+        import annotationlib
+
+        keywords["annotation_format"] = annotationlib.Format.FORWARDREF
+    try:
+        return inspect.signature(callback, **keywords).parameters
+    except (TypeError, ValueError):  # some built-ins have no signature
+        return {}
+
+
+def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
+    """A function of the intermediate result, which returns true to stop."""
+    parameters = _parameters(callback)
+    positional = [p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    if set(parameters) == {"intermediate_result"}:
+        return callback if positional else lambda state: callback(intermediate_result=state)
+    n_required = sum(p.default is p.empty for p in positional)
+    if n_required == 2 or (len(positional) > 1 and positional[1].name in _NAMES_OF_THE_STATE):
+        return lambda state: callback(state.x.copy(), state)
+
+    def plain(state: Any) -> None:
+        callback(state.x)
+
+    return plain
+
+
+class CallingReporter(SavingReporter):
+    """A reporter that also calls back after each major iteration."""
+
+    def __init__(self, problem: Problem, settings: Settings, callback: Any, layout: Layout) -> None:
+        super().__init__(problem, settings)
+        check_callable(callback, "callback")
+        self._callback = _uniform(callback)
+        self._layout = layout
+        self.wants_snapshots = True
+
+    def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
+        super().major(record, snapshot)
+        if record.major == 0 or snapshot is None:
+            return
+        state = OptimizeResult(
+            point_fields(snapshot, record.major),
+            fun=record.objective,
+            constr_violation=record.violation,
+            optimality=record.optimality,
+            constraint_values=snapshot.rows,
+        )
+        state.update(self._layout.fields(snapshot))
+        if self._callback(state):
+            raise StopIteration

@@ -1,0 +1,116 @@
+"""The result fields of SLSQP and trust-constr, which follow the order of the user's constraints."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan
+from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals, to_numpy
+
+from scipy_snopt._api.result import Layout, Result
+from scipy_snopt._api.scipy_forms import LinearRows
+from scipy_snopt._model.functions import Function
+from scipy_snopt._model.records import Snapshot, Vector
+
+
+class SciPyLayout(Layout):
+    """Where each of the user's constraints lies among the engine's rows, which put the nonlinear first."""
+
+    def __init__(
+        self,
+        objective: Function,
+        items: list[Function | LinearRows],
+        lower: Vector,
+        upper: Vector,
+        has_bounds: bool,
+    ) -> None:
+        self._objective = objective
+        self._items = items
+        self._lower = lower
+        self._upper = upper
+        self._has_bounds = has_bounds
+
+    def _spans(self) -> Iterator[tuple[Any, slice]]:
+        nonlinear, linear = 0, sum(item.size or 0 for item in self._items if isinstance(item, Function))
+        for item in self._items:
+            if isinstance(item, Function):
+                yield item, slice(nonlinear, nonlinear + (item.size or 0))
+                nonlinear += item.size or 0
+            else:
+                yield item, slice(linear, linear + len(item.lower))
+                linear += len(item.lower)
+
+    def row_names(self) -> list[str]:
+        spans = sorted((span.start, span.stop, k) for k, (_, span) in enumerate(self._spans()))
+        return [f"constraints[{k}][{i}]" for start, stop, k in spans for i in range(stop - start)]
+
+    def complete(self, result: Result) -> None:
+        functions = [self._objective, *[item for item in self._items if isinstance(item, Function)]]
+        if any(function.derivative is None for function in functions):
+            # So SLSQP reports a variable that it did not perturb.
+            result.jac[self._lower == self._upper] = np.nan
+
+    def fields(self, last: Snapshot) -> dict[str, Any]:
+        spans, counts = list(self._spans()), last.counts
+        own = [last.multipliers[span] for _, span in spans]
+        values, v = [last.rows[span] for _, span in spans], [-multipliers for multipliers in own]
+        error, held = _split_reduced_gradient(last.bound_multipliers, last.x, self._lower, self._upper)
+        fields = {
+            "constraint_multipliers": np.concatenate(own) if own else last.multipliers,
+            "constraint_values": np.concatenate(values) if own else last.rows,
+            "multipliers": _as_in_slsqp(self._items, own),
+            "lagrangian_grad": error,
+            "optimality": NAN if isnan(last.gradient[0]) else max_norm(error, len(error)),
+            "constr": [*values, last.x.copy()] if self._has_bounds else values,
+            "v": [*v, held] if self._has_bounds else v,
+        }
+        for key, made in (
+            ("constr_nfev", counts.rows),
+            ("constr_njev", counts.jacobian),
+            ("constr_nhev", counts.row_hessian),
+        ):
+            each = iter(made)
+            per_item = [next(each) if isinstance(item, Function) else 0 for item in self._items]
+            fields[key] = [*per_item, 0] if self._has_bounds else per_item
+        return fields
+
+
+@cython.cfunc
+def _split_reduced_gradient(
+    reduced: cython.double[::1], x: cython.double[::1], lower: cython.double[::1], upper: cython.double[::1]
+) -> tuple[Any, ...]:
+    """The error where a variable is free, and else its bound's multiplier, with trust-constr's sign."""
+    error, held = reals(x.shape[0]), reals(x.shape[0])
+    for j in range(x.shape[0]):
+        if (x[j] - lower[j] if reduced[j] > 0.0 else upper[j] - x[j]) <= 1e-6 * (1.0 + fabs(x[j])):
+            held[j] = -reduced[j]
+        else:
+            error[j] = reduced[j]
+    return to_numpy(error), to_numpy(held)
+
+
+@cython.cfunc
+def _as_in_slsqp(items: list[Any], own: list[Any]) -> Any:
+    """Equalities, then inequalities as ``>= 0``; last, the inequalities of objects that have both kinds."""
+    equalities: list[Any] = []
+    inequalities: list[Any] = []
+    mixed: list[Any] = []
+    for item, part in zip(items, own, strict=True):
+        if not len(part):
+            continue
+        multipliers: cython.double[::1] = part
+        lower: cython.double[::1] = item.lower
+        upper: cython.double[::1] = item.upper
+        equal, from_below, from_above = [], [], []
+        for i in range(multipliers.shape[0]):
+            if lower[i] == upper[i]:
+                equal.append(multipliers[i])
+                continue
+            if lower[i] > -INFINITY:
+                from_below.append(max(multipliers[i], 0.0))
+            if upper[i] < INFINITY:
+                from_above.append(max(-multipliers[i], 0.0))
+        equalities += equal
+        (mixed if equal else inequalities).extend(from_below + from_above)
+    return np.array(equalities + inequalities + mixed)

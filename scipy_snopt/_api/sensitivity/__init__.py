@@ -1,0 +1,1 @@
+"""`sensitivity`: the user's model and result in, and derivatives in the user's order out."""

@@ -1,0 +1,1 @@
+"""The ways in from other packages and modelling languages."""

@@ -1,0 +1,1 @@
+"""Calls of the user's functions: where they may be made, and what they return."""

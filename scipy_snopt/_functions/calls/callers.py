@@ -1,0 +1,285 @@
+"""Every call of a user's function: it is counted, timed and checked, and its units are converted."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.cpython.time import perf_counter
+from cython.cimports.scipy_snopt._linalg.clock import Clock
+from scipy.sparse.linalg import LinearOperator
+
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.functions import Function
+from scipy_snopt._model.inform import Inform, Interruption
+from scipy_snopt._model.records import Counts, Indices, Vector
+from scipy_snopt._functions.calls.returns import as_matrix, as_scalar, as_vector, is_single
+from scipy_snopt._sqp.units.change import Change, scaled
+
+_ndarray = np.ndarray
+_FLOAT = np.dtype(float)
+
+
+@cython.cclass
+class Caller:
+    """Calls one function. What it returns is valid only until the next call, and it may overwrite x.
+
+    `limit` is the most values allowed, or 0. `stopped` is the inform for a StopIteration from within.
+    `is_single` says that the function has returned float32.
+    """
+
+    def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
+        self.function = function
+        self.n = n
+        self.limit = limit
+        self.clock = clock
+        self.size: int = -1 if function.size is None else function.size
+        self.first_row: int = 0
+        self.stopped = Inform.STOPPED_IN_FUNCTION
+        self.n_values = self.n_derivatives = self.n_hessians = 0
+        self.seconds = 0.0
+        self._change: Change | None = None
+        self.ran_out_of_memory = self.is_single = False
+
+    @property
+    def places(self) -> Indices:
+        """Where its values lie in the stack, which holds the objective and then the nonlinear rows."""
+        raise NotImplementedError
+
+    def adopt(self, change: Change, own_units: Any) -> None:
+        """From now on take x, and give values, in the engine's units."""
+        self._change = change
+        self._own_units = own_units
+
+    @cython.ccall
+    def given_x(self, x: Any) -> Any:
+        """A point as the function must get it."""
+        return x if self._change is None else self._change.given_x(x)
+
+    @cython.ccall
+    def check_limits(self, number: cython.int) -> None:
+        """Stop if a limit forbids `number` more values. A first call is always made."""
+        if not self.n_values:
+            return
+        if 0 < self.limit < self.n_values + number:
+            raise Interruption(Inform.EVALUATION_LIMIT)
+        if self.clock.out_of_time():
+            raise Interruption(Inform.TIME_LIMIT)
+
+    @cython.ccall
+    def timed(self, function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+        started: cython.double = perf_counter()
+        try:
+            return function(*args)
+        except StopIteration:
+            is_first_order = function in (self.function.value, self.function.derivative)
+            raise Interruption(self.stopped if is_first_order else Inform.STOPPED_IN_FUNCTION) from None
+        except MemoryError:
+            self.ran_out_of_memory = True
+            raise
+        finally:
+            self.seconds += perf_counter() - started
+
+    @cython.ccall
+    def value(self, x: Any) -> Any:
+        self.check_limits(1)
+        self.n_values += 1
+        return self.checked(self.timed(self.function.value, (self.given_x(x), *self.function.args)), x.dtype)
+
+    @cython.ccall
+    def checked(self, value: Any, dtype: Any) -> Any:
+        """A value as the function returned it, in the form that the engine takes."""
+        value = self._shaped(value, dtype)
+        return value if self._change is None else _divided(value, self._own_units)
+
+    @cython.cfunc
+    def _shaped(self, value: Any, dtype: Any) -> Any:
+        raise NotImplementedError
+
+    @cython.ccall
+    def derivative(self, x: Any) -> Any:
+        self.n_derivatives += 1
+        return self.timed(self.function.derivative, (self.given_x(x), *self.function.args))
+
+    def hessian(self, x: Vector, weights: Vector) -> Any:
+        """A dense or CSR matrix, or a function that multiplies by it. Only rows have `weights`."""
+        if self._change is None:
+            return self._hessian(x, weights)
+        units = self._change.units
+        hessian = self._hessian(self.given_x(x), weights / units.rows[: len(weights)])
+        factors = units.variables / (units.objective if isinstance(self, ObjectiveCaller) else 1.0)
+        if callable(hessian):
+            return lambda vector: factors * hessian(units.variables * vector)
+        return scaled(hessian, factors, units.variables)
+
+    def _hessian(self, x: Vector, weights: Vector) -> Any:
+        raise NotImplementedError
+
+    def _given_hessian(self, args: tuple[Any, ...]) -> Any:
+        shape = (self.n, self.n)
+        self.n_hessians += 1
+        value = self.timed(self.function.hessian, args)
+        if _is_array(value, shape):
+            return value
+        name = f"The Hessian of {self.function.name}"
+        if not isinstance(value, LinearOperator):
+            return as_matrix(value, name, shape)
+        if value.shape != shape:
+            raise ValueError(f"{name} returned shape {value.shape}, but must return shape {shape}.")
+        return lambda vector: as_vector(self.timed(value.matvec, (vector,)), name, self.n)
+
+
+@cython.cclass
+class ObjectiveCaller(Caller):
+    """Its value is a number, and its derivative a vector."""
+
+    def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
+        Caller.__init__(self, function, n, limit, clock)
+        self.size = 1
+        self.stopped = Inform.STOPPED_IN_OBJECTIVE
+
+    @property
+    def places(self) -> Indices:
+        return np.zeros(1, np.intc)
+
+    @cython.cfunc
+    def _shaped(self, value: Any, dtype: Any) -> Any:
+        if isinstance(value, float):
+            return value
+        self.is_single |= is_single(value)
+        return as_scalar(value, complex if dtype.kind == "c" else float)[0]
+
+    @cython.ccall
+    def derivative(self, x: Any) -> Any:
+        value = Caller.derivative(self, x)
+        if not _is_array(value, (self.n,)):
+            value = as_vector(value, "The gradient", self.n)
+        return (
+            value if self._change is None else _divided(value, self._own_units / self._change.units.variables)
+        )
+
+    def _hessian(self, x: Vector, weights: Vector) -> Any:
+        function = self.function
+        if function.hessian is not None:
+            return self._given_hessian((x, *function.args))
+
+        def product(vector: Vector) -> Vector:
+            self.n_hessians += 1
+            image = self.timed(function.hessian_product, (x.copy(), vector, *function.args))
+            return as_vector(image, "hessp", self.n)
+
+        return product
+
+
+@cython.cclass
+class RowsCaller(Caller):
+    """A block of rows, from `first_row` on. Its `size` is −1 until it is known, at the first call at latest.
+
+    Its value is a vector, and its derivative a dense or CSR matrix.
+    """
+
+    def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
+        Caller.__init__(self, function, n, limit, clock)
+        self.stopped = Inform.STOPPED_IN_CONSTRAINTS
+
+    @property
+    def places(self) -> Indices:
+        return np.arange(1 + self.first_row, 1 + self.first_row + self.size, dtype=np.intc)
+
+    @cython.cfunc
+    def _shaped(self, value: Any, dtype: Any) -> Any:
+        if _is_array(value, (self.size,)):
+            return value
+        self.is_single |= is_single(value)
+        size = None if self.size < 0 else self.size
+        vector = as_vector(value, self.function.name, size, complex if dtype.kind == "c" else float)
+        self.size = len(vector)
+        return vector
+
+    @cython.ccall
+    def derivative(self, x: Any) -> Any:
+        value = Caller.derivative(self, x)
+        shape = (self.size, self.n)
+        if not _is_array(value, shape):
+            value = as_matrix(value, f"The Jacobian of {self.function.name}", shape)
+        if self._change is None:
+            return value
+        return scaled(value, 1.0 / np.broadcast_to(self._own_units, self.size), self._change.units.variables)
+
+    def _hessian(self, x: Vector, weights: Vector) -> Any:
+        return self._given_hessian((x, weights[self.first_row : self.first_row + self.size].copy()))
+
+
+@cython.cclass
+class Calls:
+    """The callers of one solve. Once it `has_sizes`, `differentiated` lists all whose derivatives matter."""
+
+    def __init__(self, problem: Problem, evaluations_limit: int, clock: Clock) -> None:
+        self.objective: ObjectiveCaller | None = None
+        if problem.objective is not None:
+            self.objective = ObjectiveCaller(problem.objective, problem.n, evaluations_limit, clock)
+            evaluations_limit = 0  # it counts the rows' calls only where there is no objective
+        self.blocks = [RowsCaller(block, problem.n, evaluations_limit, clock) for block in problem.blocks]
+        self.differentiated: list[Caller] = [self.objective] if self.objective and problem.sense else []
+        self.n_rows = 0
+        self._infinity = problem.infinity
+        self.has_sizes = False
+
+    @cython.ccall
+    def settle_sizes(self) -> None:
+        """After the first values: number the rows, and complete each block's size and limits."""
+        caller: RowsCaller
+        for caller in self.blocks:
+            size = caller.size
+            caller.function.settle(size, self._infinity)
+            caller.first_row = self.n_rows
+            self.n_rows += size
+            if size:
+                self.differentiated.append(caller)
+        self.has_sizes = True
+
+    def adopt(self, change: Change) -> None:
+        """Rows that have not been evaluated yet keep the user's units."""
+        units = change.units
+        if self.objective is not None:
+            self.objective.adopt(change, units.objective)
+        for caller in self.blocks:
+            end = caller.first_row + caller.size
+            caller.adopt(change, units.rows[caller.first_row : end] if self.has_sizes else 1.0)
+
+    @cython.ccall
+    def in_single_precision(self) -> Sequence[str]:
+        """The names of the functions that have returned float32."""
+        caller: Caller
+        names = []
+        for caller in self.differentiated:
+            if caller.is_single:
+                names.append(caller.function.name)
+        return names
+
+    @cython.ccall
+    def counts(self) -> Counts:
+        counts = Counts()
+        if self.objective is not None:
+            counts.objective = self.objective.n_values
+            counts.gradient = self.objective.n_derivatives
+            counts.hessian = self.objective.n_hessians
+            counts.objective_seconds = self.objective.seconds
+        caller: RowsCaller
+        for caller in self.blocks:
+            counts.rows.append(caller.n_values)
+            counts.jacobian.append(caller.n_derivatives)
+            counts.row_hessian.append(caller.n_hessians)
+            counts.row_seconds += caller.seconds
+        return counts
+
+
+def _divided(value: Any, units: Any) -> Any:
+    """An overflow makes the value infinite, which the solver deals with."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return value / units
+
+
+@cython.cfunc
+def _is_array(value: Any, shape: tuple[Any, ...]) -> cython.bint:
+    return type(value) is _ndarray and value.dtype is _FLOAT and value.shape == shape

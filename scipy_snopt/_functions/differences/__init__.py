@@ -1,0 +1,1 @@
+"""Derivatives and noise, estimated from values."""

@@ -1,0 +1,45 @@
+"""The noise in computed function values, from a table of differences along a line (Moré and Wild, 2011)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from scipy_snopt._model.records import Vector
+from scipy_snopt._functions.calls.callers import Caller
+from scipy_snopt._functions.differences.sampler import Sampler, places_of
+
+# Irregular, so that the points do not fall in step with a function's rounding.
+_PLACES = np.array([0.0, 0.13, 0.31, 0.44, 0.67, 0.81, 1.0])
+_LENGTHS = (3e-6, 3e-4, 3e-2)
+# The rows of this span all that a cubic cannot fit at those places.
+_MISFIT = np.linalg.svd(np.vander(_PLACES - 0.5, 4).T)[2][4:]
+
+
+def measure_noise(sampler: Sampler, callers: Sequence[Caller], x: Vector, values: Vector) -> Vector:
+    """The absolute error of each stacked value: at least its rounding, and zero if it is not looked at."""
+    noise = np.zeros(len(values))
+    if not callers:
+        return noise
+    rows = places_of(callers)
+    noise[rows] = math.ulp(1.0) * np.abs(values[rows])
+    unknown = np.ones(len(rows), dtype=bool)
+    for length in _LENGTHS:
+        move = sampler.region.move(x, length)
+        if not move.any():
+            break
+        sampled = sampler.sample(callers, [x + place * move for place in _PLACES[1:]])
+        with np.errstate(all="ignore"):
+            changes = np.vstack([np.zeros(len(rows)), sampled - values[rows]])
+            level = 2.0 * np.sqrt(np.mean((_MISFIT @ changes) ** 2, axis=0))
+            # Values that repeat are rounded more coarsely than the line is long, if they vary at all.
+            repeats = np.count_nonzero(np.diff(changes, axis=0) == 0, axis=0) > 1
+        if length == _LENGTHS[0]:
+            usable = np.isfinite(level)
+        else:  # on a longer line, only a staircase is noise; other misfit is curvature, or a kink
+            usable = np.isfinite(level) & (np.count_nonzero(changes, axis=0) > 1)
+        noise[rows] = np.where(unknown & usable, np.maximum(noise[rows], level), noise[rows])
+        unknown &= repeats & ~changes.any(axis=0)
+        if not unknown.any():
+            break
+    return noise

@@ -1,0 +1,1 @@
+"""Calls at many points at once, in other processes or through a function like map."""

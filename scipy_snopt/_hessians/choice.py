@@ -1,0 +1,22 @@
+"""The model of the Hessian that a plan names."""
+
+from scipy_snopt._model.memory import require_memory
+from scipy_snopt._model.methods import Method
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._functions.evaluator import Evaluator
+from scipy_snopt._hessians.bfgs import BFGS
+from scipy_snopt._hessians.exact import Exact
+from scipy_snopt._hessians.memories import FullMemory, LimitedMemory
+from scipy_snopt._hessians.model import HessianModel
+from scipy_snopt._hessians.structured import Structured
+
+
+def make_model(method: Method | None, evaluator: Evaluator, settings: Settings) -> HessianModel:
+    n = evaluator.n
+    nonlinear = evaluator.problem.nonlinear
+    if method is Method.FULL_MEMORY:
+        require_memory(8.0 * len(nonlinear) ** 2, settings.memory_limit)
+        return BFGS(FullMemory(n, nonlinear), settings.hessian_frequency, False, settings)
+    if method is Method.LIMITED_MEMORY:
+        return BFGS(LimitedMemory(n, nonlinear), settings.hessian_updates, True, settings)
+    return Exact(evaluator, settings) if method is Method.EXACT else Structured(evaluator, settings)

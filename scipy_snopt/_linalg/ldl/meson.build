@@ -1,1 +1,0 @@
-compiled = ['analysis', 'ordering', 'supernodal']

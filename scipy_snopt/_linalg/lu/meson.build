@@ -1,1 +1,0 @@
-compiled = ['elimination', 'factors', 'markowitz', 'storage', 'substitution']

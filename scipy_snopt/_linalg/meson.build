@@ -1,1 +1,0 @@
-compiled = ['assembly', 'clock', 'colouring', 'rounding', 'sorting', 'sparse', 'triangle', 'vectors']

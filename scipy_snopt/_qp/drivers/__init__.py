@@ -1,0 +1,1 @@
+"""What chooses among the methods for an LP or a QP, and runs them."""

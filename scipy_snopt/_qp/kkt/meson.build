@@ -1,1 +1,0 @@
-compiled = ['block_pivoting', 'equilibrated', 'gaps', 'interior', 'kkt_solver', 'system']

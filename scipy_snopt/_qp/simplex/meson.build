@@ -1,1 +1,0 @@
-compiled = ['dual', 'linear', 'pivot_row', 'presolve', 'tableau']

@@ -1,1 +1,0 @@
-compiled = ['calls', 'evaluator', 'point', 'cheap_check']

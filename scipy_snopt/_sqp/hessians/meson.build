@@ -1,1 +1,0 @@
-compiled = ['bfgs', 'damped', 'elements', 'exact', 'memories', 'model']
