@@ -22,22 +22,24 @@ if get_option('line_trace')
   add_project_arguments('-DCYTHON_TRACE=1', '-DCYTHON_USE_SYS_MONITORING=0', language: 'c')
 endif
 
-# The long loops are in these layers. The others mostly call Python, and gain too little to repay more than -O1.
+# The long loops are in the kernels. The other modules mostly call Python: optimizing those calls, and inlining
+# the counting of references, would double their time to compile and gain next to nothing.
 kernels = ['_linalg', '_qp']
-light = get_option('optimization') == '0' ? [] : ['optimization=1']
+light = {'override_options': ['optimization=1'], 'c_args': compiler.get_supported_arguments('-fno-inline')}
 
 py.extension_module(
   '_cyutility',
   custom_target(output: '_cyutility.c', command: [translate, 'utility', '@OUTPUT@']),
   install: true,
   subdir: 'scipy_snopt',
+  kwargs: light,
 )
 
 # One process translates each batch, so that two cores can share the work.
 batches = {'kernels': [], 'others': []}
 declarations = files('scipy_snopt/_qp/codes.pxd')
 foreach module : run_command(translate, 'list', check: true).stdout().split()
-  batch = module.split('/')[1] in kernels ? 'kernels' : 'others'
+  batch = module.split('/')[1] in kernels and not module.contains('/drivers/') ? 'kernels' : 'others'
   batches += {batch: batches[batch] + [module]}
   if fs.exists(module + '.pxd')
     declarations += files(module + '.pxd')
@@ -65,7 +67,7 @@ foreach batch, modules : batches
       sources[k],
       install: true,
       subdir: fs.parent(modules[k]),
-      override_options: batch == 'kernels' ? [] : light,
+      kwargs: batch == 'kernels' ? {} : light,
     )
   endforeach
 endforeach
