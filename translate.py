@@ -1,8 +1,8 @@
 """Translates the package's compiled modules to C. meson.build runs this.
 
-    translate.py list                                  the modules that are compiled: those that import cython
-    translate.py utility FILE                          Cython's memoryview support, which all modules share
-    translate.py FOLDER [--checked] [--traced] MODULE...    a C file in FOLDER for each module that has changed
+    translate.py list               print the modules that are compiled: those that import cython
+    translate.py utility FILE       write Cython's memoryview support, which all modules share
+    translate.py FOLDER MODULE...   write a C file in FOLDER for each module that has changed
 
 Cython takes longer to start than to translate a module, so one process serves many.
 """

@@ -10,14 +10,14 @@ if _find_spec(f"{__name__}._cyutility") is None:
         "in another folder, or with `python -P`."
     )
 
-from scipy_snopt._bridges.ampl.entry import read_nl
-from scipy_snopt._bridges.casadi.entry import from_casadi
 from scipy_snopt._api.linprog import linprog
 from scipy_snopt._api.minimize import minimize, snopt
-from scipy_snopt._files.mps import read_mps
 from scipy_snopt._api.plot import plot_history
 from scipy_snopt._api.sensitivity.entry import sensitivity
 from scipy_snopt._api.solve import solve
+from scipy_snopt._bridges.ampl.entry import read_nl
+from scipy_snopt._bridges.casadi.entry import from_casadi
+from scipy_snopt._files.mps import read_mps
 from scipy_snopt._files.specs import read_specs
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.options import Options

@@ -5,8 +5,8 @@ from random_programs import Case, assert_kkt, random_case
 from scipy_snopt import Options
 from scipy_snopt._model.records import Observer, State
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._qp.primal.active_set import ActiveSet
 from scipy_snopt._qp.monitor import Monitor
+from scipy_snopt._qp.primal.active_set import ActiveSet
 from scipy_snopt._qp.program import Solution
 from scipy_snopt._qp.status import Status
 

@@ -8,9 +8,9 @@ from scipy_snopt._linalg.ldl.analysis import Analysis
 from scipy_snopt._linalg.ldl.supernodal import LDL
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.drivers.solver import QPSolver
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._qp.program import Solution
-from scipy_snopt._qp.drivers.solver import QPSolver
 from scipy_snopt._qp.status import Status
 
 OPTIMAL, INFEASIBLE = Status.OPTIMAL, Status.INFEASIBLE

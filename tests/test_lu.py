@@ -4,8 +4,8 @@ from scipy import sparse
 
 from scipy_snopt._linalg.clock import Clock
 from scipy_snopt._linalg.lu.factors import SparseLU
-from scipy_snopt._linalg.storage import SparseVector
 from scipy_snopt._linalg.sparse import from_scipy
+from scipy_snopt._linalg.storage import SparseVector
 
 
 def random_matrix(rng, m, n, density, spread=0.0):

@@ -17,8 +17,8 @@ from saved_forms import FORMS, damaged
 from scipy.optimize import OptimizeWarning
 
 from scipy_snopt import read_nl, solve
-from scipy_snopt._command import command_line
 from scipy_snopt._bridges.ampl.protocol import read_request
+from scipy_snopt._command import command_line
 from scipy_snopt._command.command_line import main
 from scipy_snopt._model.text_files import FileError
 

@@ -12,9 +12,9 @@ from scipy import optimize, sparse
 
 from scipy_snopt import Inform, SparseNP, linprog, solve
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.drivers.scaled_program import ScaledProgram
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._qp.program import Solution
-from scipy_snopt._qp.drivers.scaled_program import ScaledProgram
 
 
 def assert_optimal(problem, result, best):

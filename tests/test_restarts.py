@@ -9,9 +9,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems import HS71_X, chain, hs71, rosenbrock, run
+from problems import (
+    HS71_X,
+    chain,
+    hs71,
+    hs71_gradient,
+    hs71_jacobian,
+    hs71_objective,
+    hs71_rows,
+    rosenbrock,
+    run,
+)
 from random_programs import random_problem
-from scipy.optimize import NonlinearConstraint, rosen, rosen_der
+from scipy.optimize import Bounds, NonlinearConstraint, rosen, rosen_der
 
 from scipy_snopt import Inform, solve
 
@@ -122,6 +132,40 @@ def test_what_the_first_release_stored_still_resumes():
     resumed = run(problem, warm_start=SAMPLE.parent / "chain-format-1.npz")
     assert_allclose(resumed.x, best, atol=1e-5)
     assert resumed.history[0].violation < 0.1 * run(problem).history[0].violation
+
+
+@pytest.mark.parametrize("name", ["hs71-odd-units-format-2.npz", "hs71-odd-units-result-2.pickle"])
+def test_what_the_second_release_stored_still_resumes(name):
+    stored = SAMPLE.parent / name
+    if stored.suffix == ".pickle":
+        stored = pickle.loads(stored.read_bytes())
+        assert stored.history[-1].major == stored.nit == 3
+        assert "major iteration limit" in stored.log
+    unit = np.array([1e-6, 1e4, 1.0, 1e-3])
+    rows = NonlinearConstraint(
+        lambda x: hs71_rows(x / unit), [25, 40], [np.inf, 40], lambda x: hs71_jacobian(x / unit) / unit
+    )
+    problem = {
+        "fun": lambda x: hs71_objective(x / unit),
+        "jac": lambda x: hs71_gradient(x / unit) / unit,
+        "x0": 5 * unit,
+        "bounds": Bounds(unit, 5 * unit),
+        "constraints": rows,
+    }
+    resumed = run(problem, warm_start=stored)
+    assert_allclose(resumed.x / unit, HS71_X, atol=1e-6)
+    assert resumed.nit <= 4
+
+
+def test_a_large_checkpoint_of_the_second_release_still_resumes():
+    problem, best, _ = chain(260)
+    resumed = run(problem, warm_start=SAMPLE.parent / "chain-format-2.npz")
+    assert_allclose(resumed.x, best, atol=1e-5)
+    assert resumed.history[0].violation < 0.1 * run(problem).history[0].violation
+
+
+def test_a_sensitivity_that_the_second_release_stored_still_opens():
+    assert_allclose(pickle.loads((SAMPLE.parent / "sensitivity-2.pickle").read_bytes()).x, [[2.0]])
 
 
 def test_a_result_pickled_by_a_newer_release_is_refused():

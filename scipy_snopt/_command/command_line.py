@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Sequence
 
 from scipy_snopt import __version__
+from scipy_snopt._api.result import Result
+from scipy_snopt._api.solve import solve
 from scipy_snopt._bridges.ampl.entry import read_nl
 from scipy_snopt._bridges.ampl.names import is_nl, stub_of
 from scipy_snopt._bridges.ampl.protocol import read_request, sol_text
-from scipy_snopt._files.mps import read_mps
-from scipy_snopt._api.result import Result
 from scipy_snopt._command.solution_files import solution_text
-from scipy_snopt._api.solve import solve
+from scipy_snopt._files.mps import read_mps
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.output_files import check_distinct, check_writable, replacing

@@ -3,14 +3,14 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
-from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 
-from scipy_snopt._model.records import DerivativeEntry, Vector
 from scipy_snopt._functions.calls.region import GOLDEN
 from scipy_snopt._functions.differences.sampler import places_of
+from scipy_snopt._model.records import DerivativeEntry, Vector
 
 _TOLERANCE = cython.declare(cython.double, 1e-2)  # one forward difference is not to be trusted further
 _NEAR_A_BOUND = cython.declare(cython.double, 1e-4)  # of the room, since a function may be singular there

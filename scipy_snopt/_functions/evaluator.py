@@ -5,6 +5,8 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import isfinite
+from cython.cimports.scipy_snopt._functions.calls.callers import Caller, Calls
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.assembly import Assembly
 from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import (
@@ -17,16 +19,14 @@ from cython.cimports.scipy_snopt._linalg.vectors import (
     reals,
     to_numpy,
 )
-from cython.cimports.scipy_snopt._functions.calls.callers import Caller, Calls
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 
+from scipy_snopt._functions.differences.differences import Differences, Gaps
+from scipy_snopt._functions.differences.noise import measure_noise
+from scipy_snopt._functions.differences.sampler import Sampler
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._functions.differences.differences import Differences, Gaps
-from scipy_snopt._functions.differences.noise import measure_noise
-from scipy_snopt._functions.differences.sampler import Sampler
 
 # Recent points are kept, so that a search that is repeated costs nothing; fewer if they are long.
 _REMEMBERED_POINTS = cython.declare(cython.int, 8)

@@ -6,11 +6,11 @@ from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, fill, integers, reals
+from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, scaled_matrix
-from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, ITERATION_LIMIT, OPTIMAL, inform_of
 from scipy import sparse
 

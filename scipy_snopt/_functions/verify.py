@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._model.records import DerivativeEntry, Observer, Vector
-from scipy_snopt._model.settings import Settings
 from scipy_snopt._functions.calls.callers import Caller
-from scipy_snopt._functions.cheap_check import check_along_a_line
-from scipy_snopt._functions.evaluator import Evaluator
-from scipy_snopt._functions.differences.noise import measure_noise
 from scipy_snopt._functions.calls.point import Point
+from scipy_snopt._functions.cheap_check import check_along_a_line
+from scipy_snopt._functions.differences.noise import measure_noise
 from scipy_snopt._functions.differences.quotients import difference
 from scipy_snopt._functions.differences.sampler import places_of
+from scipy_snopt._functions.evaluator import Evaluator
+from scipy_snopt._model.records import DerivativeEntry, Observer, Vector
+from scipy_snopt._model.settings import Settings
 
 _TOLERANCE = 1e-4  # central differences are good to far less, unless the function is noisy
 _NOISE_ALLOWED = 5.0  # times its measured level

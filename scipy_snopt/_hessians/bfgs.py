@@ -2,10 +2,10 @@
 
 import cython
 from cython.cimports.libc.math import isfinite, sqrt
-from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, reals
-from cython.cimports.scipy_snopt._qp.hessian import Hessian
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._hessians.model import HessianModel, gradient_change
+from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, reals
+from cython.cimports.scipy_snopt._qp.hessian import Hessian
 
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import Vector
@@ -170,6 +170,18 @@ class BFGS(HessianModel):
         self._updates += 1
         self._since_flush += 1
         self._skips = 0
+
+    @cython.ccall
+    def learn(self, move: cython.double[::1], change: cython.double[::1]) -> None:
+        """Updates along conjugate moves do not undo one another, so H becomes exact on their span."""
+        matrix = self._matrix
+        for k in range(matrix.size):
+            self._s[k] = self._q[k] = move[matrix.nonlinear[k]]
+            self._y[k] = change[matrix.nonlinear[k]]
+        if matrix.apply(self._q) > 0.0 and dot(self._s, self._y, matrix.size) > 0.0:
+            matrix.absorb(self._s, self._y, self._q)
+            self._updates += 1
+            self._is_fresh = False
 
     @cython.cfunc
     def _skip(self) -> cython.void:

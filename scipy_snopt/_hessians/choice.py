@@ -1,14 +1,14 @@
 """The model of the Hessian that a plan names."""
 
-from scipy_snopt._model.memory import require_memory
-from scipy_snopt._model.methods import Method
-from scipy_snopt._model.settings import Settings
 from scipy_snopt._functions.evaluator import Evaluator
 from scipy_snopt._hessians.bfgs import BFGS
 from scipy_snopt._hessians.exact import Exact
 from scipy_snopt._hessians.memories import FullMemory, LimitedMemory
 from scipy_snopt._hessians.model import HessianModel
 from scipy_snopt._hessians.structured import Structured
+from scipy_snopt._model.memory import require_memory
+from scipy_snopt._model.methods import Method
+from scipy_snopt._model.settings import Settings
 
 
 def make_model(method: Method | None, evaluator: Evaluator, settings: Settings) -> HessianModel:

@@ -3,12 +3,12 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs, isfinite
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._hessians.model import HessianModel
 from cython.cimports.scipy_snopt._linalg.assembly import Assembly
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, max_norm, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
-from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
-from cython.cimports.scipy_snopt._functions.calls.point import Point
-from cython.cimports.scipy_snopt._hessians.model import HessianModel
 
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings

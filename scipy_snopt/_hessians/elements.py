@@ -8,10 +8,10 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.assembly import Assembly
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import as_index, integers, reals
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 
 from scipy_snopt._model.memory import fits_in_memory
 from scipy_snopt._model.records import Vector

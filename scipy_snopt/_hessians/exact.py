@@ -6,18 +6,19 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import sqrt
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, reals, to_numpy
 from cython.cimports.scipy_snopt._functions.calls.callers import Caller
-from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._hessians.damped import Damped
 from cython.cimports.scipy_snopt._hessians.model import gradient_change
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, reals, to_numpy
+from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 
+from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
+from scipy_snopt._hessians.probing import recover
 from scipy_snopt._model.memory import require_memory
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
-from scipy_snopt._hessians.probing import recover
 
 _FIRST_DAMPING = 1e-2
 _MISSES = cython.declare(cython.int, 20)
@@ -49,15 +50,16 @@ class Exact(Damped):
         self._weights = multipliers
         weights = to_numpy(multipliers)
         caller: Caller
-        for caller in evaluator.calls.differentiated:
+        for caller in evaluator.calls.curved:
             hessian = caller.hessian(to_numpy(point.x), weights)
             if callable(hessian):
                 hessian = self._from_products(caller, hessian, evaluator.n)
-            self._assembly.add(hessian, 0, evaluator.sense if caller is evaluator.calls.objective else -1.0)
+            self._assembly.add(hessian, 0, caller.sign)
         self._assembly.symmetrize()
 
-    def exact_product(self, point: Point, multipliers: Vector) -> Callable[[Vector], Vector]:
-        return self._assembled(point, multipliers, 0.0).times
+    @cython.ccall
+    def exact(self, point: Point, multipliers: cython.double[::1]) -> SparseHessian:
+        return self._assembled(point, multipliers, 0.0)
 
     @cython.ccall
     def update(self, old: Point, new: Point, multipliers: cython.double[::1], step: cython.double) -> None:

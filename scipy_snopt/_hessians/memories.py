@@ -3,11 +3,11 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import sqrt
+from cython.cimports.scipy_snopt._hessians.bfgs import Factored
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.triangle import Triangle
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
-from cython.cimports.scipy_snopt._hessians.bfgs import Factored
 
 from scipy_snopt._model.records import Vector
 

@@ -1,4 +1,4 @@
-from scipy_snopt._qp.hessian cimport Hessian
+from scipy_snopt._qp.hessian cimport Hessian, SparseHessian
 from scipy_snopt._functions.calls.point cimport Point
 
 cdef class HessianModel:
@@ -10,5 +10,7 @@ cdef class HessianModel:
     cpdef prepare(self, Point point, double[::1] multipliers)
     cpdef update(self, Point old, Point new, double[::1] multipliers, double step)
     cpdef bint reset(self, Point point, double[::1] diagonal)
+    cpdef SparseHessian exact(self, Point point, double[::1] multipliers)
+    cpdef learn(self, double[::1] move, double[::1] change)
 
 cdef void gradient_change(Point old, Point new, double[::1] multipliers, double[::1] change)

@@ -1,10 +1,8 @@
 """What the SQP method asks of a model of the Hessian of the Lagrangian f − πᵀc."""
 
-from collections.abc import Callable
-
 import cython
-from cython.cimports.scipy_snopt._qp.hessian import Hessian
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._qp.hessian import Hessian, SparseHessian
 
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import Vector
@@ -42,9 +40,14 @@ class HessianModel:
         """The last direction was useless: become simpler. Returns False if nothing is left to discard."""
         raise NotImplementedError
 
-    def exact_product(self, point: Point, multipliers: Vector) -> Callable[[Vector], Vector] | None:
-        """What multiplies by the true Hessian of the Lagrangian, if this model knows it."""
+    @cython.ccall
+    def exact(self, point: Point, multipliers: cython.double[::1]) -> SparseHessian:
+        """The true Hessian of the Lagrangian, or None if this model does not know it."""
         return None
+
+    @cython.ccall
+    def learn(self, move: cython.double[::1], change: cython.double[::1]) -> None:
+        """Take up a measurement: the `change` in the Lagrangian's gradient over a short move."""
 
     def save(self) -> dict[str, Vector]:
         """What a warm start needs."""

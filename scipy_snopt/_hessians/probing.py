@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._model.records import Vector
 from scipy_snopt._functions.calls.sparsity import Pattern
+from scipy_snopt._model.records import Vector
 
 
 def recover(product: Callable[[Vector], Vector], pattern: Pattern, steps: Vector) -> Any:

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._model.events import Mark
-from scipy_snopt._model.records import Vector
-from scipy_snopt._model.settings import Settings
-from scipy_snopt._qp.hessian import SparseHessian
-from scipy_snopt._functions.evaluator import Evaluator
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._functions.calls.region import irregular_weights
 from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
+from scipy_snopt._functions.evaluator import Evaluator
 from scipy_snopt._hessians.damped import Damped
 from scipy_snopt._hessians.elements import Elements
 from scipy_snopt._hessians.pairs import Pairs
 from scipy_snopt._hessians.probing import recover
+from scipy_snopt._model.events import Mark
+from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.hessian import SparseHessian
 
 _FIRST_DAMPING = 1.0  # the model begins with nothing of its own
 _DETECTION_BUDGET = 120  # gradients

@@ -4,8 +4,8 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
+from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
 

@@ -24,6 +24,9 @@ class Problem:
         1 to minimize, −1 to maximize, and 0 to ignore the objective.
     nonlinear
         The variables that can have curvature, in ascending order.
+    lagrangian_hessian
+        ``lagrangian_hessian(x, weight, weights)`` is the Hessian of weight × objective(x) + weightsᵀc(x),
+        where c are the nonlinear rows. If it is given, the functions' own Hessians are not called.
     guarded_rows
         The linear rows that difference points must obey too, or None.
     row_names
@@ -42,6 +45,7 @@ class Problem:
     nonlinear: Indices
     objective: Function | None = None
     blocks: Sequence[Function] = ()
+    lagrangian_hessian: Callable[[Vector, float, Vector], Any] | None = None
     cost: Vector | None = None
     quadratic: Any = None
     constant: float = 0.0

@@ -91,6 +91,8 @@ def _choose_bfgs(problem: Problem, settings: Settings) -> Method:
 
 def _choose_hessian(problem: Problem, settings: Settings, bfgs: Method) -> Method:
     lacking = [function.name for function in problem.differentiated if not function.has_hessian]
+    if problem.lagrangian_hessian is not None:
+        lacking = []
     if settings.hessian == "exact" and lacking:
         raise ValueError(f"The option Hessian is exact, but no Hessian is given for {lacking[0]}.")
     if settings.hessian != "auto":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from scipy_snopt._functions.calls.returns import as_matrix, as_vector
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, fits_in_memory
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sensitivity.differences import (
@@ -20,7 +21,6 @@ from scipy_snopt._sensitivity.differences import (
     find_pattern,
 )
 from scipy_snopt._sensitivity.functions import Functions, Part
-from scipy_snopt._functions.calls.returns import as_matrix, as_vector
 
 # If each trial moves one variable in 25, a row of 200 entries escapes one of 8 trials with probability 0.002,
 # and a row of 10 entries is hit by all of them with probability 0.0002.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
+from scipy_snopt._model.records import Indices, Vector
 
 Map = Callable[[Vector], Vector]
 

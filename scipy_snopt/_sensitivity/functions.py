@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.returns import as_matrix, as_vector
+from scipy_snopt._functions.calls.sparsity import Pattern
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import limit_vector
 from scipy_snopt._sensitivity.differences import NESTED_STEP, Box, by_columns, by_groups, find_pattern
-from scipy_snopt._functions.calls.returns import as_matrix, as_vector
-from scipy_snopt._functions.calls.sparsity import Pattern
 
 
 class Point(NamedTuple):

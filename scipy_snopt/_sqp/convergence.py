@@ -12,9 +12,9 @@ objective any point. Success rests on three tests that no change of units or ori
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, isnan, sqrt
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm, reals
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
 from scipy_snopt._model.records import Vector

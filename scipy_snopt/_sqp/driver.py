@@ -2,9 +2,9 @@
 
 import cython
 from cython.cimports.libc.math import fabs
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.vectors import fill, max_norm
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL, UNBOUNDED
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.verdict import (
     check_limits,
     diagnose,
@@ -131,7 +131,7 @@ def _advance(work: Workspace, new: Point) -> cython.bint:
     model = work.model
     error = max(convergence.dual_error, convergence.row_error)
     is_falling = old.objective - new.objective > _STILL_FALLING * fabs(old.objective)
-    is_lingering = convergence.is_solved() and not (is_falling and work.journal.change is not None)
+    is_lingering = convergence.is_solved() and not (is_falling and work.journal.view is not None)
     work.progress.note_step(step, gained, error, is_lingering)
     work.point = new
     if not convergence.feasible and work.elastic.is_too_cheap():

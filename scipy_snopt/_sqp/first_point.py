@@ -2,9 +2,10 @@
 
 import cython
 import numpy as np
-from cython.cimports.scipy_snopt._sqp.frame import Frame
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._views.frame import Frame
 
+from scipy_snopt._functions.linear_start import LinearStart
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import Scaling
 from scipy_snopt._model.records import Restart, Vector
@@ -12,6 +13,7 @@ from scipy_snopt._model.units import Units
 from scipy_snopt._sqp.probes.domain import inner_points
 from scipy_snopt._sqp.units.survey import Survey, guess_units, has_given_scales
 from scipy_snopt._sqp.units.suspicion import slopes_look_odd, start_looks_odd
+from scipy_snopt._views.units import UnitsView
 
 
 @cython.final
@@ -35,19 +37,16 @@ class FirstPoint:
         saved = None if restart is None else Units.load(restart.memory, given.n, len(restart.multipliers))
         may_survey = frame.plan.scaling is not Scaling.NONE and (restart is None or not restart.memory)
         must_survey = may_survey and (has_given_scales(frame.settings) or self._start_looks_odd())
-        if saved is not None:
-            frame.adopt(saved.of_linear_rows(given.n_linear_rows))
-        elif must_survey:
-            frame.adopt(guess_units(frame, own))
-        self.x = frame.engine_x(self.x)
-        start = self.x.copy()
-        if ending := frame.linear_start.project(self.x):
+        units = saved or (guess_units(frame, own) if must_survey else None)
+        start = self.x.copy() if units is None else units.to_engine(self.x)
+        projected = start.copy()
+        if ending := self._project(projected, units):
             return ending
-        was_moved = self.x.tobytes() != start.tobytes()
+        was_moved = projected.tobytes() != start.tobytes()
         self.point = frame.evaluator.at(self.x)
         self._fit_to_rows(restart)
-        if frame.change is not None or saved is not None:
-            self._move_to(saved or frame.units)
+        if units is not None:
+            self._move_to(units.with_rows(frame.calls.n_rows + given.n_linear_rows))
         if not frame.evaluator.differentiate(self.point):
             # Another point may serve if this one is not the user's, or if only a derivative is undefined.
             if not ((was_moved or self.point.has_derivatives) and self._look_inside(start)):
@@ -55,6 +54,17 @@ class FirstPoint:
         elif may_survey and not must_survey:
             must_survey = slopes_look_odd(self.point) or (was_moved and self._start_looks_odd())
         return self._survey(own) if must_survey else None
+
+    def _project(self, z: Vector, units: Units | None) -> Inform | None:
+        """Move z, which is in these units, onto the linear rows, and make that the user's `x`."""
+        frame = self._frame
+        if units is None or units.is_identity:
+            self.x = z
+            return frame.linear_start.project(z)
+        view = UnitsView(frame.given, units.of_linear_rows(frame.given.n_linear_rows))
+        ending = LinearStart(view.problem, frame.plan, frame.settings, frame.monitor).project(z)
+        self.x = view.given_x(z)
+        return ending
 
     def _start_looks_odd(self) -> bool:
         return start_looks_odd(self._frame.given, self.x, self._frame.linear_start.matrix)

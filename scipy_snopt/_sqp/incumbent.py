@@ -2,8 +2,8 @@
 
 import cython
 from cython.cimports.libc.math import INFINITY
-from cython.cimports.scipy_snopt._linalg.vectors import assign, max_norm, reals
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._linalg.vectors import assign, max_norm, reals
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
 

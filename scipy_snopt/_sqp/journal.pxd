@@ -9,8 +9,9 @@ from scipy_snopt._sqp.subproblem cimport Subproblem
 cdef class Journal:
     cdef readonly list history, marks
     cdef readonly int major
-    cdef public object change
+    cdef public object view
     cdef readonly object findings
+    cdef object _calls
     cdef double _step
     cdef Monitor _monitor
     cdef long long _minors_before

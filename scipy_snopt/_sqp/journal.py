@@ -2,18 +2,18 @@
 
 import cython
 import numpy as np
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
-from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Findings, MajorRecord, Snapshot
-from scipy_snopt._sqp.units.change import Change
+from scipy_snopt._views.units import UnitsView
 
 
 @cython.cclass
@@ -23,13 +23,14 @@ class Journal:
     What it tells is in the user's units, to which `change` leads back if the solve has others.
     """
 
-    def __init__(self, monitor: Monitor) -> None:
+    def __init__(self, monitor: Monitor, calls: object) -> None:
+        self._calls = calls
         self._monitor = monitor
         self.history: list[MajorRecord] = []
         self.marks: list[Mark] = []
         self.major = self._minors_before = 0
         self._step = 0.0
-        self.change: Change | None = None
+        self.view: UnitsView | None = None
         self.findings = Findings()
 
     @cython.ccall
@@ -105,9 +106,9 @@ class Journal:
             multipliers=reduced[qp.n :],
             bound_multipliers=reduced[: qp.n],
             jacobian=qp.point.row_gradients.to_scipy().T if with_jacobian else None,
-            counts=evaluator.calls.counts(),
+            counts=self._calls.counts(),
         )
-        return snapshot if self.change is None else self.change.given_snapshot(snapshot)
+        return snapshot if self.view is None else self.view.given_snapshot(snapshot)
 
 
 @cython.cfunc

@@ -7,10 +7,10 @@ are convex combinations of x and two QP solutions, so they too satisfy the bound
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
-from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.interpolation import Sample, extrapolate, interpolate, sample
 from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem

@@ -6,9 +6,9 @@ together toward the QP's solution.
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
 # A penalty falls toward its least value plus a floor, once it is this many times that sum.

@@ -1,13 +1,14 @@
 """A nonlinear solve from end to end: reach a first point, check it, iterate, and sum up."""
 
 import cython
-from cython.cimports.scipy_snopt._qp.monitor import Monitor
-from cython.cimports.scipy_snopt._sqp.frame import Frame
 from cython.cimports.scipy_snopt._functions.calls.callers import Caller
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._sqp.journal import Journal
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
+from cython.cimports.scipy_snopt._views.frame import Frame
 
+from scipy_snopt._functions.verify import is_gross, verify
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.plan import Plan
@@ -15,7 +16,6 @@ from scipy_snopt._model.records import Outcome, Restart, Vector
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._sqp.first_point import FirstPoint
-from scipy_snopt._functions.verify import is_gross, verify
 from scipy_snopt._sqp.outcomes import early_outcome, final_outcome
 from scipy_snopt._sqp.rounds import Rounds
 
@@ -35,7 +35,7 @@ class NonlinearSolve:
 
     def __init__(self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
         self._frame = Frame(problem, plan, settings, monitor)
-        self._journal = Journal(monitor)
+        self._journal = Journal(monitor, self._frame.calls)
 
     def run(self, x: Vector, restart: Restart | None) -> Inform:
         """Overwrites x."""

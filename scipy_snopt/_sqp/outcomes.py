@@ -5,8 +5,8 @@ from time import perf_counter
 import numpy as np
 from cython.cimports.libc.math import NAN
 from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
-from cython.cimports.scipy_snopt._sqp.frame import Frame
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
+from cython.cimports.scipy_snopt._views.frame import Frame
 
 from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
 from scipy_snopt._model.records import Findings, Outcome, Restart, Snapshot, State
@@ -29,9 +29,9 @@ def final_outcome(inform: Inform, frame: Frame, work: Workspace) -> Outcome:
     outcome.majors = journal.major
     outcome.history = journal.history
     outcome.scales = to_numpy(qp.scales)
-    if journal.change is not None:
+    if journal.view is not None:
         outcome.scales *= qp.sizes.units
-        journal.findings.variable_units = journal.change.units.variables
+        journal.findings.variable_units = journal.view.units.variables
     if work.has_ray:
         outcome.ray = qp.solution.ray[: qp.n] * outcome.scales[: qp.n]
     return outcome

@@ -8,10 +8,10 @@ from typing import cast
 
 import cython
 import numpy as np
-from cython.cimports.scipy_snopt._sqp.driver import iterate
-from cython.cimports.scipy_snopt._sqp.frame import Frame
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._sqp.driver import iterate
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
+from cython.cimports.scipy_snopt._views.frame import Frame
 
 from scipy_snopt._model.events import Event, Mark
 from scipy_snopt._model.inform import Exit, Inform
@@ -105,7 +105,7 @@ class Rounds:
     @cython.cfunc
     def _review_units(self, is_stuck: cython.bint) -> cython.bint:
         work = self.work
-        if not (is_stuck or self._frame.change):  # a long solve in the user's units is seldom their fault
+        if not (is_stuck or self._frame.view):  # a long solve in the user's units is seldom their fault
             return False
         if not self._revisions_left or work.journal.findings.fault is not None:
             return False

@@ -3,17 +3,17 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
 from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, dot, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
+from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.hessian import Hessian, ScaledHessian
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.scaling import geometric_scales, power_of_two
-from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.sizes import Sizes
 
 from scipy_snopt._model.engine_problem import Problem

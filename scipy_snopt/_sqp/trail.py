@@ -5,10 +5,10 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import cos, fabs, sin
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.sorting import sort_by
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of, integers, reals, to_numpy
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 
 # The rows of `marks`.

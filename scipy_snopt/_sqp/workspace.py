@@ -3,12 +3,11 @@
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._hessians.model import HessianModel
 from cython.cimports.scipy_snopt._linalg.vectors import assign, reals, to_numpy
 from cython.cimports.scipy_snopt._sqp.convergence import Convergence
 from cython.cimports.scipy_snopt._sqp.elastic import Elastic
-from cython.cimports.scipy_snopt._sqp.frame import Frame
-from cython.cimports.scipy_snopt._functions.calls.point import Point
-from cython.cimports.scipy_snopt._hessians.model import HessianModel
 from cython.cimports.scipy_snopt._sqp.incumbent import Incumbent
 from cython.cimports.scipy_snopt._sqp.journal import Journal
 from cython.cimports.scipy_snopt._sqp.line_search import LineSearch
@@ -16,11 +15,12 @@ from cython.cimports.scipy_snopt._sqp.merit import Merit
 from cython.cimports.scipy_snopt._sqp.progress import Progress
 from cython.cimports.scipy_snopt._sqp.subproblem import Subproblem
 from cython.cimports.scipy_snopt._sqp.trail import Trail
+from cython.cimports.scipy_snopt._views.frame import Frame
 
+from scipy_snopt._hessians.choice import make_model
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.records import Restart, UnitsRecord
-from scipy_snopt._hessians.choice import make_model
 
 _FIRST_MOVE = cython.declare(cython.double, 0.01)  # of a large variable, which is often a good guess already
 _FAR_FROM_OVERFLOW = cython.declare(cython.double, 1e100)
@@ -44,9 +44,9 @@ class Workspace:
         self.has_ray = False
         self.convex_at: Point | None = None
         self.journal = journal
-        journal.change = frame.change
-        if frame.change is not None:
-            units = frame.change.units
+        journal.view = frame.view
+        if frame.view is not None:
+            units = frame.view.units
             monitor.observer.units(UnitsRecord(units.origin, units.variables, units.rows, units.objective))
         self.qp = qp = Subproblem(
             evaluator.problem, self.linear_start.matrix, point, self.plan, settings, monitor
@@ -119,7 +119,7 @@ class Workspace:
         state = np.array(qp.solution.state)
         x = to_numpy(self.point.x)
         multipliers = to_numpy(qp.multipliers)
-        if (change := self.journal.change) is not None:
+        if (change := self.journal.view) is not None:
             x = change.given_x(x)
             multipliers *= change.units.objective / change.units.rows
             memory |= change.units.save() | {"trusted": to_numpy(qp.sizes.trusted)}

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_snopt import __version__
+from scipy_snopt._api.result import Result
 from scipy_snopt._bridges.ampl.names import is_nl, stub_of
 from scipy_snopt._bridges.ampl.tokens import open_tokens
 from scipy_snopt._files.compression import read_blocks
-from scipy_snopt._api.result import Result
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.option_kinds import Flag
 from scipy_snopt._model.option_names import meanings

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from scipy_snopt._bridges.openmdao.formulation import Formulation, join
-from scipy_snopt._bridges.openmdao.internals import DriverBase, Model, Quantity
 from scipy_snopt._api.result import Result
 from scipy_snopt._api.solve import solve
+from scipy_snopt._bridges.openmdao.formulation import Formulation, join
+from scipy_snopt._bridges.openmdao.internals import DriverBase, Model, Quantity
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.records import Indices, Vector
 

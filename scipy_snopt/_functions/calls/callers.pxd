@@ -7,17 +7,16 @@ cdef class Caller:
     cdef public long long n_values, n_derivatives, n_hessians
     cdef public int size, first_row
     cdef readonly double seconds
+    cdef public double sign
     cdef readonly bint ran_out_of_memory, is_single
-    cdef object _change, _own_units
+    cdef public bint is_objective
     cdef long long limit
-    cdef int n
+    cdef readonly int n
 
-    cpdef object given_x(self, object x)
     cpdef check_limits(self, int number)
     cpdef object timed(self, object function, tuple args)
     cpdef object value(self, object x)
     cpdef object checked(self, object value, object dtype)
-    cdef object _shaped(self, object value, object dtype)
     cpdef object derivative(self, object x)
 
 @cython.final
@@ -30,7 +29,8 @@ cdef class RowsCaller(Caller):
 
 @cython.final
 cdef class Calls:
-    cdef readonly ObjectiveCaller objective
+    cdef readonly Caller objective
+    cdef Caller _lagrangian
     cdef readonly list blocks, differentiated
     cdef readonly int n_rows
     cdef readonly bint has_sizes

@@ -1,4 +1,4 @@
-"""Every call of a user's function: it is counted, timed and checked, and its units are converted."""
+"""Every call of a user's function: it is counted, timed and checked."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,12 +9,11 @@ from cython.cimports.cpython.time import perf_counter
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from scipy.sparse.linalg import LinearOperator
 
+from scipy_snopt._functions.calls.returns import as_matrix, as_scalar, as_vector, is_single
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Counts, Indices, Vector
-from scipy_snopt._functions.calls.returns import as_matrix, as_scalar, as_vector, is_single
-from scipy_snopt._sqp.units.change import Change, scaled
 
 _ndarray = np.ndarray
 _FLOAT = np.dtype(float)
@@ -25,7 +24,8 @@ class Caller:
     """Calls one function. What it returns is valid only until the next call, and it may overwrite x.
 
     `limit` is the most values allowed, or 0. `stopped` is the inform for a StopIteration from within.
-    `is_single` says that the function has returned float32.
+    `is_single` says that the function has returned float32. `sign` is its factor in the Lagrangian.
+    A view of the problem wraps each caller in another, which leaves calling and counting to its `source`.
     """
 
     def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
@@ -38,23 +38,22 @@ class Caller:
         self.stopped = Inform.STOPPED_IN_FUNCTION
         self.n_values = self.n_derivatives = self.n_hessians = 0
         self.seconds = 0.0
-        self._change: Change | None = None
-        self.ran_out_of_memory = self.is_single = False
+        self.sign = 1.0
+        self.ran_out_of_memory = self.is_single = self.is_objective = False
 
     @property
     def places(self) -> Indices:
         """Where its values lie in the stack, which holds the objective and then the nonlinear rows."""
-        raise NotImplementedError
+        first = 0 if self.is_objective else 1 + self.first_row
+        return np.arange(first, first + self.size, dtype=np.intc)
 
-    def adopt(self, change: Change, own_units: Any) -> None:
-        """From now on take x, and give values, in the engine's units."""
-        self._change = change
-        self._own_units = own_units
+    @property
+    def source(self) -> "Caller":
+        return self
 
-    @cython.ccall
     def given_x(self, x: Any) -> Any:
-        """A point as the function must get it."""
-        return x if self._change is None else self._change.given_x(x)
+        """A point as the user's function must get it."""
+        return x
 
     @cython.ccall
     def check_limits(self, number: cython.int) -> None:
@@ -84,35 +83,20 @@ class Caller:
     def value(self, x: Any) -> Any:
         self.check_limits(1)
         self.n_values += 1
-        return self.checked(self.timed(self.function.value, (self.given_x(x), *self.function.args)), x.dtype)
+        return self.checked(self.timed(self.function.value, (x, *self.function.args)), x.dtype)
 
     @cython.ccall
     def checked(self, value: Any, dtype: Any) -> Any:
         """A value as the function returned it, in the form that the engine takes."""
-        value = self._shaped(value, dtype)
-        return value if self._change is None else _divided(value, self._own_units)
-
-    @cython.cfunc
-    def _shaped(self, value: Any, dtype: Any) -> Any:
         raise NotImplementedError
 
     @cython.ccall
     def derivative(self, x: Any) -> Any:
         self.n_derivatives += 1
-        return self.timed(self.function.derivative, (self.given_x(x), *self.function.args))
+        return self.timed(self.function.derivative, (x, *self.function.args))
 
     def hessian(self, x: Vector, weights: Vector) -> Any:
-        """A dense or CSR matrix, or a function that multiplies by it. Only rows have `weights`."""
-        if self._change is None:
-            return self._hessian(x, weights)
-        units = self._change.units
-        hessian = self._hessian(self.given_x(x), weights / units.rows[: len(weights)])
-        factors = units.variables / (units.objective if isinstance(self, ObjectiveCaller) else 1.0)
-        if callable(hessian):
-            return lambda vector: factors * hessian(units.variables * vector)
-        return scaled(hessian, factors, units.variables)
-
-    def _hessian(self, x: Vector, weights: Vector) -> Any:
+        """A dense or CSR matrix, or a function that multiplies by it. `weights` are the rows' multipliers."""
         raise NotImplementedError
 
     def _given_hessian(self, args: tuple[Any, ...]) -> Any:
@@ -137,13 +121,10 @@ class ObjectiveCaller(Caller):
         Caller.__init__(self, function, n, limit, clock)
         self.size = 1
         self.stopped = Inform.STOPPED_IN_OBJECTIVE
+        self.is_objective = True
 
-    @property
-    def places(self) -> Indices:
-        return np.zeros(1, np.intc)
-
-    @cython.cfunc
-    def _shaped(self, value: Any, dtype: Any) -> Any:
+    @cython.ccall
+    def checked(self, value: Any, dtype: Any) -> Any:
         if isinstance(value, float):
             return value
         self.is_single |= is_single(value)
@@ -152,13 +133,9 @@ class ObjectiveCaller(Caller):
     @cython.ccall
     def derivative(self, x: Any) -> Any:
         value = Caller.derivative(self, x)
-        if not _is_array(value, (self.n,)):
-            value = as_vector(value, "The gradient", self.n)
-        return (
-            value if self._change is None else _divided(value, self._own_units / self._change.units.variables)
-        )
+        return value if _is_array(value, (self.n,)) else as_vector(value, "The gradient", self.n)
 
-    def _hessian(self, x: Vector, weights: Vector) -> Any:
+    def hessian(self, x: Vector, weights: Vector) -> Any:
         function = self.function
         if function.hessian is not None:
             return self._given_hessian((x, *function.args))
@@ -181,13 +158,10 @@ class RowsCaller(Caller):
     def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
         Caller.__init__(self, function, n, limit, clock)
         self.stopped = Inform.STOPPED_IN_CONSTRAINTS
+        self.sign = -1.0
 
-    @property
-    def places(self) -> Indices:
-        return np.arange(1 + self.first_row, 1 + self.first_row + self.size, dtype=np.intc)
-
-    @cython.cfunc
-    def _shaped(self, value: Any, dtype: Any) -> Any:
+    @cython.ccall
+    def checked(self, value: Any, dtype: Any) -> Any:
         if _is_array(value, (self.size,)):
             return value
         self.is_single |= is_single(value)
@@ -202,33 +176,72 @@ class RowsCaller(Caller):
         shape = (self.size, self.n)
         if not _is_array(value, shape):
             value = as_matrix(value, f"The Jacobian of {self.function.name}", shape)
-        if self._change is None:
-            return value
-        return scaled(value, 1.0 / np.broadcast_to(self._own_units, self.size), self._change.units.variables)
+        return value
 
-    def _hessian(self, x: Vector, weights: Vector) -> Any:
+    def hessian(self, x: Vector, weights: Vector) -> Any:
         return self._given_hessian((x, weights[self.first_row : self.first_row + self.size].copy()))
+
+
+def _no_value(x: Vector) -> float:
+    raise NotImplementedError
+
+
+class LagrangianCaller(Caller):
+    """Calls a problem's `lagrangian_hessian`, which stands in for the Hessians of all its functions."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        function = Function("the Lagrangian", _no_value, hessian=problem.lagrangian_hessian)
+        Caller.__init__(self, function, problem.n, 0, clock)
+        self._sense = problem.sense
+
+    def hessian(self, x: Vector, weights: Vector) -> Any:
+        return self._given_hessian((x, self._sense, -weights))
 
 
 @cython.cclass
 class Calls:
-    """The callers of one solve. Once it `has_sizes`, `differentiated` lists all whose derivatives matter."""
+    """The callers of one run. Once it `has_sizes`, `differentiated` lists all whose derivatives matter."""
 
     def __init__(self, problem: Problem, evaluations_limit: int, clock: Clock) -> None:
-        self.objective: ObjectiveCaller | None = None
+        self.objective: Caller | None = None
         if problem.objective is not None:
             self.objective = ObjectiveCaller(problem.objective, problem.n, evaluations_limit, clock)
+            self.objective.sign = problem.sense
             evaluations_limit = 0  # it counts the rows' calls only where there is no objective
-        self.blocks = [RowsCaller(block, problem.n, evaluations_limit, clock) for block in problem.blocks]
+        self.blocks: list[Caller] = [
+            RowsCaller(block, problem.n, evaluations_limit, clock) for block in problem.blocks
+        ]
+        self._lagrangian: Caller | None = None
+        if problem.lagrangian_hessian is not None:
+            self._lagrangian = LagrangianCaller(problem, clock)
         self.differentiated: list[Caller] = [self.objective] if self.objective and problem.sense else []
         self.n_rows = 0
         self._infinity = problem.infinity
         self.has_sizes = False
 
+    @property
+    def curved(self) -> list[Caller]:
+        """Those whose Hessians, with their signs, add up to the Lagrangian's."""
+        return self.differentiated if self._lagrangian is None else [self._lagrangian]
+
+    def wrapped(self, wrap: Callable[[Caller], Caller]) -> "Calls":
+        """The same callers as a view sees them. They must have their sizes."""
+        calls: Calls = Calls.__new__(Calls)
+        outer = {
+            caller: wrap(caller) for caller in [self.objective, self._lagrangian, *self.blocks] if caller
+        }
+        calls.objective = outer.get(self.objective)
+        calls._lagrangian = outer.get(self._lagrangian)
+        calls.blocks = [outer[caller] for caller in self.blocks]
+        calls.differentiated = [outer[caller] for caller in self.differentiated]
+        calls.n_rows = self.n_rows
+        calls.has_sizes = True
+        return calls
+
     @cython.ccall
     def settle_sizes(self) -> None:
         """After the first values: number the rows, and complete each block's size and limits."""
-        caller: RowsCaller
+        caller: Caller
         for caller in self.blocks:
             size = caller.size
             caller.function.settle(size, self._infinity)
@@ -238,22 +251,13 @@ class Calls:
                 self.differentiated.append(caller)
         self.has_sizes = True
 
-    def adopt(self, change: Change) -> None:
-        """Rows that have not been evaluated yet keep the user's units."""
-        units = change.units
-        if self.objective is not None:
-            self.objective.adopt(change, units.objective)
-        for caller in self.blocks:
-            end = caller.first_row + caller.size
-            caller.adopt(change, units.rows[caller.first_row : end] if self.has_sizes else 1.0)
-
     @cython.ccall
     def in_single_precision(self) -> Sequence[str]:
         """The names of the functions that have returned float32."""
         caller: Caller
         names = []
         for caller in self.differentiated:
-            if caller.is_single:
+            if caller.source.is_single:
                 names.append(caller.function.name)
         return names
 
@@ -265,19 +269,16 @@ class Calls:
             counts.gradient = self.objective.n_derivatives
             counts.hessian = self.objective.n_hessians
             counts.objective_seconds = self.objective.seconds
-        caller: RowsCaller
+        if self._lagrangian is not None:
+            counts.hessian = self._lagrangian.n_hessians
+            counts.objective_seconds += self._lagrangian.seconds
+        caller: Caller
         for caller in self.blocks:
             counts.rows.append(caller.n_values)
             counts.jacobian.append(caller.n_derivatives)
             counts.row_hessian.append(caller.n_hessians)
             counts.row_seconds += caller.seconds
         return counts
-
-
-def _divided(value: Any, units: Any) -> Any:
-    """An overflow makes the value infinite, which the solver deals with."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return value / units
 
 
 @cython.cfunc

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.callers import Caller
+from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
+from scipy_snopt._functions.differences.intervals import narrowed, widened
+from scipy_snopt._functions.differences.quotients import Quotients, difference, join
+from scipy_snopt._functions.differences.sampler import Sampler, places_of
 from scipy_snopt._linalg.rounding import ROUNDING, solve_rounding
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
-from scipy_snopt._functions.calls.callers import Caller, ObjectiveCaller, RowsCaller
-from scipy_snopt._functions.differences.intervals import narrowed, widened
-from scipy_snopt._functions.differences.quotients import Quotients, difference, join
-from scipy_snopt._functions.differences.sampler import Sampler, places_of
-from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
 
 _DETECT_FROM = 200  # variables
 _DETECTION_LENGTHS = (1e-2, 1e-5)
@@ -85,7 +85,7 @@ class Differences:
             if given.shape != shape:
                 raise ValueError(f"The sparsity of {function.name} has shape {given.shape}, not {shape}.")
             batch.pattern = Pattern(given)
-        elif isinstance(caller, RowsCaller) and not self._sampler.region.is_guarded:
+        elif not (caller.is_objective or self._sampler.region.is_guarded):
             wanted = self._settings.detect_sparsity
             batch.must_detect = wanted == "yes" or (
                 wanted == "auto" and self._n >= _DETECT_FROM and shape[0] > 1
@@ -125,7 +125,7 @@ class Differences:
             if batch.must_detect:
                 self._detect(batch, x)
             for caller in batch.callers:
-                caller.n_derivatives += 1
+                caller.source.n_derivatives += 1
         self._last = self._quotients(x, values, self._intervals if self.is_central else None)
         return self._last[:3]
 
@@ -210,7 +210,7 @@ class Differences:
         found = self._last
         weighted = noise * np.abs(np.append(1.0, multipliers))
         errors = np.bincount(found.columns, weighted[found.rows] / found.steps, self._n).astype(float)
-        has_objective = any(isinstance(caller, ObjectiveCaller) for caller in self._default.callers)
+        has_objective = any(caller.is_objective for caller in self._default.callers)
         if has_objective and self._default.scheme != "complex":  # it may be rounded flat
             steps = self._steps(self._default, self._x, "central", self._intervals)
             errors = np.maximum(errors, weighted[0] / steps)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from scipy_snopt._functions.differences.quotients import Quotients
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._model.records import Indices, Vector
-from scipy_snopt._functions.differences.quotients import Quotients
 
 _ROUNDS = 4
 _WIDEST = 0.05  # of a size: past this a difference is no longer local

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scipy_snopt._model.records import Vector
 from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._functions.differences.sampler import Sampler, places_of
+from scipy_snopt._model.records import Vector
 
 # Irregular, so that the points do not fall in step with a function's rounding.
 _PLACES = np.array([0.0, 0.13, 0.31, 0.44, 0.67, 0.81, 1.0])

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_snopt._functions.calls.callers import Caller
+from scipy_snopt._functions.calls.sparsity import Pattern
+from scipy_snopt._functions.differences.sampler import Sampler, places_of
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.records import Indices, Vector
-from scipy_snopt._functions.calls.callers import Caller
-from scipy_snopt._functions.differences.sampler import Sampler, places_of
-from scipy_snopt._functions.calls.sparsity import Pattern
 
 _BATCH_ENTRIES = 10**6
 _HEMMED_INTERVAL = 1e-7  # slopes this far inside a corner are as good as forward differences

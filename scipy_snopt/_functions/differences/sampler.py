@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.records import Indices
-from scipy_snopt._model.settings import Settings
 from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._functions.calls.region import Region
 from scipy_snopt._functions.workers.workers import Workers
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.records import Indices
+from scipy_snopt._model.settings import Settings
 
 _MEMO_ENTRIES = 10**6  # numbers kept, so that a second scheme can reuse the points of the first
 
@@ -54,8 +54,9 @@ class Sampler:
         new = {key: x for key, x in points.items() if any((c, key) not in self._memo for c in callers)}
         if not new:
             return
-        for caller, values in workers.evaluate(
-            callers, [callers[0].given_x(x) for x in new.values()]
-        ).items():
+        outer = {caller.source: caller for caller in callers}
+        replies = workers.evaluate(list(outer), [callers[0].given_x(x) for x in new.values()])
+        for source, values in replies.items():
+            caller = outer[source]
             for (key, x), value in zip(new.items(), values, strict=True):
                 self._memo[caller, key] = np.array(caller.checked(value, x.dtype), ndmin=1)

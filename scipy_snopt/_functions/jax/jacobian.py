@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.sparsity import Pattern
 from scipy_snopt._functions.jax.dependence import find_pattern
 from scipy_snopt._model.records import Vector
-from scipy_snopt._functions.calls.sparsity import Pattern
 
 _FEW_PRODUCTS = 32  # a dense matrix that needs no more is not worth a search for its pattern
 _BATCH = 32  # products made at once, each of which holds all the function's intermediate arrays

@@ -9,8 +9,8 @@ from typing import Any
 
 from scipy import sparse
 
-from scipy_snopt._model.records import Vector
 from scipy_snopt._functions.calls.callers import Caller
+from scipy_snopt._model.records import Vector
 
 # The functions' values at one point. It is short if one raised StopIteration, and None if none was called.
 Reply = list[Any] | None

@@ -6,8 +6,8 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from scipy_snopt._model.warning import warn
 from scipy_snopt._functions.workers.batch import Batch
+from scipy_snopt._model.warning import warn
 
 _SHORTEST_PAUSE = 1e-3  # seconds between two looks at the futures
 _LONGEST_PAUSE = 0.1

@@ -11,8 +11,8 @@ from multiprocessing.reduction import ForkingPickler
 from time import perf_counter
 from typing import Any
 
-from scipy_snopt._model.records import Vector
 from scipy_snopt._functions.workers.batch import GRACE, Batch, Reply
+from scipy_snopt._model.records import Vector
 
 _Answer = tuple[list[Reply], float]  # for a chunk of points, with the seconds that it took
 

@@ -7,12 +7,12 @@ from multiprocessing.pool import Pool
 from time import perf_counter
 from typing import Any
 
-from scipy_snopt._model.inform import Inform, Interruption
-from scipy_snopt._model.records import Vector
+from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._functions.workers.batch import Batch, Task
-from scipy_snopt._functions.calls.callers import Caller, ObjectiveCaller
 from scipy_snopt._functions.workers.maps import UsersMap
 from scipy_snopt._functions.workers.pools import BorrowedPool, OwnPool
+from scipy_snopt._model.inform import Inform, Interruption
+from scipy_snopt._model.records import Vector
 
 _UNSENDABLE = (
     "The option workers sends the objective and its args to other processes, so they must pickle. Define the "
@@ -81,7 +81,7 @@ class Workers:
             if not unsendable:
                 raise
             batch.n_cut_short = 0
-            if any(isinstance(caller, ObjectiveCaller) for caller in unsendable):
+            if any(caller.is_objective for caller in unsendable):
                 error.add_note(_UNSENDABLE)
                 raise
             # SciPy's solvers send only the objective, so their users' constraints need not pickle.

@@ -13,10 +13,10 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.lu.elimination import Elimination
-from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists, SparseVector
 from cython.cimports.scipy_snopt._linalg.lu.substitution import Substitution
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
+from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists, SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers, reals
 
 _UNSHARED_UP_TO = cython.declare(cython.int, 300)  # rows: less work than to hand the GIL over

@@ -2,8 +2,8 @@
 
 import cython
 from cython.cimports.libc.math import fabs
-from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
+from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
 # Once a pivot is in hand, the search ends after this many rows and columns.

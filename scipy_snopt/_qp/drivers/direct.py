@@ -4,9 +4,9 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
-from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import inform_of
 
 from scipy_snopt._model.engine_problem import Problem
@@ -16,8 +16,8 @@ from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import Counts, Outcome, Restart, Snapshot, State, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.drivers.least_violation import least_violation
-from scipy_snopt._qp.drivers.scaled_program import ScaledProgram, is_convex
 from scipy_snopt._qp.drivers.linear import solve_linear
+from scipy_snopt._qp.drivers.scaled_program import ScaledProgram, is_convex
 
 # The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
 _LINEAR_MARGINS = (1e-1, 1e-3, 1e-5, 1e-7)

@@ -1,8 +1,8 @@
 """An LP by presolve, the dual simplex method, and the primal method to finish or to decide."""
 
+from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.primal.active_set import ActiveSet
 from cython.cimports.scipy_snopt._qp.primal.crash import crash
-from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.simplex.dual import DualSimplex
 from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, OPTIMAL, is_limit

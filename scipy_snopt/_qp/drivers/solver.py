@@ -1,10 +1,10 @@
 """Solves the QPs of one run, by the method that suits them."""
 
 import cython
-from cython.cimports.scipy_snopt._qp.primal.active_set import ActiveSet
-from cython.cimports.scipy_snopt._qp.primal.crash import crash
 from cython.cimports.scipy_snopt._qp.kkt.kkt_solver import KKTSolver
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.primal.active_set import ActiveSet
+from cython.cimports.scipy_snopt._qp.primal.crash import crash
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.status import INFEASIBLE, NO_MEMORY, OPTIMAL, Status, is_limit
 

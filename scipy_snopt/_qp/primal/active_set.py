@@ -8,13 +8,13 @@ at each subspace minimizer frees the nonbasic variable whose reduced gradient pr
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, fill, max_norm, reals
-from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import BASIC, BETWEEN, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 from cython.cimports.scipy_snopt._qp.primal.pricing import Pricing
-from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.primal.ratio_test import RatioTest
 from cython.cimports.scipy_snopt._qp.primal.reduced_hessian import ReducedHessian
+from cython.cimports.scipy_snopt._qp.program import Program, Solution
 from cython.cimports.scipy_snopt._qp.status import (
     INFEASIBLE,
     OPTIMAL,

@@ -4,8 +4,8 @@ import cython
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import integers, max_norm, reals
-from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, SUPERBASIC
+from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 
 from scipy_snopt._model.settings import Settings
 

@@ -9,8 +9,8 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
-from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
+from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 
 from scipy_snopt._model.settings import Settings
 

@@ -9,8 +9,8 @@ import cython
 from cython.cimports.libc.math import sqrt
 from cython.cimports.scipy_snopt._linalg.triangle import Triangle
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, fill, reals
-from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 from cython.cimports.scipy_snopt._qp.codes import BETWEEN, SUPERBASIC
+from cython.cimports.scipy_snopt._qp.primal.basis import Basis
 
 from scipy_snopt._model.settings import Settings
 

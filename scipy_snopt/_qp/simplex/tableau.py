@@ -5,9 +5,9 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._linalg.storage import SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import assign, copy_of, fill, integers, reals
-from cython.cimports.scipy_snopt._qp.primal.basis import configured_lu
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, BASIC, BETWEEN
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
+from cython.cimports.scipy_snopt._qp.primal.basis import configured_lu
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
 
 from scipy_snopt._model.records import FactorizationRecord

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._linalg.rounding import solve_rounding
 from scipy_snopt._model.records import Vector
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.interior.iterate import Iterate
 from scipy_snopt._sqp.interior.newton import Newton
 from scipy_snopt._sqp.interior.relaxation import Relaxation

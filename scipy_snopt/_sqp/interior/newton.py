@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
+from scipy_snopt._hessians.damped import Damped
 from scipy_snopt._model.inform import Interruption
 from scipy_snopt._model.records import Vector
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._qp.kkt.system import KKTSystem
 from scipy_snopt._qp.status import inform_of, is_indefinite, is_limit
-from scipy_snopt._hessians.damped import Damped
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.iterate import Iterate
 from scipy_snopt._sqp.workspace import Workspace

@@ -6,12 +6,12 @@ method costs one. Its iterates satisfy the bounds and linear rows. It ends on th
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._model.events import Event
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.records import State
 from scipy_snopt._sqp.course import Next, Verdict
 from scipy_snopt._sqp.driver import iterate_plainly
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.barrier import Barrier, Halt
 from scipy_snopt._sqp.interior.iterate import Iterate

@@ -1,10 +1,10 @@
 """An interior iterate, shown to the parts of the SQP method that measure, judge and record."""
 
 import cython
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.vectors import assign
 from cython.cimports.scipy_snopt._qp.codes import SUPERBASIC
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 
 from scipy_snopt._model.events import Mark

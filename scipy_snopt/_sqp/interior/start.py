@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._linalg.sparse import from_scipy
 from scipy_snopt._model.records import Vector
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._qp.kkt.system import KKTSystem
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.interior import standing
 from scipy_snopt._sqp.interior.iterate import Iterate
 from scipy_snopt._sqp.workspace import Workspace

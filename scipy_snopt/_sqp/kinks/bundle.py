@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._linalg.sparse import from_scipy
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Vector
+from scipy_snopt._qp.drivers.solver import QPSolver
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._qp.program import Program, Solution
-from scipy_snopt._qp.drivers.solver import QPSolver
 from scipy_snopt._qp.status import inform_of, is_limit
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.kinks.samples import Sample
 from scipy_snopt._sqp.workspace import Workspace
 

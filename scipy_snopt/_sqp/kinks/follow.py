@@ -6,6 +6,7 @@ centre is a major iteration, at which that combination stands for the derivative
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._linalg.sparse import from_dense
 from scipy_snopt._model.events import Event, Mark
 from scipy_snopt._model.inform import Inform
@@ -13,7 +14,6 @@ from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.course import Next, Verdict
 from scipy_snopt._sqp.driver import solve_subproblem
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.kinks.bundle import Bundle, Proposal
 from scipy_snopt._sqp.kinks.samples import Sample, Sampler
 from scipy_snopt._sqp.verdict import check_limits, success

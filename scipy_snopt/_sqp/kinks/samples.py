@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scipy_snopt._linalg.rounding import ROUNDING
-from scipy_snopt._model.records import Vector
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._functions.differences.quotients import difference
+from scipy_snopt._linalg.rounding import ROUNDING
+from scipy_snopt._model.records import Vector
 from scipy_snopt._sqp.workspace import Workspace
 
 _INTERVAL = 1e-9  # sizes: far shorter than the distance within which a kink must be found

@@ -4,9 +4,9 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, max_norm, reals, to_numpy
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
+from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
 from cython.cimports.scipy_snopt._qp.program import Program, Solution
-from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.status import OPTIMAL
 from cython.cimports.scipy_snopt._sqp.workspace import Workspace
 

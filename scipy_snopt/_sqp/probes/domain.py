@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from scipy_snopt._model.records import Vector
-from scipy_snopt._sqp.frame import Frame
 from scipy_snopt._functions.linear_start import LinearStart
+from scipy_snopt._model.records import Vector
+from scipy_snopt._views.frame import Frame
 
 _NEARBY = 1e-4  # a relative move that clears a singular derivative, such as that of √x at 0
 _FARTHER = 1e-1

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._linalg.rounding import ROUNDING
-from scipy_snopt._model.records import DerivativeEntry, Vector
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._functions.verify import check_entries, worst_of
+from scipy_snopt._linalg.rounding import ROUNDING
+from scipy_snopt._model.records import DerivativeEntry, Vector
 from scipy_snopt._sqp.probes.surroundings import Surroundings
 from scipy_snopt._sqp.workspace import Workspace
 

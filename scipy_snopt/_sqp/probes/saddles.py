@@ -5,12 +5,13 @@ search is Davidson's method for the least curvature in the critical cone, from a
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.probes.cone import Cone
 from scipy_snopt._sqp.probes.surroundings import Surroundings
 from scipy_snopt._sqp.workspace import Workspace
@@ -36,10 +37,14 @@ def lower_point(work: Workspace, direction: Vector, dimension: int) -> Point | N
     return None if first is None else _Search(work, cone).run(first, dimension)
 
 
+def _exact_product(work: Workspace, multipliers: Vector) -> Any:
+    return getattr(work.model.exact(work.point, multipliers), "times", None)
+
+
 def _bends_along(work: Workspace, direction: Vector) -> bool:
     """Whether the exact Hessian is known and has a say. Where it is flat, higher derivatives decide."""
     around = Surroundings(work)
-    if (product := work.model.exact_product(work.point, around.multipliers)) is None:
+    if (product := _exact_product(work, around.multipliers)) is None:
         return False
     image = around.sizes * product(around.sizes * direction)
     return math.sqrt(image @ image) > _FLAT * work.convergence.value_scale
@@ -53,7 +58,7 @@ class _Search:
         self._around = Surroundings(work)
         self._cone = cone
         self._sizes = self._around.sizes
-        self._product = work.model.exact_product(work.point, self._around.multipliers)
+        self._product = _exact_product(work, self._around.multipliers)
         # An objective that has never had a slope has shown no scale, so any real fall counts.
         self._scale = work.convergence.value_scale if work.convergence.has_seen_a_slope() else 0.0
         self._flat = _FLAT * self._scale

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._model.records import Vector
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.workspace import Workspace
 
 _NOISE_BAND = 10.0  # a change in a value is real if it is this many times the value's error

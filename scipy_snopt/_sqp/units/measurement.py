@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.point import Point
+from scipy_snopt._functions.calls.region import irregular_weights
+from scipy_snopt._functions.differences.quotients import difference
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._linalg.sparse import SparseMatrix
 from scipy_snopt._model.records import Vector
-from scipy_snopt._sqp.frame import Frame
-from scipy_snopt._functions.calls.point import Point
-from scipy_snopt._functions.differences.quotients import difference
-from scipy_snopt._functions.calls.region import irregular_weights
 from scipy_snopt._sqp.units.responses import Responses
+from scipy_snopt._views.frame import Frame
 
 _CLEAR = 100.0  # a response counts if it is this many times its rounding error
 

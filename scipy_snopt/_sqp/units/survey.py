@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.units import Units
 from scipy_snopt._model.validation import limit_vector
-from scipy_snopt._sqp.frame import Frame
-from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._sqp.units.estimate import (
     BELIEVED,
     Demands,
@@ -22,6 +21,7 @@ from scipy_snopt._sqp.units.estimate import (
 )
 from scipy_snopt._sqp.units.measurement import Measurement, linear_responses
 from scipy_snopt._sqp.units.suspicion import STEEPEST, slopes_look_odd
+from scipy_snopt._views.frame import Frame
 
 _PROBE = 1e-4  # of a unit: a move whose second-order part stands well clear of rounding
 _ROUNDS = 6

@@ -2,9 +2,9 @@
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.vectors import reals
-from cython.cimports.scipy_snopt._functions.calls.point import Point
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.plan import DENSE_UP_TO

@@ -2,28 +2,28 @@
 
 import cython
 import numpy as np
+from cython.cimports.scipy_snopt._functions.calls.callers import Calls
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._functions.linear_start import LinearStart
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
-from cython.cimports.scipy_snopt._functions.calls.callers import Calls
-from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
-from cython.cimports.scipy_snopt._functions.calls.point import Point
-from cython.cimports.scipy_snopt._functions.linear_start import LinearStart
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.units import Units
-from scipy_snopt._sqp.units.change import Change
+from scipy_snopt._views.units import UnitsView
 
 
 @cython.cclass
 class Frame:
-    """`given` is the user's problem. `change` is None for as long as its units serve."""
+    """`given` is the user's problem, and `calls` call its functions. `view` is None while its units serve."""
 
     def __init__(self, given: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
         self.given = given
-        self.change: Change | None = None
+        self.view: UnitsView | None = None
         self.calls = Calls(given, settings.evaluations_limit, monitor)
         self.evaluator = Evaluator(given, self.calls, settings)
         self.linear_start = LinearStart(given, plan, settings, monitor)
@@ -35,45 +35,42 @@ class Frame:
 
     @property
     def units(self) -> Units:
-        """Nonlinear rows that have been evaluated since the last change are in the user's units."""
-        m = self.calls.n_rows + self.given.n_linear_rows
-        if self.change is None:
-            return Units.identity(self.given.n, m)
-        return self.change.units.with_rows(m)
+        if self.view is None:
+            return Units.identity(self.given.n, self.calls.n_rows + self.given.n_linear_rows)
+        return self.view.units
 
     def first_row_units(self) -> Vector | None:
         """Those in use when this was first asked. None while the units are the user's."""
         if not self._has_begun:
             self._has_begun = True
-            self._first_rows = None if self.change is None else self.units.rows
-        if self.change is None or self._first_rows is not None:
+            self._first_rows = None if self.view is None else self.units.rows
+        if self.view is None or self._first_rows is not None:
             return self._first_rows
         return np.ones(len(self.units.rows))
 
-    def adopt(self, units: Units) -> None:
-        if self.change is None and units.is_identity:
+    def _adopt(self, units: Units) -> None:
+        if self.view is None and units.is_identity:
             return
         before = self.evaluator
         before.close()
-        self.change = Change(self.given, units)
-        self.calls.adopt(self.change)
-        self.evaluator = Evaluator(self.change.problem, self.calls, self.settings)
+        self.view = UnitsView(self.given, units)
+        self.evaluator = Evaluator(self.view.problem, self.view.calls(self.calls), self.settings)
         self.evaluator.evaluations = before.evaluations
-        self.linear_start = LinearStart(self.change.problem, self.plan, self.settings, self.monitor)
+        self.linear_start = LinearStart(self.view.problem, self.plan, self.settings, self.monitor)
 
     def given_x(self, x: cython.double[::1]) -> Vector:
-        return np.array(x) if self.change is None else self.change.given_x(np.asarray(x))
+        return np.array(x) if self.view is None else self.view.given_x(np.asarray(x))
 
     def engine_x(self, x: Vector) -> Vector:
-        return x if self.change is None else self.change.units.to_engine(x)
+        return x if self.view is None else self.view.units.to_engine(x)
 
     def move_to(self, units: Units, point: Point) -> Point:
         """Adopt other units, and return the same point in them, with all that is known of it."""
         old = self.units
         x = self.given_x(point.x)
         keeps_derivatives = point.has_derivatives and point.defined and self.evaluator.differences is None
-        self.adopt(units)
-        if self.change is None:
+        self._adopt(units)
+        if self.view is None:
             return point
         known = Point(self.engine_x(x))
         objective = old.objective / units.objective

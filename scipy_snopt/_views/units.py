@@ -1,4 +1,8 @@
-"""A problem posed in other units."""
+"""A problem posed in other units.
+
+Like any view, this maps a problem in (`problem`, `calls`) and a result out (`given_x`, `given_snapshot`).
+The methods see only the inner side, and the user and the reports only the outer.
+"""
 
 import math
 from dataclasses import replace
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._functions.calls.callers import Caller, Calls
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Snapshot, Vector
@@ -24,8 +29,8 @@ def scaled(matrix: Any, rows: Vector, columns: Vector) -> Any:
     return sparse.csr_array((data, indices, matrix.indptr), shape=matrix.shape)
 
 
-class Change:
-    """`problem` is the user's in these `units`. Its functions are still the user's: the callers convert."""
+class UnitsView:
+    """`problem` is the user's in these `units`. Its functions must be reached through `calls`."""
 
     def __init__(self, given: Problem, units: Units) -> None:
         self.units = units
@@ -45,6 +50,9 @@ class Change:
             units=units,
             **self._objective(),
         )
+
+    def calls(self, given: Calls) -> Calls:
+        return given.wrapped(lambda caller: _ScaledCaller(caller, self))
 
     def _blocks(self) -> list[Function]:
         blocks = []
@@ -97,3 +105,53 @@ class Change:
             bound_multipliers=last.bound_multipliers * units.objective / units.variables,
             jacobian=jacobian,
         )
+
+
+class _ScaledCaller(Caller):
+    """Takes x, and gives values and derivatives, in the view's units."""
+
+    def __init__(self, inner: Caller, view: UnitsView) -> None:
+        super().__init__(inner.function, inner.n, 0, inner.clock)
+        self.size = inner.size
+        self.first_row = inner.first_row
+        self.sign = inner.sign
+        self.is_objective = inner.is_objective
+        self._inner = inner
+        self._view = view
+        self._units = units = view.units
+        rows = slice(inner.first_row, inner.first_row + inner.size)
+        self._own_units = units.objective if inner.is_objective else units.rows[rows]
+
+    @property
+    def source(self) -> Caller:
+        return self._inner.source
+
+    def given_x(self, x: Any) -> Any:
+        return self._inner.given_x(self._view.given_x(x))
+
+    def value(self, x: Any) -> Any:
+        return _divided(self._inner.value(self._view.given_x(x)), self._own_units)
+
+    def checked(self, value: Any, dtype: Any) -> Any:
+        return _divided(self._inner.checked(value, dtype), self._own_units)
+
+    def derivative(self, x: Any) -> Any:
+        derivative = self._inner.derivative(self._view.given_x(x))
+        if self.is_objective:
+            return _divided(derivative, self._own_units / self._units.variables)
+        return scaled(derivative, 1.0 / np.asarray(self._own_units), self._units.variables)
+
+    def hessian(self, x: Vector, weights: Vector) -> Any:
+        units = self._units
+        given_weights = weights * units.objective / units.rows[: len(weights)]
+        hessian = self._inner.hessian(self._view.given_x(x), given_weights)
+        factors = units.variables / units.objective
+        if callable(hessian):
+            return lambda vector: factors * hessian(units.variables * vector)
+        return scaled(hessian, factors, units.variables)
+
+
+def _divided(value: Any, units: Any) -> Any:
+    """An overflow makes the value infinite, which the solver deals with."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return value / units

@@ -7,7 +7,7 @@ from scipy_snopt._functions.linear_start cimport LinearStart
 
 @cython.final
 cdef class Frame:
-    cdef readonly object given, change, plan, settings
+    cdef readonly object given, view, plan, settings
     cdef readonly Calls calls
     cdef readonly Evaluator evaluator
     cdef readonly LinearStart linear_start
