@@ -24,6 +24,7 @@ from random_programs import random_problem
 from scipy.optimize import Bounds, NonlinearConstraint, rosen, rosen_der
 
 from scipy_snopt import Inform, solve
+from scipy_snopt._api.callback import FromTheStart
 
 SAMPLE = Path(__file__).parent / "data" / "hs71-format-1.npz"
 
@@ -45,6 +46,18 @@ def test_solving_again_takes_at_most_one_iteration(problem, options):
     warm = run(problem, warm_start=pickle.loads(pickle.dumps(cold)), **options)
     assert warm.success
     assert warm.nit <= 1
+
+
+@pytest.mark.parametrize("problem", [hs71(), chain(400, order=2)[0]])
+def test_each_state_of_a_callback_serves_as_a_warm_start(problem):
+    states = []
+    cold = run(problem | {"callback": FromTheStart(lambda x, state: states.append(state))})
+    assert [state.nit for state in states] == list(range(cold.nit + 1))
+    for state in (states[0], states[2], states[-1]):
+        warm = run(problem, warm_start=pickle.loads(pickle.dumps(state)))
+        assert warm.success
+        assert warm.fun == pytest.approx(cold.fun, rel=1e-6)
+    assert warm.nit < cold.nit / 2
 
 
 def test_a_small_change_takes_under_half_the_evaluations():

@@ -3,14 +3,14 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
 from scipy_snopt._api.checkpoint import SavingReporter
 from scipy_snopt._api.result import Layout, point_fields
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.records import MajorRecord, Snapshot
+from scipy_snopt._model.records import MajorRecord, Restart, Snapshot
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_callable
 
@@ -47,11 +47,21 @@ def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
     return plain
 
 
+class FromTheStart(NamedTuple):
+    """A bridge's callback, which is called at major iteration 0 too, where SciPy's is not."""
+
+    callback: Callable[..., Any]
+
+
 class CallingReporter(SavingReporter):
-    """A reporter that also calls back after each major iteration."""
+    """A reporter that also calls back after each major iteration, with a state that can be a `warm_start`."""
 
     def __init__(self, problem: Problem, settings: Settings, callback: Any, layout: Layout) -> None:
         super().__init__(problem, settings)
+        self._first_major = 1
+        if isinstance(callback, FromTheStart):
+            self._first_major = 0
+            callback = callback.callback
         check_callable(callback, "callback")
         self._callback = _uniform(callback)
         self._layout = layout
@@ -59,7 +69,7 @@ class CallingReporter(SavingReporter):
 
     def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
         super().major(record, snapshot)
-        if record.major == 0 or snapshot is None:
+        if record.major < self._first_major or snapshot is None:
             return
         state = OptimizeResult(
             point_fields(snapshot, record.major),
@@ -69,5 +79,8 @@ class CallingReporter(SavingReporter):
             constraint_values=snapshot.rows,
         )
         state.update(self._layout.fields(snapshot))
+        n_nonlinear_rows = len(snapshot.rows) - self.problem.n_linear_rows
+        restart = Restart(snapshot.x.copy(), snapshot.state, snapshot.multipliers.copy(), n_nonlinear_rows)
+        state.__dict__["_restart"] = restart
         if self._callback(state):
             raise StopIteration
