@@ -61,12 +61,26 @@ def test_a_dense_row_fills_nothing():
     n = 3000
     arrow = sparse.lil_array(sparse.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)))
     arrow[0, 1:] = arrow[1:, 0] = 1e-3
-    assert factorize(sparse.csr_array(arrow))[0].analysis.size < 4 * n
+    assert factorize(sparse.csr_array(arrow))[0].analysis.work < 10 * n
 
 
 def test_the_order_keeps_a_grid_sparse():
     line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(100, 100))
     assert factorize(sparse.csr_array(sparse.kronsum(line, line)))[0].analysis.size < 0.3 * 100**3
+
+
+def test_a_cube_is_dissected_and_its_wide_panels_are_right():
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(21, 21))
+    cube = sparse.kronsum(sparse.kronsum(line, line), line)
+    unit = sparse.eye_array(21**3)
+    matrix = sparse.block_array([[unit, cube], [cube, -unit]], format="csr")
+    factors, negative = factorize(matrix)
+    assert negative == 21**3
+    assert factors.analysis.work < 2e9  # half that of minimum degree
+    x = np.random.default_rng(0).normal(size=matrix.shape[0])
+    vector = matrix @ x
+    factors.solve(vector)
+    np.testing.assert_allclose(vector, x, atol=1e-10)
 
 
 def solve(program, solution=None):

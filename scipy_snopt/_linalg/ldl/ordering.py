@@ -1,7 +1,8 @@
 """A fill-reducing order, by approximate minimum degree on the quotient graph (Amestoy, Davis and Duff, 1996).
 
 An eliminated node becomes an element, which stands for the clique of its members. Nodes with the same
-neighbours merge into one, whose weight counts them.
+neighbours merge into one, whose weight counts them. Minimum mean fill (Rothberg and Eisenstat, 1998) scores
+the nodes otherwise, and does better where the factor is much denser than the matrix.
 """
 
 import cython
@@ -9,22 +10,37 @@ from cython.cimports.libc.math import sqrt
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.lu.markowitz import Buckets
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
-from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers
+from cython.cimports.scipy_snopt._linalg.vectors import as_index, grown_integers, integers
+
+_RESOLUTION = cython.declare(
+    cython.double, 4.0
+)  # buckets for each unit of the root of the fill, so that few nodes tie
 
 
 @cython.ccall
-def minimum_degree(graph: SparseMatrix, clock: Clock) -> cython.int[::1]:
+def dense_degree(n: cython.int) -> cython.double:
+    """A node with more neighbours goes last, where it fills nothing."""
+    return max(16.0, 10.0 * sqrt(n))
+
+
+@cython.ccall
+def greedy_order(
+    graph: SparseMatrix, stages: cython.int[::1], by_fill: cython.bint, clock: Clock
+) -> cython.int[::1]:
     """The nodes in the order of elimination. The graph is symmetric, without loops, and is overwritten.
 
-    The order is unfinished if time runs out.
+    No node is chosen while one of an earlier stage is left. The order is unfinished if time runs out.
     """
-    return _Quotient(graph).order_all(clock)
+    return _Quotient(graph, stages, by_fill).order_all(clock)
 
 
 @cython.final
 @cython.cclass
 class _Quotient:
-    """Node i's list in `graph` has `length[i]` entries: `n_elements[i]` elements, and then nodes."""
+    """Node i's list in `graph` has `length[i]` entries: `n_elements[i]` elements, and then nodes.
+
+    A node is in the bucket of its score, or in the last bucket until its stage comes.
+    """
 
     graph: SparseMatrix
     buckets: Buckets
@@ -41,16 +57,25 @@ class _Quotient:
     hash_first: cython.int[::1]
     hash_next: cython.int[::1]
     hash_key: cython.int[::1]
+    stages: cython.int[::1]
+    score: cython.int[::1]
     order: cython.int[::1]
     n: cython.int
     used: cython.int
     done: cython.int
     stamp: cython.int
+    stage: cython.int
+    last_bucket: cython.int
+    by_fill: cython.bint
 
-    def __init__(self, graph: SparseMatrix) -> None:
+    def __init__(self, graph: SparseMatrix, stages: cython.int[::1], by_fill: cython.bint) -> None:
         n = self.n = graph.n_columns
         self.graph = graph
-        self.buckets = Buckets(n + 1)
+        self.stages = stages
+        self.by_fill = by_fill
+        self.last_bucket = as_index(cython.cast(cython.Py_ssize_t, _RESOLUTION * n) + 1) if by_fill else n
+        self.buckets = Buckets(self.last_bucket + 1)
+        self.score = integers(n)
         self.members = integers(graph.start[n] + n)
         self.length = integers(n)
         self.n_elements = integers(n)
@@ -66,27 +91,32 @@ class _Quotient:
         self.hash_next = integers(n)
         self.hash_key = integers(n)
         self.hash_first[:] = -1
-        self.used = self.done = self.stamp = 0
+        self.used = self.done = self.stamp = self.stage = 0
 
     @cython.cfunc
     def order_all(self, clock: Clock) -> cython.int[::1]:
         n = self.n
         buckets = self.buckets
         end = self.n
-        buckets.clear(n)
+        buckets.clear(self.last_bucket)
+        dense = dense_degree(n)
         for i in range(n - 1, -1, -1):
             self.length[i] = self.degree[i] = self.graph.start[i + 1] - self.graph.start[i]
             self.follower[i] = i
-            if self.length[i] > max(16.0, 10.0 * sqrt(n)):  # a dense node goes last, where it fills nothing
+            if self.length[i] > dense:
                 end -= 1
                 self.order[end] = i
             else:
                 self.weight[i] = 1
-                buckets.insert(i, self.degree[i])
+                self._rate(i, 0)
         least = 0
         while self.done < end:
             while buckets.first[least] < 0:
                 least += 1
+            if least == self.last_bucket:
+                self._begin_next_stage()
+                least = 0
+                continue
             pivot = buckets.first[least]
             buckets.remove(pivot)
             self._emit(pivot)
@@ -99,6 +129,34 @@ class _Quotient:
             if clock.tick(50.0 * (self.used - self.first_member[pivot])):
                 break
         return self.order
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _rate(self, i: cython.int, joined: cython.double) -> cython.int:
+        """Score by the degree, or the root of the mean fill. So many neighbours are `joined` already."""
+        self.score[i] = self.degree[i]
+        if self.by_fill:
+            degree: cython.double = self.degree[i]
+            fill = max(degree * degree - joined * joined, 0.0) / self.weight[i]
+            self.score[i] = cython.cast(cython.int, _RESOLUTION * sqrt(fill))
+        return self._file(i)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _file(self, i: cython.int) -> cython.int:
+        bucket = self.score[i] if self.stages[i] <= self.stage else self.last_bucket
+        self.buckets.insert(i, bucket)
+        return bucket
+
+    @cython.cfunc
+    def _begin_next_stage(self) -> cython.void:
+        self.stage += 1
+        i = self.buckets.first[self.last_bucket]
+        self.buckets.first[self.last_bucket] = -1
+        while i >= 0:
+            following = self.buckets.following[i]
+            self._file(i)
+            i = following
 
     @cython.cfunc
     def _emit(self, node: cython.int) -> cython.void:
@@ -220,10 +278,10 @@ class _Quotient:
 
     @cython.cfunc
     def _close_element(self, pivot: cython.int, remaining: cython.int) -> cython.int:
-        """File the members that are left under their new degrees, and return the least."""
+        """File the members that are left under their new scores, and return the least bucket."""
         end = first = self.first_member[pivot]
         total: cython.int = 0
-        least = self.n
+        least = self.last_bucket
         for place in range(first, self.used):
             i = self.members[place]
             if self.weight[i] != 0:
@@ -234,8 +292,7 @@ class _Quotient:
         for place in range(first, end):
             i = self.members[place]
             self.degree[i] = min(self.degree[i] + total, remaining) - self.weight[i]
-            self.buckets.insert(i, self.degree[i])
-            least = min(least, self.degree[i])
+            least = min(least, self._rate(i, total - self.weight[i]))
         self.used = self.last_member[pivot] = end
         self.degree[pivot] = total
         return least

@@ -11,9 +11,16 @@ cdef class LDL:
     cdef Clock _clock
 
     cpdef int factorize(self, double[::1] diagonal, double[::1] entries) except -2 nogil
-    cdef int _eliminate(self, Analysis plan, double[::1] diagonal) except -2 nogil
+    cdef int _eliminate(self, Analysis plan, double[::1] diagonal, double[::1] entries) except -2 nogil
     cdef void _wait(self, Analysis plan, int s, int row) noexcept nogil
     cdef void _update(self, Analysis plan, int s, int earlier) noexcept nogil
+    cdef void _subtract(
+        self, double* source, Py_ssize_t stride, double* pivots, int below, int across, int depth,
+        double* target, Py_ssize_t height
+    ) noexcept nogil
+    cdef void _factorize_panel(
+        self, double* panel, Py_ssize_t stride, int height, int width, double* pivots
+    ) noexcept nogil
     cdef void _gather(
         self, double* column, double pivot, int* rows, Py_ssize_t count, Py_ssize_t height, int width
     ) noexcept nogil

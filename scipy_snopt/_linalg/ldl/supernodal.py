@@ -9,9 +9,12 @@ from cython.cimports.libc.math import fabs
 from cython.cimports.scipy.linalg.cython_blas import dgemm
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
-from cython.cimports.scipy_snopt._linalg.vectors import fill, integers, reals
+from cython.cimports.scipy_snopt._linalg.ldl.tiles import TILE_PADDING, TILE_WIDTH, subtract_tiles
+from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
-_BLAS_FROM = cython.declare(cython.int, 400)  # multiplications in one update
+_BLAS_FROM = cython.declare(cython.int, 24)  # the width and depth from which a product repays its packing
+_TILES_FROM = cython.declare(cython.int, 40)  # multiplications in one update
+_GATHER_FROM = cython.declare(cython.int, 400)  # entries that one update changes
 _BLAS_GAIN = cython.declare(cython.double, 24.0)  # its multiplications in the time of one that is scattered
 _BATCH = cython.declare(cython.int, 64)  # columns that are gathered for one product
 _LARGEST_PIVOT = cython.declare(cython.double, 1e200)  # it and its inverse leave room below overflow
@@ -29,14 +32,14 @@ class LDL:
         analysis.lay_out(rows, columns)
         self.analysis = analysis
         self._clock = clock
-        self._values = reals(analysis.size)
+        self._values = reals(analysis.size + TILE_PADDING)
         self._pivots = reals(analysis.n)
         self._work = reals(analysis.n)
-        widest: cython.Py_ssize_t = min(analysis.widest, analysis.tallest)
-        self._block = reals(analysis.tallest * widest)
-        self._scaled = reals(widest * widest)
-        self._batch = reals(analysis.tallest * cython.cast(cython.Py_ssize_t, _BATCH))
-        self._scaled_batch = reals(widest * _BATCH)
+        tallest: cython.Py_ssize_t = analysis.tallest
+        self._block = reals(tallest * analysis.widest)
+        self._scaled = reals((analysis.widest + TILE_WIDTH) * analysis.widest)
+        self._batch = reals(tallest * _BATCH)
+        self._scaled_batch = reals(analysis.widest * _BATCH)
         self._batched = 0
         self._relative = integers(analysis.n)
         self._places = integers(analysis.tallest)
@@ -49,18 +52,17 @@ class LDL:
     @cython.exceptval(-2, check=False)
     def factorize(self, diagonal: cython.double[::1], entries: cython.double[::1]) -> cython.int:
         """Returns the number of negative eigenvalues; -1 at a pivot that is zero, or if time is up."""
-        fill(self._values, 0.0)
-        for k in range(entries.shape[0]):
-            self._values[self.analysis.place[k]] = entries[k]
         if self.analysis.size <= _UNSHARED_UP_TO:
-            return self._eliminate(self.analysis, diagonal)
+            return self._eliminate(self.analysis, diagonal, entries)
         with cython.nogil:
-            return self._eliminate(self.analysis, diagonal)
+            return self._eliminate(self.analysis, diagonal, entries)
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(-2, check=False)
-    def _eliminate(self, plan: Analysis, diagonal: cython.double[::1]) -> cython.int:
+    def _eliminate(
+        self, plan: Analysis, diagonal: cython.double[::1], entries: cython.double[::1]
+    ) -> cython.int:
         negative: cython.int = 0
         work = 0.0
         for s in range(plan.n_supernodes):
@@ -70,6 +72,10 @@ class LDL:
             width = plan.first_column[s + 1] - first
             height: cython.Py_ssize_t = plan.first_row[s + 1] - plan.first_row[s]
             panel = cython.address(self._values[plan.first_value[s]])
+            for i in range(height * width):
+                panel[i] = 0.0
+            for k in range(plan.first_entry[s], plan.first_entry[s + 1]):
+                panel[plan.place[k]] = entries[plan.entry[k]]
             for j in range(width):
                 panel[j * height + j] = diagonal[plan.order[first + j]]
             earlier = self._waiting[s]
@@ -82,7 +88,13 @@ class LDL:
                 earlier = following
             if self._batched:
                 self._subtract_batch(panel, height, width)
-            _factorize_panel(panel, height, width, cython.address(self._pivots[first]))
+            pivots = cython.address(self._pivots[first])
+            if width <= TILE_WIDTH:
+                _factorize_strip(panel, height, height, width, pivots)
+            else:
+                for i in range(height):
+                    self._places[i] = i
+                self._factorize_panel(panel, height, height, width, pivots)
             for j in range(first, first + width):
                 if not 1.0 / _LARGEST_PIVOT < fabs(self._pivots[j]) < _LARGEST_PIVOT:
                     return -1
@@ -131,7 +143,7 @@ class LDL:
                 self._gather(source + k * stride, pivots[k], rows, below, height, width)
                 if self._batched == _BATCH:
                     self._subtract_batch(panel, height, width)
-        elif depth == 1 or below * across * depth < _BLAS_FROM:
+        elif depth == 1 or below * across * depth < _TILES_FROM:
             for j in range(across):
                 target = panel + relative[rows[j]] * height
                 for k in range(depth):
@@ -141,20 +153,75 @@ class LDL:
                         for i in range(j, below):
                             target[relative[rows[i]]] -= factor * column[i]
         else:
-            scaled = cython.address(self._scaled[0])
-            block = cython.address(self._block[0])
-            for k in range(depth):
-                for j in range(across):
-                    scaled[k * across + j] = source[k * stride + j] * pivots[k]
-            _multiply_transposed(source, stride, scaled, block, below, across, depth, 0.0)
-            places = cython.address(self._places[0])
             for i in range(below):
-                places[i] = relative[rows[i]]
-            for j in range(across):
-                target = panel + places[j] * height
-                for i in range(j, below):
-                    target[places[i]] -= block[j * below + i]
+                self._places[i] = relative[rows[i]]
+            self._subtract(source, stride, pivots, below, across, depth, panel, height)
         self._wait(plan, earlier, top + across)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _subtract(
+        self,
+        source: cython.p_double,
+        stride: cython.Py_ssize_t,
+        pivots: cython.p_double,
+        below: cython.int,
+        across: cython.int,
+        depth: cython.int,
+        target: cython.p_double,
+        height: cython.Py_ssize_t,
+    ) -> cython.void:
+        """Subtract the first `across` columns of L D Lᵀ from the target's rows and columns at `_places`.
+
+        L is the source, of `below` rows and `depth` columns.
+        """
+        scaled = cython.address(self._scaled[0])
+        places = cython.address(self._places[0])
+        if min(across, depth) < _BLAS_FROM:
+            strip = scaled
+            for tile in range((across + TILE_WIDTH - 1) // TILE_WIDTH):
+                for k in range(depth):
+                    for j in range(TILE_WIDTH):
+                        strip[j] = source[k * stride + tile * TILE_WIDTH + j] * pivots[k]
+                    strip += TILE_WIDTH
+            subtract_tiles(source, stride, scaled, below, across, depth, target, height, places)
+            return
+        for k in range(depth):
+            for j in range(across):
+                scaled[k * across + j] = -source[k * stride + j] * pivots[k]
+        if places[below - 1] - places[0] == below - 1:
+            corner = target + places[0] * (height + 1)
+            _add_product(source, stride, scaled, corner, height, below, across, depth, 1.0)
+            return
+        block = cython.address(self._block[0])
+        _add_product(source, stride, scaled, block, below, below, across, depth, 0.0)
+        for j in range(across):
+            column = target + places[j] * height
+            for i in range(j, below):
+                column[places[i]] += block[i]
+            block += below
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _factorize_panel(
+        self,
+        panel: cython.p_double,
+        stride: cython.Py_ssize_t,
+        height: cython.int,
+        width: cython.int,
+        pivots: cython.p_double,
+    ) -> cython.void:
+        """By halves, so that nearly all the work is in products. `_places` must count from 0."""
+        if width <= TILE_WIDTH:
+            _factorize_strip(panel, stride, height, width, pivots)
+            return
+        half: cython.int = (width + TILE_WIDTH) // (2 * TILE_WIDTH) * TILE_WIDTH
+        rest = panel + half * (stride + 1)
+        self._factorize_panel(panel, stride, height, half, pivots)
+        self._subtract(panel + half, stride, pivots, height - half, width - half, half, rest, stride)
+        self._factorize_panel(rest, stride, height - half, width - half, pivots + half)
 
     @cython.cfunc
     @cython.nogil
@@ -186,7 +253,7 @@ class LDL:
     def _subtract_batch(self, panel: cython.p_double, height: cython.int, width: cython.int) -> cython.void:
         batch = cython.address(self._batch[0])
         scaled = cython.address(self._scaled_batch[0])
-        _multiply_transposed(batch, height, scaled, panel, height, width, self._batched, 1.0)
+        _add_product(batch, height, scaled, panel, height, height, width, self._batched, 1.0)
         self._batched = 0
 
     @cython.ccall
@@ -212,16 +279,27 @@ class LDL:
     @cython.nogil
     @cython.exceptval(check=False)
     def _forward(self, plan: Analysis, x: cython.p_double) -> cython.void:
-        """x = D⁻¹ L⁻¹ x."""
+        """x = D⁻¹ L⁻¹ x. Four columns at a time share their indices."""
         column = cython.address(self._values[0])
         for s in range(plan.n_supernodes):
             rows = cython.address(plan.rows[plan.first_row[s]])
-            height = plan.first_row[s + 1] - plan.first_row[s]
-            for j in range(plan.first_column[s + 1] - plan.first_column[s]):
-                known = x[rows[j]]
-                if known != 0.0:
-                    for i in range(j + 1, height):
-                        x[rows[i]] -= known * column[i]
+            own = x + plan.first_column[s]
+            height: cython.Py_ssize_t = plan.first_row[s + 1] - plan.first_row[s]
+            width: cython.Py_ssize_t = plan.first_column[s + 1] - plan.first_column[s]
+            whole = width - width % 4
+            for j in range(0, whole, 4):
+                second, third, fourth = column + height, column + 2 * height, column + 3 * height
+                a = own[j]
+                b = own[j + 1] = own[j + 1] - a * column[j + 1]
+                c = own[j + 2] = own[j + 2] - a * column[j + 2] - b * second[j + 2]
+                d = own[j + 3] = own[j + 3] - a * column[j + 3] - b * second[j + 3] - c * third[j + 3]
+                for i in range(j + 4, height):
+                    x[rows[i]] -= (a * column[i] + b * second[i]) + (c * third[i] + d * fourth[i])
+                column += 4 * height
+            for j in range(whole, width):
+                a = own[j]
+                for i in range(j + 1, height):
+                    x[rows[i]] -= a * column[i]
                 column += height
         for j in range(plan.n):
             x[j] /= self._pivots[j]
@@ -230,17 +308,34 @@ class LDL:
     @cython.nogil
     @cython.exceptval(check=False)
     def _backward(self, plan: Analysis, x: cython.p_double) -> cython.void:
-        """x = L⁻ᵀ x."""
+        """x = L⁻ᵀ x. Each sum runs upward, since the entries that were found last may not be ready yet."""
         column = cython.address(self._values[0]) + plan.size
         for s in range(plan.n_supernodes - 1, -1, -1):
             rows = cython.address(plan.rows[plan.first_row[s]])
-            height = plan.first_row[s + 1] - plan.first_row[s]
-            for j in range(plan.first_column[s + 1] - plan.first_column[s] - 1, -1, -1):
+            own = x + plan.first_column[s]
+            height: cython.Py_ssize_t = plan.first_row[s + 1] - plan.first_row[s]
+            width: cython.Py_ssize_t = plan.first_column[s + 1] - plan.first_column[s]
+            whole = width - width % 4
+            for j in range(width - 1, whole - 1, -1):
                 column -= height
-                total = 0.0
-                for i in range(height - 1, j, -1):  # the entries that were found last come last
-                    total += column[i] * x[rows[i]]
-                x[rows[j]] -= total
+                a = own[j]
+                for i in range(height - 1, j, -1):
+                    a -= column[i] * x[rows[i]]
+                own[j] = a
+            for j in range(whole - 4, -1, -4):
+                column -= 4 * height
+                second, third, fourth = column + height, column + 2 * height, column + 3 * height
+                a, b, c, d = own[j], own[j + 1], own[j + 2], own[j + 3]
+                for i in range(height - 1, j + 3, -1):
+                    known = x[rows[i]]
+                    a -= column[i] * known
+                    b -= second[i] * known
+                    c -= third[i] * known
+                    d -= fourth[i] * known
+                own[j + 3] = d
+                c = own[j + 2] = c - d * third[j + 3]
+                b = own[j + 1] = b - d * second[j + 3] - c * second[j + 2]
+                own[j] = a - d * column[j + 3] - c * column[j + 2] - b * column[j + 1]
 
 
 @cython.cfunc
@@ -251,21 +346,26 @@ def _is_worth_gathering(
     changed: cython.double, depth: cython.int, height: cython.double, width: cython.int
 ) -> cython.bint:
     """Whether `depth` columns that change so many of a panel's entries are best treated as changing all."""
-    if changed < _BLAS_FROM:
+    if changed < _GATHER_FROM:
         return False
     return depth * height * (_BLAS_GAIN + width) < changed * (_BLAS_GAIN + depth)
 
 
 @cython.cfunc
+@cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _factorize_panel(
-    panel: cython.p_double, height: cython.Py_ssize_t, width: cython.int, pivots: cython.p_double
+def _factorize_strip(
+    panel: cython.p_double,
+    stride: cython.Py_ssize_t,
+    height: cython.Py_ssize_t,
+    width: cython.int,
+    pivots: cython.p_double,
 ) -> cython.void:
     for j in range(width):
-        column = panel + j * height
+        column = panel + j * stride
         for k in range(j):
-            earlier = panel + k * height
+            earlier = panel + k * stride
             factor = earlier[j] * pivots[k]
             for i in range(j, height):
                 column[i] -= factor * earlier[i]
@@ -278,17 +378,21 @@ def _factorize_panel(
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def _multiply_transposed(
+def _add_product(
     a: cython.p_double,
     stride: cython.int,
     b: cython.p_double,
     product: cython.p_double,
+    height: cython.int,
     m: cython.int,
     n: cython.int,
     k: cython.int,
     kept: cython.double,
 ) -> cython.void:
-    """product = kept · product + a bᵀ, for a of m by k with the given stride, and b of n by k."""
+    """product = kept · product + a bᵀ, for a of m by k and b of n by k.
+
+    The columns of a are `stride` apart, and those of the product `height`.
+    """
     one = 1.0
     plain: cython.p_char = b"N"
     transposed: cython.p_char = b"T"
@@ -298,4 +402,5 @@ def _multiply_transposed(
     unit = cython.address(one)
     old = cython.address(kept)
     step = cython.address(stride)
-    dgemm(plain, transposed, rows, columns, depth, unit, a, step, b, columns, old, product, rows)
+    leap = cython.address(height)
+    dgemm(plain, transposed, rows, columns, depth, unit, a, step, b, columns, old, product, leap)
