@@ -21,7 +21,7 @@ from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._model.validation import check_callable, finite_vector
+from scipy_snopt._model.validation import as_args, check_callable, finite_vector
 
 
 def snopt(
@@ -85,7 +85,7 @@ def snopt(
     check_callable(fun, "fun")
     if not (jac is None or callable(jac)):
         raise TypeError("jac must be callable or None here. scipy_snopt.minimize takes its other forms.")
-    objective = Function("objective", fun, jac, args if isinstance(args, tuple) else (args,))
+    objective = Function("objective", fun, jac, as_args(args))
     objective.hessian = given_hessian(hess, "hess")
     objective.hessian_product = given_hessian(hessp, "hessp")
     lower, upper = read_bounds(bounds, n)

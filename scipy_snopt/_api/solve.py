@@ -103,7 +103,7 @@ def complete_derivatives(problem: Problem, settings: Settings) -> None:
     if settings.derivatives == "jax":
         from scipy_snopt._functions.jax.derivatives import supply_derivatives
 
-        supply_derivatives(problem, settings)
+        supply_derivatives(problem, settings, args_may_change=False)
 
 
 def make_engine(

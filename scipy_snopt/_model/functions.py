@@ -10,6 +10,16 @@ from scipy_snopt._model.scans import with_infinities
 from scipy_snopt._model.validation import limit_vector
 
 
+class Automatic:
+    """A derivative that CasADi or JAX makes. `source` is its function, if no user's derivative has a part."""
+
+    source: Callable[..., Any] | None = None
+
+    def pays(self, memory_limit: float) -> bool:
+        """Of a Hessian that is built on first use: whether it is likely to save the time that it takes."""
+        return True
+
+
 @dataclass(slots=True)
 class Function:
     """The nonlinear objective, or a block of nonlinear rows.
@@ -19,8 +29,8 @@ class Function:
     value, derivative, args
         ``value(x, *args)``, and its gradient or Jacobian, called likewise. None is estimated.
     hessian, hessian_product
-        ``hessian(x, *args)`` or ``hessian_product(x, p, *args)`` of an objective; ``hessian(x, weights)``
-        of a weighted sum of rows.
+        ``hessian(x, *args)`` or ``hessian_product(x, p, *args)`` of an objective;
+        ``hessian(x, weights, *args)`` of a weighted sum of rows.
     lower, upper, size
         The limits of the rows, and their number if it is known. The first evaluation settles all three.
     scheme, relative_step, sparsity
@@ -53,6 +63,11 @@ class Function:
     @property
     def has_hessian(self) -> bool:
         return self.hessian is not None or self.hessian_product is not None
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether a tool made the first derivative from this very function, so that it is beyond blame."""
+        return isinstance(self.derivative, Automatic) and self.derivative.source is self.value
 
 
 class _Remembered:

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.functions import Function
+from scipy_snopt._model.functions import Automatic, Function
 from scipy_snopt._model.records import Indices
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.sparse_input import is_sparse, sound_pattern, sound_sparse
 from scipy_snopt._model.validation import (
+    as_args,
     check_bounds,
     check_callable,
     finite_matrix,
@@ -89,6 +90,8 @@ class SparseNP:
     row_order : array_like of int, optional
         The order in which results list the rows: ``result.constraint_values[k]`` is the value of row
         ``row_order[k]``. It lets a model keep its own order where linear and nonlinear rows are mixed.
+    args : tuple, optional
+        Passed to each callable after its own arguments. `Solver` takes new values for them.
 
     Raises
     ------
@@ -131,9 +134,10 @@ class SparseNP:
     column_names: Sequence[str] | None = None
     keep_feasible: Any = False
     row_order: Any = None
+    args: Any = ()
 
     def __post_init__(self) -> None:
-        self._store(n=self._count_variables(), name=str(self.name))
+        self._store(n=self._count_variables(), name=str(self.name), args=as_args(self.args))
         self._check_objective()
         self._check_limits()
         self._check_functions()
@@ -259,7 +263,8 @@ class SparseNP:
 def for_engine(given: SparseNP, settings: Settings) -> Problem:
     objective = None
     if given.objective is not None:
-        objective = Function("objective", given.objective, given.gradient, hessian=given.hessian)
+        hessian = _if_wanted(given.hessian, settings)
+        objective = Function("objective", given.objective, given.gradient, given.args, hessian)
     guarded = np.logical_and(given.keep_feasible, given.linear_lower < given.linear_upper)
     row_names = given.row_names
     matrix = _checked_again(given.matrix, "matrix", (len(given.linear_lower), given.n))
@@ -274,7 +279,7 @@ def for_engine(given: SparseNP, settings: Settings) -> Problem:
         infinity=settings.infinite_bound_size,
         nonlinear=_curved_variables(given, quadratic),
         objective=objective,
-        blocks=() if given.constraints is None else [_nonlinear_rows(given, given.constraints)],
+        blocks=() if given.constraints is None else [_nonlinear_rows(given, given.constraints, settings)],
         cost=given.cost,
         quadratic=quadratic,
         constant=given.constant,
@@ -295,13 +300,21 @@ def _checked_again(matrix: Any, name: str, shape: tuple[int, int]) -> Any:
     return matrix
 
 
-def _nonlinear_rows(given: SparseNP, constraints: Callable[..., Any]) -> Function:
+def _if_wanted(hessian: Callable[..., Any] | None, settings: Settings) -> Callable[..., Any] | None:
+    """One that a tool builds on first use is set aside if it is not asked for and would not pay."""
+    if not isinstance(hessian, Automatic) or settings.hessian == "exact":
+        return hessian
+    return hessian if settings.hessian == "auto" and hessian.pays(settings.memory_limit) else None
+
+
+def _nonlinear_rows(given: SparseNP, constraints: Callable[..., Any], settings: Settings) -> Function:
     one_a_row = given.row_order if given.row_names is None else given.row_names
     return Function(
         "constraints",
         constraints,
         given.jacobian,
-        hessian=given.constraint_hessian,
+        given.args,
+        hessian=_if_wanted(given.constraint_hessian, settings),
         lower=given.constraint_lower,
         upper=given.constraint_upper,
         size=None if one_a_row is None else len(one_a_row) - given.matrix.shape[0],

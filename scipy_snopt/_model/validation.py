@@ -91,3 +91,8 @@ def finite_number(value: Any, name: str) -> float:
 def check_callable(value: Any, name: str) -> None:
     if value is not None and not callable(value):
         raise TypeError(f"{name} must be callable, not {type(value).__name__}.")
+
+
+def as_args(args: Any) -> tuple[Any, ...]:
+    """As in SciPy, anything but a tuple is one argument."""
+    return args if isinstance(args, tuple) else (args,)

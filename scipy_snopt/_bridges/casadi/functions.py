@@ -1,110 +1,218 @@
 """CasADi's expressions and their derivatives, as functions that write straight into NumPy's arrays."""
 
-import contextlib
+import copy
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import casadi
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._model.functions import Automatic
+from scipy_snopt._model.memory import BYTES_AN_ENTRY, fits_in_memory
+from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.warning import warn
 
 Expression: TypeAlias = Any  # casadi.SX or casadi.MX
 
+_SAMPLED_ROWS = 64  # of a Hessian, whose patterns CasADi finds in one sweep
+_WRITTEN_BY_HAND = ("CallbackInternal", "GenericExternal")  # functions that bring their own derivatives
+
+
+class _Buffer:
+    """The memory for one call of a function."""
+
+    def __init__(self, function: Any) -> None:
+        self.inputs = [np.empty(function.nnz_in(k)) for k in range(function.n_in())]
+        self.output = np.empty(function.nnz_out(0))
+        self.memory, self.run = function.buffer()
+        for k, values in enumerate(self.inputs):
+            self.memory.set_arg(k, values.data)
+        self.memory.set_res(0, self.output.data)
+
 
 class _Compiled:
-    """A function of x, any weights, and fixed parameters. Calls share no memory, so threads may make them."""
+    """A function of x, any weights, and the parameters. Each call takes a buffer, so threads may share it."""
 
     def __init__(self, function: Any, p_values: Vector) -> None:
         self._function = function
         self._p_values = p_values
-        self._sizes = [function.nnz_in(k) for k in range(function.n_in())]
-        self._n_nonzeros = function.nnz_out(0)
+        self._spare: list[_Buffer] = []
 
-    def _nonzeros(self, *arguments: Vector) -> Vector:
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_spare": []}
+
+    def nonzeros(self, *arguments: Vector) -> Vector:
         """They are NaN where an embedded solver fails, so that the step is shortened."""
-        buffer, run = self._function.buffer()
-        inputs = [np.array(argument, dtype=float) for argument in (*arguments, self._p_values)]
-        for k, (values, size) in enumerate(zip(inputs, self._sizes, strict=True)):
-            if values.shape != (size,):
-                raise ValueError(f"Argument {k} has shape {values.shape}, but must have shape ({size},).")
-            buffer.set_arg(k, values.data)
-        nonzeros = np.empty(self._n_nonzeros)
-        buffer.set_res(0, nonzeros.data)
         try:
-            run()
+            buffer = self._spare.pop()
+        except IndexError:
+            buffer = _Buffer(self._function)
+        for place, values in zip(buffer.inputs, (*arguments, self._p_values), strict=True):
+            if np.shape(values) != place.shape:
+                raise ValueError(f"An argument has shape {np.shape(values)}, but must have {place.shape}.")
+            place[:] = values
+        try:
+            buffer.run()
         except RuntimeError as error:
             if "KeyboardInterrupt" in str(error):
                 raise KeyboardInterrupt from None
             warn(f"CasADi could not evaluate the model, which counts as undefined there: {error}")
         else:
-            if not buffer.ret():
+            if not buffer.memory.ret():
+                nonzeros = buffer.output.copy()
+                self._spare.append(buffer)
                 return nonzeros
-        return np.full_like(nonzeros, np.nan)
+        return np.full_like(buffer.output, np.nan)
 
 
 class _Number(_Compiled):
     def __call__(self, x: Vector) -> float:
-        return self._nonzeros(x).item()
+        return self.nonzeros(x).item()
 
 
-class _Vector(_Compiled):
-    def __call__(self, x: Vector) -> Vector:
-        return self._nonzeros(x)
+class _Vector(_Compiled, Automatic):
+    def __call__(self, *arguments: Vector) -> Vector:
+        return self.nonzeros(*arguments)
 
 
-class _Matrix(_Compiled):
+class _Matrix(_Compiled, Automatic):
     """The function gives the transpose, whose compressed columns are this matrix's compressed rows."""
 
     def __init__(self, function: Any, p_values: Vector) -> None:
         super().__init__(function, p_values)
         pattern = function.sparsity_out(0)
-        self._shape = pattern.shape[::-1]
-        self._columns = np.array(pattern.row(), dtype=np.intc)
-        self._starts = np.array(pattern.colind(), dtype=np.intc)
+        places = np.array(pattern.row(), dtype=np.intc), np.array(pattern.colind(), dtype=np.intc)
+        self._pattern = sparse.csr_array((np.zeros(pattern.nnz()), *places), pattern.shape[::-1])
 
     def __call__(self, *arguments: Vector) -> sparse.csr_array:
-        entries = self._nonzeros(*arguments)
-        return sparse.csr_array((entries, self._columns.copy(), self._starts.copy()), self._shape)
+        matrix = copy.copy(self._pattern)  # SciPy's constructor takes longer than a small model does
+        matrix.data = self.nonzeros(*arguments)
+        matrix.indices = matrix.indices.copy()
+        matrix.indptr = matrix.indptr.copy()
+        return matrix
+
+
+class _Hessian(Automatic):
+    """That of an objective, or of a weighted sum of rows. It is built when it is first called.
+
+    Expressions do not pickle, so they wait in `model`, a function of x and p.
+    """
+
+    def __init__(self, model: Any, symbols: "Symbols", is_weighted: bool) -> None:
+        self._model = model
+        self._p_values = symbols.p_values
+        self._is_reused = symbols.is_reused
+        self._is_weighted = is_weighted
+        self._gradient: Any = None
+
+    def __call__(self, *arguments: Vector) -> sparse.csr_array:
+        return self._matrix(*arguments)
+
+    def exists(self) -> bool:
+        """A Callback may have first derivatives only."""
+        try:
+            (x, *_), gradient = self._expressions()
+            casadi.jtimes(gradient, x, type(x).sym("direction", x.numel()))
+        except RuntimeError:
+            return False
+        return True
+
+    def pays(self, memory_limit: float) -> bool:
+        """Building it takes a sweep through the gradient for each entry of a typical row."""
+        n = self._model.nnz_in(0)
+        if n <= DENSE_UP_TO:
+            return True
+        length = self._typical_length
+        return length <= DENSE_UP_TO and fits_in_memory(BYTES_AN_ENTRY * length * n, memory_limit)
+
+    @cached_property
+    def _typical_length(self) -> float:
+        """The mean over a sample of rows, less the longest, since a few full rows cost few sweeps."""
+        (x, *_), gradient = self._expressions()
+        sample = np.random.default_rng(0).choice(x.numel(), _SAMPLED_ROWS, replace=False)
+        lengths = np.diff(casadi.jacobian_sparsity(gradient[sample.tolist(), 0], x).T.colind())
+        return float(np.sort(lengths)[: -_SAMPLED_ROWS // 8].mean())
+
+    @cached_property
+    def _matrix(self) -> _Matrix:
+        (x, *weights, p), gradient = self._expressions()
+        hessian = _jacobian(gradient, x)
+        if isinstance(x, casadi.SX):  # then one triangle is never computed
+            hessian = casadi.tril2symm(casadi.tril(hessian))
+        return _Matrix(
+            Symbols(x, p, self._p_values, self._is_reused).function(hessian.T, *weights), self._p_values
+        )
+
+    def _expressions(self) -> tuple[list[Expression], Expression]:
+        """The inputs, and the gradient."""
+        if self._gradient is None:
+            (x, p), value = _opened(self._model)
+            weights = [type(x).sym("weights", value.numel())] if self._is_weighted else []
+            gradient = casadi.gradient(casadi.dot(*weights, value) if weights else value, x)
+            self._gradient = casadi.Function("gradient", [x, *weights, p], [casadi.densify(gradient)])
+        return _opened(self._gradient)
+
+
+def _opened(function: Any) -> tuple[list[Expression], Expression]:
+    """A function's inputs and its expression in them."""
+    inputs = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
+    return inputs, function.call(inputs, True)[0]
+
+
+def parts_of(function: Any) -> list[Any]:
+    """It and all the functions that it calls, but for maps, which only repeat another."""
+    return [part for part in (function, *function.find_functions()) if not part.is_a("Map")]
+
+
+def is_expression(function: Any) -> bool:
+    """Whether CasADi sees all its operations, as it does not those of an integrator or a Callback."""
+    return function.is_a("SXFunction") or function.is_a("MXFunction")
 
 
 class Symbols(NamedTuple):
-    """The variables and parameters of a model, which make functions of its expressions."""
+    """The variables and parameters of a model, which make functions of its expressions.
+
+    Those read `p_values` at each call. If the model `is_reused`, it pays to merge their repeated operations.
+    """
 
     x: Expression
     p: Expression
     p_values: Vector
+    is_reused: bool = False
 
     def function(self, expression: Expression, *weights: Expression) -> Any:
-        return casadi.Function("model", [self.x, *weights, self.p], [expression])
+        merges = self.is_reused and isinstance(self.x, casadi.SX)
+        return casadi.Function("model", [self.x, *weights, self.p], [expression], {"cse": merges})
 
-    def vector(self, expression: Expression) -> _Vector:
-        return _Vector(self.function(casadi.densify(expression)), self.p_values)
+    def vector(self, expression: Expression, *weights: Expression) -> _Vector:
+        return _Vector(self.function(casadi.densify(expression), *weights), self.p_values)
 
-    def jacobian(self, expression: Expression, *weights: Expression) -> _Matrix:
-        return _Matrix(self.function(_jacobian(expression, self.x).T, *weights), self.p_values)
+    def jacobian(self, expression: Expression) -> _Matrix:
+        return _Matrix(self.function(_jacobian(expression, self.x).T), self.p_values)
 
     def objective_arguments(self, objective: Expression) -> dict[str, Any]:
         """Those of a `SparseNP`."""
-        gradient = casadi.gradient(objective, self.x)
-        arguments: dict[str, Any] = {
-            "objective": _Number(self.function(casadi.densify(objective)), self.p_values),
-            "gradient": self.vector(gradient),
-        }
-        with contextlib.suppress(RuntimeError):  # a Callback may have first derivatives only
-            arguments["hessian"] = self.jacobian(gradient)
-        return arguments
+        model = self.function(casadi.densify(objective))
+        gradient = self.vector(casadi.gradient(objective, self.x))
+        functions = self._with_hessian(model, _Number(model, self.p_values), gradient)
+        return dict(zip(("objective", "gradient", "hessian"), functions, strict=True))
 
     def constraint_arguments(self, rows: Expression) -> dict[str, Any]:
         if not rows.numel():
             return {}
-        arguments: dict[str, Any] = {"constraints": self.vector(rows), "jacobian": self.jacobian(rows)}
-        weights = type(self.x).sym("weights", rows.numel())
-        with contextlib.suppress(RuntimeError):
-            gradient = casadi.gradient(casadi.dot(weights, rows), self.x)
-            arguments["constraint_hessian"] = self.jacobian(gradient, weights)
-        return arguments
+        model = self.function(casadi.densify(rows))
+        functions = self._with_hessian(model, _Vector(model, self.p_values), self.jacobian(rows))
+        return dict(zip(("constraints", "jacobian", "constraint_hessian"), functions, strict=True))
+
+    def _with_hessian(self, model: Any, value: Callable[..., Any], derivative: Automatic) -> tuple[Any, ...]:
+        hessian = _Hessian(model, self, is_weighted=not isinstance(value, _Number))
+        hidden = [part for part in parts_of(model) if not is_expression(part)]
+        if not any(part.class_name() in _WRITTEN_BY_HAND for part in hidden):
+            derivative.source = value
+        return value, derivative, hessian if not hidden or hessian.exists() else None
 
 
 def _jacobian(rows: Expression, x: Expression) -> Expression:

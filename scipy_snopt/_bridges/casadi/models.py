@@ -8,79 +8,115 @@ import casadi
 import numpy as np
 
 from scipy_snopt._bridges.casadi.functions import Expression, Symbols
-from scipy_snopt._bridges.casadi.linearity import find_nonlinear, is_defined_everywhere
-from scipy_snopt._bridges.casadi.rows import row_arguments
+from scipy_snopt._bridges.casadi.linearity import find_nonlinear, select
+from scipy_snopt._bridges.casadi.rows import row_arrays, row_listing
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import finite_vector
 
-_DEFAULTS = {"x0": 0.0, "lbx": -math.inf, "ubx": math.inf, "lbg": -math.inf, "ubg": math.inf, "p": 0.0}
+_DEFAULTS = {"lbx": -math.inf, "ubx": math.inf, "lbg": -math.inf, "ubg": math.inf}  # and else 0
 
 
 def convert(nlp: Any, values: dict[str, Any], expand: bool) -> SparseNP:
+    x, p, f_and_g = expressions(nlp, expand)
     if isinstance(nlp, casadi.Opti):
         if values:
             raise TypeError(
                 f"An Opti holds its own values and limits, so {next(iter(values))} cannot be given."
             )
-        nlp, values = _take_apart(nlp)
-    elif not isinstance(nlp, Mapping):
-        raise TypeError(f"nlp must be a casadi.Opti or nlpsol's dict, not {type(nlp).__name__}.")
-    x, p, f_and_g = _expressions(nlp, expand)
-    n, m = x.numel(), f_and_g.numel() - 1
-    if p.numel() and "p" not in values:
-        raise ValueError("nlp has parameters, so p must give their values.")
-    sizes = {"x0": n, "lbx": n, "ubx": n, "lbg": m, "ubg": m, "p": p.numel()}
-    vectors = {name: _vector(values.get(name, _DEFAULTS[name]), name, size) for name, size in sizes.items()}
-    symbols = Symbols(x, p, finite_vector(vectors["p"], "p"))
-    start = finite_vector(vectors["x0"], "x0")
-
-    is_nonlinear, nonlinear_variables = find_nonlinear(symbols, f_and_g)
-    linear = f_and_g[np.flatnonzero(~is_nonlinear).tolist(), 0]
-    # The origin gives the constants with no rounding error, but an embedded solver may fail there.
-    point = np.zeros(n)
-    if not is_defined_everywhere(symbols.function(linear)):
-        point = np.fmin(np.fmax(start, vectors["lbx"]), vectors["ubx"])
-    matrix = symbols.jacobian(linear)(point)
-    matrix.eliminate_zeros()
-    constants = symbols.vector(linear)(point) - matrix @ point
-    if is_nonlinear[0]:
-        objective = symbols.objective_arguments(f_and_g[0])
-    else:
-        objective = {"cost": matrix[[0]].toarray()[0], "constant": constants[0]}
-        matrix, constants = matrix[1:], constants[1:]
-    return SparseNP(
-        n,
-        x0=start,
-        lower=vectors["lbx"],
-        upper=vectors["ubx"],
-        nonlinear_variables=nonlinear_variables,
-        **objective,
-        **symbols.constraint_arguments(f_and_g[(1 + np.flatnonzero(is_nonlinear[1:])).tolist(), 0]),
-        **row_arguments(
-            is_nonlinear[1:], matrix, constants, vectors["lbg"], vectors["ubg"], [f"g[{i}]" for i in range(m)]
-        ),
-    )
+        values = opti_values(nlp)
+    vectors = Arguments(x, p, f_and_g).read(values)
+    return Model(Symbols(x, p, vectors["p"]), f_and_g).problem(vectors)
 
 
-def _take_apart(opti: Any) -> tuple[dict[str, Expression], dict[str, Any]]:
-    """The dict and the arguments that `nlpsol` would be given."""
+class Arguments:
+    """Those of the function that `nlpsol` returns."""
+
+    def __init__(self, x: Expression, p: Expression, f_and_g: Expression) -> None:
+        self.sizes = dict.fromkeys(("x0", "lbx", "ubx", "lam_x0"), x.numel())
+        self.sizes |= dict.fromkeys(("lbg", "ubg", "lam_g0"), f_and_g.numel() - 1)
+        self.sizes["p"] = p.numel()
+
+    def read(self, values: Mapping[str, Any]) -> dict[str, Vector]:
+        """Each as a vector of its full size."""
+        if self.sizes["p"] and "p" not in values:
+            raise ValueError("nlp has parameters, so p must give their values.")
+        vectors = {
+            name: _vector(values.get(name, ()), name, size, _DEFAULTS.get(name, 0.0))
+            for name, size in self.sizes.items()
+        }
+        return vectors | {name: finite_vector(vectors[name], name) for name in ("p", "x0")}
+
+
+class Model:
+    """The objective above the rows, divided into the linear and the nonlinear, for any parameters."""
+
+    def __init__(self, symbols: Symbols, f_and_g: Expression) -> None:
+        is_nonlinear, nonlinear_variables = find_nonlinear(symbols, f_and_g)
+        is_row = np.arange(len(is_nonlinear)) > 0
+        self.is_nonlinear_row = is_nonlinear[1:]
+        self._names = [f"g[{i}]" for i in range(len(self.is_nonlinear_row))]
+        self._origin = np.zeros(symbols.x.numel())  # which gives the constants with no rounding error
+        linear = select(f_and_g, is_row & ~is_nonlinear)
+        self._matrix = symbols.jacobian(linear)
+        self._constants = symbols.vector(linear)
+        self._functions: dict[str, Any] = {"nonlinear_variables": nonlinear_variables}
+        self._functions |= symbols.constraint_arguments(select(f_and_g, is_row & is_nonlinear))
+        objective = select(f_and_g, ~is_row)
+        self._constant_and_cost = None
+        if is_nonlinear[0]:
+            self._functions |= symbols.objective_arguments(objective)
+        else:
+            cost = casadi.gradient(objective, symbols.x)
+            self._constant_and_cost = symbols.vector(casadi.vertcat(objective, cost))
+
+    def problem(self, vectors: Mapping[str, Vector]) -> SparseNP:
+        """At the parameters that the symbols hold now."""
+        arrays = self.arrays(vectors)
+        if "matrix" in arrays:
+            arrays["matrix"].eliminate_zeros()
+        names = row_listing(self.is_nonlinear_row, self._names)
+        return SparseNP(len(self._origin), x0=vectors["x0"], **self._functions, **names, **arrays)
+
+    def arrays(self, vectors: Mapping[str, Vector]) -> dict[str, Any]:
+        """The parts of the problem that other arguments can change."""
+        arrays: dict[str, Any] = {"lower": vectors["lbx"], "upper": vectors["ubx"]}
+        if self._constant_and_cost is not None:
+            values = self._constant_and_cost(self._origin)
+            arrays.update(constant=values[0], cost=values[1:])
+        linear = self._matrix(self._origin), self._constants(self._origin)
+        return arrays | row_arrays(
+            self.is_nonlinear_row, *linear, vectors["lbg"], vectors["ubg"], self._names
+        )
+
+
+def _opti_expressions(opti: Any) -> dict[str, Expression]:
+    """The dict that `nlpsol` would be given."""
     inside = opti.advanced
     for variable in casadi.symvar(opti.x):
         if inside.get_meta(variable).domain == casadi.OPTI_DOMAIN_INTEGER:
             raise ValueError(f"The variable {variable} is integer, and only continuous ones are supported.")
     if any(inside.get_meta_con(constraint).type == casadi.OPTI_PSD for constraint in inside.constraints()):
         raise ValueError("The Opti has a matrix inequality, and semidefinite constraints are not supported.")
+    return {"x": opti.x, "p": opti.p, "f": opti.f, "g": opti.g}
+
+
+def opti_values(opti: Any) -> dict[str, Any]:
+    """The arguments that its solver would be called with."""
     try:
         values = {name: opti.value(getattr(opti, name)) for name in ("p", "lbg", "ubg")}
     except RuntimeError as error:
         raise ValueError("Each parameter of the Opti needs a value, which set_value gives it.") from error
     values["x0"] = opti.value(opti.x, opti.initial())
-    return {"x": opti.x, "p": opti.p, "f": opti.f, "g": opti.g}, values
+    return values
 
 
-def _expressions(nlp: Mapping[str, Any], expand: bool) -> tuple[Expression, Expression, Expression]:
+def expressions(nlp: Any, expand: bool) -> tuple[Expression, Expression, Expression]:
     """x, p, and f above g, as dense columns of one kind."""
+    if isinstance(nlp, casadi.Opti):
+        nlp = _opti_expressions(nlp)
+    elif not isinstance(nlp, Mapping):
+        raise TypeError(f"nlp must be a casadi.Opti or nlpsol's dict, not {type(nlp).__name__}.")
     if "x" not in nlp or not set(nlp) <= {"x", "p", "f", "g"}:
         raise ValueError(f"nlp must have the key 'x', and may have 'f', 'g' and 'p', but has {list(nlp)}.")
     try:
@@ -103,11 +139,24 @@ def _expressions(nlp: Mapping[str, Any], expand: bool) -> tuple[Expression, Expr
     return x, p, f_and_g
 
 
-def _vector(value: Any, name: str, size: int) -> Vector:
+def _vector(value: Any, name: str, size: int, default: float) -> Vector:
+    """As to CasADi, an empty value is the default."""
+    if isinstance(value, np.ndarray | list | tuple | float | int):
+        try:
+            vector = np.array(value, dtype=float).ravel(order="F")  # far sooner than by way of a DM
+        except (TypeError, ValueError):
+            vector = _by_casadi(value, name)
+    else:
+        vector = _by_casadi(value, name)
+    if len(vector) == size:
+        return vector
+    if len(vector) > 1:
+        raise ValueError(f"{name} has {len(vector)} entries, but must have {size} or one.")
+    return np.full(size, vector if len(vector) else default)
+
+
+def _by_casadi(value: Any, name: str) -> Vector:
     try:
-        vector = casadi.DM(value).full().ravel(order="F")
+        return (value if isinstance(value, casadi.DM) else casadi.DM(value)).full().ravel(order="F")
     except (RuntimeError, TypeError):
         raise ValueError(f"{name} must be a number or an array of numbers.") from None
-    if len(vector) not in (1, size):
-        raise ValueError(f"{name} has {len(vector)} entries, but must have {size} or one.")
-    return np.full(size, vector)

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from scipy_snopt._functions.calls.returns import as_matrix, as_scalar, as_vector, is_single
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.functions import Function
+from scipy_snopt._model.functions import Automatic, Function
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Counts, Indices, Vector
 
@@ -103,7 +103,7 @@ class Caller:
         shape = (self.n, self.n)
         self.n_hessians += 1
         value = self.timed(self.function.hessian, args)
-        if _is_array(value, shape):
+        if _is_array(value, shape) or _is_sound(self.function.hessian, value, shape):
             return value
         name = f"The Hessian of {self.function.name}"
         if not isinstance(value, LinearOperator):
@@ -174,12 +174,13 @@ class RowsCaller(Caller):
     def derivative(self, x: Any) -> Any:
         value = Caller.derivative(self, x)
         shape = (self.size, self.n)
-        if not _is_array(value, shape):
+        if not (_is_array(value, shape) or _is_sound(self.function.derivative, value, shape)):
             value = as_matrix(value, f"The Jacobian of {self.function.name}", shape)
         return value
 
     def hessian(self, x: Vector, weights: Vector) -> Any:
-        return self._given_hessian((x, weights[self.first_row : self.first_row + self.size].copy()))
+        own = weights[self.first_row : self.first_row + self.size].copy()
+        return self._given_hessian((x, own, *self.function.args))
 
 
 def _no_value(x: Vector) -> float:
@@ -284,3 +285,9 @@ class Calls:
 @cython.cfunc
 def _is_array(value: Any, shape: tuple[Any, ...]) -> cython.bint:
     return type(value) is _ndarray and value.dtype is _FLOAT and value.shape == shape
+
+
+@cython.cfunc
+def _is_sound(function: Any, value: Any, shape: tuple[Any, ...]) -> cython.bint:
+    """Our own bridges make their matrices in CSR form, with indices that need no check."""
+    return isinstance(function, Automatic) and value.shape == shape

@@ -6,6 +6,7 @@ pattern holds at every point. What is known of each array of the program is a `F
 """
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +15,15 @@ import numpy as np
 from jax.extend.core import JaxprEqn, Literal, jaxpr_as_fun
 from scipy import sparse
 
-from scipy_snopt._functions.jax.operations import RULES, Links, TooDense, chain, require_room, size
+from scipy_snopt._functions.jax.operations import (
+    LONGEST_ROWS,
+    RULES,
+    Links,
+    TooDense,
+    chain,
+    require_room,
+    size,
+)
 
 _MOST_SCAN_OPERATIONS = 100_000  # following a loop costs up to a millisecond for each
 _MOST_WHILE_ROUNDS = 30  # dependence that is still spreading then is taken to reach everything
@@ -33,20 +42,28 @@ class Fact(NamedTuple):
 Facts = Sequence[Fact]
 
 
-def find_pattern(product: Callable[..., Any], vector: Any, *others: Any) -> Links | None:
+def find_pattern(
+    product: Callable[..., Any], vector: Any, *others: Any, longest_rows: float = math.inf
+) -> Links | None:
     """The pattern of the matrix that ``product(vector, *others)`` applies; None if it is too dense."""
     program = jax.make_jaxpr(product)(vector, *others)
     n = len(vector)
     identity = Fact(dependence=sparse.eye_array(n, dtype=bool, format="csr"))
+    before = LONGEST_ROWS.set(longest_rows)
     try:
         (result,) = _follow(program, [identity] + [Fact()] * len(others))
     except TooDense:
         return None
+    finally:
+        LONGEST_ROWS.reset(before)
     return _dependence(result, size(program.jaxpr.outvars[0]), n)
 
 
 def _follow(program: Any, inputs: Facts) -> Facts:
     jaxpr = getattr(program, "jaxpr", program)
+    # What is written to a mutable array reaches its readers by no path that the equations show.
+    if any(isinstance(v.aval, jax.ref.AbstractRef) for equation in jaxpr.eqns for v in equation.invars):
+        raise TooDense
     facts = dict(zip(jaxpr.constvars, map(Fact, getattr(program, "consts", ())), strict=True))
     facts.update(zip(jaxpr.invars, inputs, strict=True))
 
@@ -181,7 +198,8 @@ def _unstack(fact: Fact, length: int) -> Facts:
 
 def _stack(facts: Facts) -> Fact:
     if all(fact.constant is not None for fact in facts):
-        return Fact(np.stack([fact.constant for fact in facts]))
+        is_key = jax.dtypes.issubdtype(jax.typeof(facts[0].constant).dtype, jax.dtypes.prng_key)
+        return Fact((jax.numpy if is_key else np).stack([fact.constant for fact in facts]))
     shapes = [fact.dependence.shape for fact in facts if fact.dependence is not None]
     if not shapes:
         return Fact()

@@ -1,7 +1,9 @@
 """Give a problem's functions the derivatives that the user did not."""
 
+import contextlib
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,34 +13,37 @@ try:
 except ImportError as error:
     raise ImportError('derivatives="jax" needs JAX: pip install "scipy_snopt[jax]"') from error
 
+from scipy_snopt._functions.jax.arguments import Constants, ways_to_trace
 from scipy_snopt._functions.jax.jacobian import Jacobian
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.functions import Function
-from scipy_snopt._model.memory import BYTES_AN_ENTRY, fits_in_memory
+from scipy_snopt._model.functions import Automatic, Function
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 
 _MOST_HESSIAN_PRODUCTS = 300  # past this, an exact Hessian seldom saves the time that it takes
 
 
-def supply_derivatives(problem: Problem, settings: Settings) -> None:
-    """Complete the functions in place. Hessians are of use only if all the functions have one."""
+def supply_derivatives(problem: Problem, settings: Settings, args_may_change: bool) -> list[Constants]:
+    """Complete the functions in place, and return how their `args` were traced.
+
+    Hessians are of use only if all the functions have one.
+    """
+    functions = problem.differentiated
     with jax.enable_x64(True):
-        functions = [
-            _Traced(function, problem.n, function is problem.objective, settings)
-            for function in problem.differentiated
-        ]
-        for traced in functions:
-            if traced.function.derivative is None:
-                traced.supply_first()
-        if settings.hessian in ("auto", "exact"):
-            for traced in functions:
-                if not (traced.function.has_hessian or traced.supply_second()):
+        firsts = [_first(function, problem.n, settings, args_may_change) for function in functions]
+        ways = [traced.way for traced in firsts if traced is not None]
+        for function, traced in zip(functions, firsts, strict=True):
+            if settings.hessian in ("auto", "exact") and not function.has_hessian:
+                if traced is None:
+                    traced = _Traced(function, next(ways_to_trace(function.args, args_may_change)), problem.n)
+                if not traced.supply_second(function is problem.objective, settings):
                     break
+                ways.append(traced.way)
     for function in filter(None, (problem.objective, *problem.blocks)):
         for name in ("value", "derivative", "hessian", "hessian_product"):
-            if (call := getattr(function, name)) is not None:
+            if (call := getattr(function, name)) is not None and not isinstance(call, _Compiled):
                 setattr(function, name, _in_double_precision(call))
+    return ways
 
 
 def _in_double_precision(call: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,18 +56,41 @@ def _in_double_precision(call: Callable[..., Any]) -> Callable[..., Any]:
     return wrapped
 
 
+class _Compiled(Automatic):
+    """Takes `n_own` arguments and then the `args`, of which it passes on the traced parts."""
+
+    def __init__(self, call: Callable[..., Any], way: Constants, n_own: int = 1) -> None:
+        self._call = _in_double_precision(call)
+        self._way = way
+        self._n_own = n_own
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._call(*arguments[: self._n_own], *self._way.inputs(arguments[self._n_own :]))
+
+
+def _first(function: Function, n: int, settings: Settings, args_may_change: bool) -> "_Traced | None":
+    """Supply the first derivative if it is missing, with as much of the `args` traced as can be."""
+    if function.derivative is not None:
+        return None
+    *others, last = (_Traced(function, way, n) for way in ways_to_trace(function.args, args_may_change))
+    for traced in others:
+        with contextlib.suppress(TypeError, MemoryError):
+            return traced.supply_first(settings)
+    return last.supply_first(settings)
+
+
 class _Traced:
-    """A function as a compiled vector. Its `args` are constants of the trace, and may be any objects."""
+    """A function as a compiled vector, of x and of the inputs that `way` takes from its `args`."""
 
-    def __init__(self, function: Function, n: int, is_objective: bool, settings: Settings) -> None:
-        self.function = function
+    def __init__(self, function: Function, way: Constants, n: int) -> None:
+        self.way = way
+        self._function = function
         self._x = np.zeros(n)
-        self._is_objective = is_objective
-        self._settings = settings
-        self._value = value = function.value
+        self._inputs = way.inputs(function.args)
+        value = function.value
 
-        def flat(x: Any) -> Any:
-            result = value(x, *function.args)
+        def flat(x: Any, *inputs: Any) -> Any:
+            result = value(x, *way.with_inputs(inputs))
             if result is None:
                 raise TypeError("it returned None")
             parts = [jnp.ravel(jnp.asarray(part, float)) for part in jax.tree.leaves(result)]
@@ -70,46 +98,50 @@ class _Traced:
 
         self._vector = jax.jit(flat)
 
-    def _jacobian(self) -> Jacobian:
+    def supply_first(self, settings: Settings) -> Self:
+        function = self._function
         try:
-            return Jacobian(self._vector, self._x)
+            jacobian = Jacobian(self._vector, self._x, *self._inputs, memory_limit=settings.memory_limit)
         except Exception as error:
-            own_name = getattr(self._value, "__name__", type(self._value).__name__)
+            own_name = getattr(function.value, "__name__", type(function.value).__name__)
             reason = str(error).partition("\n")[0]
             raise TypeError(
-                f"JAX cannot trace {self.function.name} ({own_name}): {reason}\n"
+                f"JAX cannot trace {function.name} ({own_name}): {reason}\n"
                 "Write it with jax.numpy, and with jnp.where for each `if` on x, or give its derivative."
             ) from error
-
-    def supply_first(self) -> None:
-        jacobian = self._jacobian()
-        if not self._has_room(jacobian):
+        if not jacobian.has_room():
             raise MemoryError(
-                f"JAX shows no sparse pattern in the Jacobian of {self.function.name}, and a dense one of "
+                f"JAX shows no sparse pattern in the Jacobian of {function.name}, and a dense one of "
                 f"shape {jacobian.shape} does not fit in memory. Give the Jacobian, or raise memory_limit."
             )
-        self.function.value = lambda x, *_: np.asarray(self._vector(x))
-        self.function.derivative = lambda x, *_: jacobian(x)
+        function.value = _Compiled(lambda *arguments: np.asarray(self._vector(*arguments)), self.way)
+        function.derivative = derivative = _Compiled(jacobian, self.way)
+        if jacobian.has_forward:  # else it holds a custom_vjp, which the user wrote
+            derivative.source = function.value
+        return self
 
-    def supply_second(self) -> bool:
+    def supply_second(self, is_objective: bool, settings: Settings) -> bool:
         """Returns whether there is one. A function that came with its derivative need not be traceable."""
+        most = math.inf if settings.hessian == "exact" else _MOST_HESSIAN_PRODUCTS
         try:
-            weights = np.ones(jax.eval_shape(self._vector, self._x).shape)
-            hessian = Jacobian(self._weighted_gradient, self._x, weights)
+            weights = np.ones(jax.eval_shape(self._vector, self._x, *self._inputs).shape)
+            arguments = self._x, weights, *self._inputs
+            hessian = Jacobian(
+                self._weighted_gradient, *arguments, memory_limit=settings.memory_limit, longest_rows=most
+            )
         except Exception:
             return False
-        is_cheap = hessian.n_products <= _MOST_HESSIAN_PRODUCTS or self._settings.hessian == "exact"
-        if not (is_cheap and self._has_room(hessian)):
+        if not (hessian.n_products <= most and hessian.has_room()):
             return False
-        if self._is_objective:
-            self.function.hessian = lambda x, *_: hessian(x, weights)
+        if is_objective:
+            self._function.hessian = _Compiled(lambda x, *inputs: hessian(x, weights, *inputs), self.way)
         else:
-            self.function.hessian = hessian
+            self._function.hessian = _Compiled(hessian, self.way, n_own=2)
         return True
 
-    def _weighted_gradient(self, x: Vector, weights: Vector) -> Any:
+    def _weighted_gradient(self, x: Vector, weights: Vector, *inputs: Any) -> Any:
         def weighted(y: Any) -> Any:
-            return weights @ self._vector(y)
+            return weights @ self._vector(y, *inputs)
 
         try:
             return jax.grad(weighted)(x)
@@ -117,7 +149,3 @@ class _Traced:
             if len(x) > _MOST_HESSIAN_PRODUCTS:
                 raise
             return jax.jacfwd(weighted)(x)
-
-    def _has_room(self, matrix: Jacobian) -> bool:
-        n_bytes = BYTES_AN_ENTRY * matrix.shape[0] * matrix.shape[1]
-        return not matrix.is_dense or fits_in_memory(n_bytes, self._settings.memory_limit)

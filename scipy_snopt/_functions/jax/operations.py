@@ -8,6 +8,7 @@ few.
 
 import math
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import jax
@@ -21,9 +22,12 @@ Constants = Sequence[Any]
 MOST_ENTRIES = 20_000_000  # in one pattern, which then takes some hundreds of megabytes to make
 _LARGEST_KERNEL = 1000  # a convolution is run once for each entry of its kernel
 
+# Of use to the search under way: the mean length of the rows of a pattern that has a row for each column.
+LONGEST_ROWS = ContextVar("LONGEST_ROWS", default=math.inf)
+
 
 class TooDense(Exception):
-    """A pattern would have more than `MOST_ENTRIES`."""
+    """A pattern would have more than `MOST_ENTRIES`, or rows that are too long, or cannot be followed."""
 
 
 def require_room(entries: float) -> None:
@@ -224,7 +228,10 @@ def _triangular_solve(equation: JaxprEqn, position: int, constants: Constants) -
 
 
 def chain(links: Links, dependence: Links) -> Links:
-    require_room(np.diff(dependence.indptr)[links.indices].sum(dtype=float))
+    entries = np.diff(dependence.indptr)[links.indices].sum(dtype=float)
+    require_room(entries)
+    if entries > LONGEST_ROWS.get() * max(*links.shape, dependence.shape[1]):
+        raise TooDense
     return links @ dependence
 
 
