@@ -1,0 +1,1 @@
+"""What scripts that were written for IPOPT expect: its options, its callbacks and its statuses."""

@@ -1,0 +1,37 @@
+"""Warm starts from what other solvers' scripts keep: a point and its multipliers."""
+
+import numpy as np
+
+from scipy_snopt._api.result import Result
+from scipy_snopt._model.records import Restart, State, Vector
+
+# An interior method leaves every multiplier nonzero and no variable on its bound. Within this of 0,
+# relative to the largest multiplier or to the variable's size, they count as zero and as on it.
+_NEGLIGIBLE = 1e-7
+
+
+def as_warm_start(restart: Restart) -> Result:
+    start = Result(x=restart.x)
+    start.__dict__["_restart"] = restart
+    return start
+
+
+def from_multipliers(
+    x: Vector, lower: Vector, upper: Vector, multipliers: Vector, n_nonlinear_rows: int
+) -> Result | None:
+    """A value for `warm_start`, which holds the rows that have multipliers and the bounds that x is on.
+
+    The multipliers have our signs for a minimization, with the nonlinear rows first. Zeros tell nothing.
+    """
+    if not multipliers.any():
+        return None
+    x = np.clip(x, lower, upper)
+    room = _NEGLIGIBLE * (1 + np.abs(x))
+    least = _NEGLIGIBLE * np.abs(multipliers).max()
+    at_lower = np.append(x <= lower + room, multipliers > least)
+    at_upper = np.append(x >= upper - room, multipliers < -least)
+    state = np.select([at_lower, at_upper], [State.AT_LOWER, State.AT_UPPER], State.BASIC).astype(np.intc)
+    free = np.flatnonzero(state[: len(x)] == State.BASIC)
+    n_held_rows = np.count_nonzero(state[len(x) :] != State.BASIC)
+    state[free[n_held_rows:]] = State.SUPERBASIC  # a basis has one variable for each row that is held
+    return as_warm_start(Restart(x, state, multipliers, n_nonlinear_rows))
