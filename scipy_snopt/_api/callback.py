@@ -80,7 +80,8 @@ class CallingReporter(SavingReporter):
         )
         state.update(self._layout.fields(snapshot))
         n_nonlinear_rows = len(snapshot.rows) - self.problem.n_linear_rows
-        restart = Restart(snapshot.x.copy(), snapshot.state, snapshot.multipliers.copy(), n_nonlinear_rows)
-        state.__dict__["_restart"] = restart
+        multipliers = (self.problem.sense or 1.0) * snapshot.multipliers  # a restart's are a minimization's
+        restart = Restart(snapshot.x.copy(), snapshot.state, multipliers, n_nonlinear_rows)
+        state.__dict__.update(_restart=restart, _record=record)
         if self._callback(state):
             raise StopIteration
