@@ -1,5 +1,7 @@
 """The cheap check of the user's derivatives: their slopes along one direction, beside the values' change."""
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import fabs
@@ -70,7 +72,11 @@ class _Comparison:
 
 
 def check_along_a_line(
-    evaluator: Evaluator, point: Point, interval: cython.double, wants_details: cython.bint
+    evaluator: Evaluator,
+    point: Point,
+    callers: list[Any],
+    interval: cython.double,
+    wants_details: cython.bint,
 ) -> list[DerivativeEntry]:
     """The objective's slope, and the most doubtful row's. If all agree, only with `wants_details`."""
     move = _irregular_move(evaluator, point, interval)
@@ -79,7 +85,7 @@ def check_along_a_line(
     first = _Comparison(evaluator, point, move)
     if not wants_details and max_norm(first.errors, evaluator.n_rows + 1) <= _TOLERANCE:
         return []
-    places = places_of([c for c in evaluator.calls.differentiated if c.function.derivative is not None])
+    places = places_of(callers)
     errors = np.nan_to_num(np.asarray(first.errors))
     wrong = np.isin(np.arange(len(errors)), places) & (errors > _TOLERANCE)
     wrong = _still_wrong(evaluator, point, np.asarray(move), first, wrong)

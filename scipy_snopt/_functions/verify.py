@@ -31,6 +31,8 @@ def verify(
     """The worst wrong derivative, if there is one."""
     level = settings.verify_level
     given = [caller for caller in evaluator.calls.differentiated if caller.function.derivative is not None]
+    if level == 0:  # what CasADi or JAX made is checked only on request
+        given = [caller for caller in given if not caller.function.is_automatic]
     if level < 0 or not given:
         return None
     entries = []
@@ -44,7 +46,8 @@ def verify(
         columns = range(settings.start_objective_check_at_column - 1, settings.stop_objective_check_at_column)
         entries += check_entries(evaluator, point, given[:1], columns, settings)
     if level < 3:
-        entries += check_along_a_line(evaluator, point, settings.difference_interval, observer.wants_details)
+        interval = settings.difference_interval
+        entries += check_along_a_line(evaluator, point, given, interval, observer.wants_details)
     if not entries:
         return None
     if (units := evaluator.problem.units) is not None:

@@ -54,7 +54,7 @@ class Curvature:
         function = part.function
         x = self._x
         name = f"The Hessian of {function.name}"
-        arguments = function.args if is_objective else (weights.copy(),)
+        arguments = function.args if is_objective else (weights.copy(), *function.args)
         if function.hessian is not None:
             hessian = function.hessian(x.copy(), *arguments)
             if isinstance(hessian, LinearOperator):
