@@ -5,6 +5,7 @@ import runpy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +87,52 @@ def test_a_step_is_not_taken_for_linear(kind, step):
     rows = ca.vertcat(x[0] + inner(x[0]), inner(p) * x[2], x[1] * inner(x[0]))
     problem = from_casadi({"x": x, "p": p, "g": rows}, p=5.5, ubg=9)
     assert (problem.row_names, list(problem.nonlinear_variables)) == (("g[0]", "g[2]", "g[1]"), [0, 1])
+
+
+def test_a_frozen_or_replaced_derivative_is_not_taken_for_linear():
+    x, t = ca.MX.sym("x"), ca.MX.sym("t")
+    slope = ca.Function("jac_bent", [t, ca.MX.sym("value")], [1], ["t", "out_value"], ["jac_value_t"])
+    replaced = {"custom_jacobian": slope, "jac_penalty": 0, "never_inline": True}
+    bent = ca.Function("bent", [t], [t + 0.01 * t**2], ["t"], ["value"], replaced)
+    for row in (x + 0.01 * ca.stop_diff(x**2, 1), bent(x), x + ca.stop_diff(ca.fmax(x - 99, 0), 1)):
+        assert from_casadi({"x": x, "f": (x - 4) ** 2, "g": row}, ubg=2.04).matrix.shape[0] == 0
+
+
+def test_a_switch_leaves_the_other_rows_of_an_mx_linear():
+    opti = ca.Opti()
+    x = opti.variable(2, 3)
+    opti.subject_to([x[0, :] == 1, x[1, :] + ca.if_else(x[0, :] > 5, 1, 0) <= 4, ca.sum2(x) >= 0])
+    t = ca.SX.sym("t")
+    opti.subject_to(ca.Function("double", [t], [2 * t]).map(3)(x[1, :]) >= x[0, :])
+    assert from_casadi(opti).matrix.shape[0] == 8
+
+
+@either_kind
+def test_a_dense_hessian_is_set_aside_unless_it_is_asked_for(kind):
+    x = kind.sym("x", 260)
+    dense = from_casadi({"x": x, "f": ca.sumsqr(x - 1), "g": ca.sumsqr(x) ** 2}, x0=0.5, ubg=1)
+    arrow = from_casadi({"x": x, "f": ca.sumsqr(x[1:] - x[0] ** 2) + (x[0] - 1) ** 2}, x0=0.5)
+    result = solve(dense)
+    assert (result.nhev, solve(arrow).nhev > 0) == (0, True)
+    assert "_matrix" not in vars(dense.constraint_hessian)
+    assert_allclose(result.x, 260**-0.5, atol=1e-5)
+    assert solve(dense, options={"hessian": "exact", "maxiter": 1}).nhev > 0
+
+
+def test_only_derivatives_that_the_user_had_a_hand_in_are_checked():
+    class Square(ca.Callback):
+        def __init__(self):
+            super().__init__()
+            self.construct("square", {"enable_fd": True})
+
+        def eval(self, arguments):
+            return [arguments[0] ** 2]
+
+    x, square = ca.MX.sym("x"), Square()
+    made, outside = (from_casadi({"x": x, "f": f}, x0=1) for f in (x**2, square(x)))
+    assert [solve(problem, options={"maxiter": 0}).nfev for problem in (made, outside)] == [1, 2]
+    with pytest.warns(OptimizeWarning, match="seem incorrect"):
+        solve(replace(made, objective=lambda x: 2 * x @ x))
 
 
 def test_an_opti_brings_its_start_parameters_and_limits():

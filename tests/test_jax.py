@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import NonlinearConstraint, minimize
+from scipy import sparse
+from scipy.optimize import NonlinearConstraint, OptimizeWarning, minimize
 
 from scipy_snopt import SparseNP, sensitivity, snopt, solve
 
@@ -105,6 +106,66 @@ def test_one_mode_of_differentiation_is_enough(exp):
     result = minimize(lambda x: jnp.sum(exp(x) - 2 * x), np.zeros(3), method=snopt, options=JAX)
     assert result.success and result.nhev > 0
     assert_allclose(result.x, np.log(2), atol=1e-6)
+
+
+def through_a_mutable_array(x):
+    squares = jax.new_ref(jnp.zeros(len(x)))
+    squares[...] = x**2
+    return x + jnp.roll(squares[...], 1)
+
+
+def with_stacked_keys(x):
+    def draw(key, value):
+        key, drawn = jax.random.split(key)
+        return key, (value**2, drawn)
+
+    _, (squares, keys) = jax.lax.scan(draw, jax.random.key(0), x)
+    return x + jnp.roll(squares, 1) * (jax.vmap(jax.random.uniform)(keys) < 2)
+
+
+@pytest.mark.parametrize("rows", [through_a_mutable_array, with_stacked_keys])
+def test_no_entry_of_a_jacobian_is_lost(rows):
+    target = np.tile([2.3, 1.7], 20)
+    problem = SparseNP(
+        40, objective=lambda x: jnp.sum((x - target) ** 2), constraints=rows, constraint_upper=2
+    )
+    assert_allclose(solve(problem, options=JAX).x, 1, atol=1e-5)
+
+
+def test_a_wrong_pattern_is_found_out(monkeypatch):
+    from scipy_snopt._functions.jax import jacobian
+
+    monkeypatch.setattr(jacobian, "find_pattern", lambda *_, **__: sparse.eye_array(40, format="csr") > 0)
+    with jax.enable_x64(True):
+        derivative = jacobian.Jacobian(lambda x: x + jnp.roll(x, 1) ** 2, np.zeros(40))
+        assert sparse.issparse(derivative(np.zeros(40)))  # where the pattern is right
+        assert_allclose(derivative(np.ones(40)), np.eye(40) + 2 * np.roll(np.eye(40), 1, 0))
+
+
+def test_outside_code_with_an_adjoint_needs_no_batches_and_is_checked():
+    def outside(function, like, *arguments):
+        return jax.pure_callback(function, jax.ShapeDtypeStruct(like.shape, like.dtype), *arguments)
+
+    def solve_with_slope(factor):
+        @jax.custom_vjp
+        def cost(x):
+            return outside(lambda v: np.sum((np.asarray(v) - 1) ** 2), x[0], x)
+
+        cost.defvjp(lambda x: (cost(x), x), lambda x, w: (w * outside(lambda v: factor * (v - 1), x, x),))
+        return minimize(cost, np.zeros(3), method=snopt, options=JAX)
+
+    assert_allclose(solve_with_slope(2).x, 1, atol=1e-5)
+    with pytest.warns(OptimizeWarning, match="seem incorrect"):
+        solve_with_slope(3)
+
+
+def test_what_jax_made_is_checked_only_on_request():
+    def cost(x):
+        return jnp.sum(x**2 + 3 * jax.lax.stop_gradient(x))
+
+    options = JAX | {"maxiter": 0}
+    assert minimize(cost, [1.0], method=snopt, options=options).nfev == 1
+    assert minimize(cost, [1.0], method=snopt, options=options | {"verify_level": 1}).status == 51
 
 
 def branching(x):
