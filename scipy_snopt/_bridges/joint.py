@@ -1,0 +1,122 @@
+"""A model that one run evaluates whole, as those of OpenMDAO, pyOptSparse, cyipopt and CVXPY are."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from scipy_snopt._api.result import Result, RowOrder
+from scipy_snopt._api.solve import run
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.functions import joint_functions
+from scipy_snopt._model.records import Indices, Snapshot, Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.validation import check_bounds, finite_matrix, finite_vector
+
+Stage = Callable[[Vector], tuple[Any, Any]]
+
+
+@dataclass(kw_only=True)
+class JointModel:
+    """Such a model has a state, and differentiates where it last ran. So at each point the calls come in
+    order: values, then derivatives, then the Hessian.
+
+    row_lower, row_upper, is_linear, row_names
+        For all rows, in the model's order, which results keep too.
+    matrix, constants
+        The linear rows are ``matrix @ x + constants``.
+    values, derivatives, hessian
+        As for `joint_functions` and `Problem.lagrangian_hessian`, of the nonlinear rows alone.
+    sparsity
+        The pattern of their Jacobian, for when it is to be estimated.
+    """
+
+    lower: Vector
+    upper: Vector
+    row_lower: Vector
+    row_upper: Vector
+    is_linear: NDArray[np.bool_]
+    values: Stage
+    derivatives: Stage | None = None
+    hessian: Callable[[Vector, float, Vector], Any] | None = None
+    matrix: Any = None
+    constants: Vector = field(default_factory=lambda: np.empty(0))
+    sparsity: Any = None
+    nonlinear_variables: Indices | None = None
+    name: str = ""
+    row_names: Sequence[str] | None = None
+    column_names: Sequence[str] | None = None
+    _standing: tuple[bytes, list[tuple[Any, Any]]] = field(default=(b"", []), init=False)
+
+    def solve(self, x0: Any, settings: Settings, callback: Any = None) -> Result:
+        start = finite_vector(x0, "The start", len(self.lower))
+        return run(self._problem(settings), start, settings, _WholeRows(self), callback)
+
+    @property
+    def nonlinear_first(self) -> Indices:
+        """The rows, in the engine's order."""
+        return np.argsort(self.is_linear, kind="stable").astype(np.intc)
+
+    def at(self, x: Vector, order: int = 0) -> tuple[Any, Any]:
+        """Leave the model at x, and give its values, or its derivatives if the order is 1."""
+        key, known = self._standing
+        if key != x.tobytes():
+            known = []
+            self._standing = x.tobytes(), known
+        for stage in (self.values, self.derivatives)[len(known) : order + 1]:
+            known.append((None, None) if stage is None else stage(x.copy()))
+        return known[order]
+
+    def _hessian_at(self, x: Vector, weight: float, weights: Vector) -> Any:
+        assert self.hessian is not None
+        self.at(x, order=1)
+        return self.hessian(x, weight, weights)
+
+    def _problem(self, settings: Settings) -> Problem:
+        n = len(self.lower)
+        check_bounds(self.lower, self.upper)
+        is_nonlinear = ~self.is_linear
+        derivatives = None if self.derivatives is None else partial(self.at, order=1)
+        objective, rows = joint_functions(
+            self.at, derivatives, self.row_lower[is_nonlinear], self.row_upper[is_nonlinear]
+        )
+        rows.size = int(is_nonlinear.sum())
+        rows.sparsity = self.sparsity
+        names = self.row_names
+        matrix = self.matrix if self.is_linear.any() else sparse.csr_array((0, n))
+        constants = finite_vector(self.constants, "The linear rows' constants", matrix.shape[0])
+        nonlinear = np.arange(n) if self.nonlinear_variables is None else self.nonlinear_variables
+        return Problem(
+            lower=self.lower,
+            upper=self.upper,
+            matrix=finite_matrix(matrix, "The linear rows' Jacobian", n),
+            linear_lower=self.row_lower[self.is_linear] - constants,
+            linear_upper=self.row_upper[self.is_linear] - constants,
+            sense=settings.sense(),
+            infinity=settings.infinite_bound_size,
+            nonlinear=nonlinear.astype(np.intc),
+            objective=objective,
+            blocks=[rows] if rows.size else (),
+            lagrangian_hessian=None if self.hessian is None else self._hessian_at,
+            name=self.name,
+            row_names=None if names is None else lambda: [names[i] for i in self.nonlinear_first],
+            column_names=self.column_names,
+        )
+
+
+class _WholeRows(RowOrder):
+    """In the model's order, and with the constants of the linear rows."""
+
+    def __init__(self, model: JointModel) -> None:
+        super().__init__(np.argsort(model.nonlinear_first).astype(np.intc))
+        self._is_linear = model.is_linear
+        self._constants = model.constants
+
+    def fields(self, last: Snapshot) -> dict[str, Any]:
+        fields = super().fields(last)
+        fields["constraint_values"][self._is_linear] += self._constants
+        return fields
