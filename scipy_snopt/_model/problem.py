@@ -10,6 +10,7 @@ from scipy import sparse
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Automatic, Function
+from scipy_snopt._model.options import Options
 from scipy_snopt._model.records import Indices
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.sparse_input import is_sparse, sound_pattern, sound_sparse
@@ -25,6 +26,7 @@ from scipy_snopt._model.validation import (
 )
 
 _CALLABLES = ("objective", "gradient", "hessian", "constraints", "jacobian", "constraint_hessian")
+_SCALES = ("variable_scales", "row_scales", "objective_scale")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +92,8 @@ class SparseNP:
     row_order : array_like of int, optional
         The order in which results list the rows: ``result.constraint_values[k]`` is the value of row
         ``row_order[k]``. It lets a model keep its own order where linear and nonlinear rows are mixed.
+    variable_scales, row_scales, objective_scale : optional
+        The model's own values for the options of these names, which override them.
     args : tuple, optional
         Passed to each callable after its own arguments. `Solver` takes new values for them.
 
@@ -134,6 +138,9 @@ class SparseNP:
     column_names: Sequence[str] | None = None
     keep_feasible: Any = False
     row_order: Any = None
+    variable_scales: Any = None
+    row_scales: Any = None
+    objective_scale: float | None = None
     args: Any = ()
 
     def __post_init__(self) -> None:
@@ -144,6 +151,7 @@ class SparseNP:
         self._check_nonlinear_variables()
         self._check_names()
         self._check_row_order()
+        self._store(**Options(_scales(self)))
 
     def __repr__(self) -> str:
         kind = "linear" if self.quadratic is None else "quadratic"
@@ -260,7 +268,12 @@ class SparseNP:
             raise ValueError(f"{name} has {length} entries, but must have {known}.")
 
 
+def _scales(given: SparseNP) -> dict[str, Any]:
+    return {name: scales for name in _SCALES if (scales := getattr(given, name)) is not None}
+
+
 def for_engine(given: SparseNP, settings: Settings) -> Problem:
+    settings.suggest(**_scales(given))
     objective = None
     if given.objective is not None:
         hessian = _if_wanted(given.hessian, settings)

@@ -55,7 +55,7 @@ class Settings(OptionTable):
         if self.infinite_bound_size <= 0:
             self.infinite_bound_size = OptionTable.infinite_bound_size
         if self.departs("function_precision"):
-            self._default(
+            self.suggest(
                 difference_interval=self.function_precision ** (1 / 2),
                 central_difference_interval=self.function_precision ** (1 / 3),
             )
@@ -93,7 +93,7 @@ class Settings(OptionTable):
     def fit(self, n: int, n_nonlinear: int, m: int, is_linear: bool, is_direct: bool = False) -> None:
         """Resolve the defaults that depend on the problem, which may be an LP, or else a convex QP."""
         superbasics_limit = self._given.get("superbasics_limit", n_nonlinear + 1)
-        self._default(
+        self.suggest(
             superbasics_limit=n_nonlinear + 1,
             hessian_dimension=min(OptionTable.hessian_dimension, superbasics_limit),
             stop_objective_check_at_column=n,
@@ -101,18 +101,19 @@ class Settings(OptionTable):
         )
         self.fit_limits(n, m)
         if is_linear:
-            self._default(**_LINEAR_DEFAULTS)
+            self.suggest(**_LINEAR_DEFAULTS)
         if is_direct and self.departs("major_iterations_limit") and not self.departs("iterations_limit"):
             self.iterations_limit = self.major_iterations_limit
 
     def fit_limits(self, n: int, m: int) -> None:
         """The limits on iterations grow with a large problem, whose rows may be counted late."""
         if m > OptionTable.major_iterations_limit:
-            self._default(major_iterations_limit=m)
+            self.suggest(major_iterations_limit=m)
         if (iterations := _ITERATIONS_A_COLUMN * (m + n)) > OptionTable.iterations_limit:
-            self._default(iterations_limit=min(iterations, UNLIMITED))
+            self.suggest(iterations_limit=min(iterations, UNLIMITED))
 
-    def _default(self, **defaults: Any) -> None:
+    def suggest(self, **defaults: Any) -> None:
+        """New defaults, which leave alone the options that were set."""
         self._fitted_defaults.update(defaults)
         for name in self._given:
             defaults.pop(name, None)
