@@ -13,6 +13,7 @@ add_project_arguments(
 
 # Every .py file is installed. Where a compiled module lies beside one, Python imports that instead.
 install_subdir('scipy_snopt', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+py.install_sources('_scipy_snopt_command.py')
 
 # The checked build tests every index, and runs the assertions that state the invariants.
 flags = get_option('bounds_check') ? ['--checked'] : []
