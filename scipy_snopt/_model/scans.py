@@ -1,5 +1,7 @@
 """Searches of a vector, compiled because NumPy's cost per call is most of a small solve's validation."""
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, isfinite
@@ -37,3 +39,29 @@ def with_infinities(limits: Vector, infinity: cython.double) -> Vector:
         if values[j] >= infinity > 0.0 or values[j] <= infinity < 0.0:
             values[j] = infinity * INFINITY
     return copy
+
+
+def is_plain_csr(matrix: Any) -> bool:
+    """Whether a `csr_array` is sound and finite, and has the usual types. If not, a slower look says why."""
+    if any(type(getattr(matrix, name, None)) is not np.ndarray for name in ("indptr", "indices", "data")):
+        return False
+    try:
+        start: cython.int[::1] = matrix.indptr
+        index: cython.int[::1] = matrix.indices
+        value: cython.double[::1] = matrix.data
+        n_rows: cython.Py_ssize_t
+        n_columns: cython.Py_ssize_t
+        n_rows, n_columns = matrix.shape
+    except (OverflowError, TypeError, ValueError):
+        return False
+    if n_rows < 0 or n_columns < 0 or start.shape[0] != n_rows + 1:
+        return False
+    if start[0] != 0 or not start[n_rows] == index.shape[0] == value.shape[0]:
+        return False
+    for i in range(n_rows):
+        if start[i] > start[i + 1]:
+            return False
+    for k in range(index.shape[0]):
+        if not (0 <= index[k] < n_columns and isfinite(value[k])):
+            return False
+    return True
