@@ -56,6 +56,7 @@ def fingerprint(module: str, directives: dict[str, object]) -> str:
 def translate(folder: Path, modules: list[str], directives: dict[str, object]) -> None:
     from Cython.Compiler.Main import CompilationOptions, compile_single, default_options
 
+    failed = []
     for module in modules:
         target = folder / f"{module.replace('/', '_')}.c"
         stamp = target.with_suffix(".fingerprint")
@@ -71,8 +72,11 @@ def translate(folder: Path, modules: list[str], directives: dict[str, object]) -
             shared_utility_qualified_name="scipy_snopt._cyutility",
         )
         if compile_single(str(ROOT / f"{module}.py"), options, module.replace("/", ".")).num_errors:
-            sys.exit(1)
-        stamp.write_text(wanted)
+            failed.append(module)
+        else:
+            stamp.write_text(wanted)
+    if failed:
+        sys.exit(f"Cython could not translate {', '.join(failed)}.")
 
 
 def main() -> None:

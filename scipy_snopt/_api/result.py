@@ -128,6 +128,7 @@ def make_result(outcome: Outcome, transcript: Transcript, layout: Layout) -> Res
         optimality=outcome.optimality,
         constraint_values=outcome.last.rows,
         history=outcome.history,
+        accuracy=outcome.findings.accuracy,
         ray=outcome.ray,
         execution_time=outcome.seconds,
     )

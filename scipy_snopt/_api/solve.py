@@ -19,7 +19,7 @@ from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
 from scipy_snopt._qp.drivers.direct import DirectSolve, is_direct
 from scipy_snopt._qp.monitor import Monitor
-from scipy_snopt._sqp.nonlinear import NonlinearSolve
+from scipy_snopt._solver.run import NonlinearSolve
 
 
 def solve(

@@ -45,6 +45,8 @@ class Mark(StrEnum):
     SHIFTED = "S"
     KINK = "k"
     BARRIER = "b"
+    MEASURED = "N"
+    UNDEFINED = "F"
     MINOR_LIMIT = "t"
     NEW_SUPERBASICS_LIMIT = "T"
     SUPERBASICS_LIMIT = "z"

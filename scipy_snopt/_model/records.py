@@ -192,7 +192,9 @@ class Findings:
     kinks
         The functions that have a kink at the solution: −1 for the objective, and else a row.
     accuracy
-        How far the objective may be from its least value, if noise ended the solve.
+        How much the objective may still fall near the point, as the certificate measured it; else NaN.
+    is_noisy
+        Whether noise in the functions is what limits that accuracy.
     single_precision
         The names of the functions that return float32.
     variable_units
@@ -201,7 +203,8 @@ class Findings:
 
     fault: DerivativeEntry | None = None
     kinks: Sequence[int] = ()
-    accuracy: float | None = None
+    accuracy: float = math.nan
+    is_noisy: bool = False
     single_precision: Sequence[str] = ()
     variable_units: Vector | None = None
 

@@ -60,7 +60,7 @@ def _qualification(problem: Problem, outcome: Outcome) -> str:
             f" The point is at a kink of {' and '.join(names)}, "
             "where the conditions hold for a convex combination of nearby gradients."
         )
-    if findings.accuracy is not None:
+    if findings.is_noisy:
         accuracy = (
             f" Noise in the functions limits the objective's accuracy to about {findings.accuracy:.0e}."
         )

@@ -12,5 +12,4 @@ cdef class Frame:
     cdef readonly Evaluator evaluator
     cdef readonly LinearStart linear_start
     cdef readonly Monitor monitor
-    cdef object _first_rows
-    cdef bint _has_begun
+    cdef object _kkt_system

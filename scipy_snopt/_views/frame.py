@@ -14,6 +14,7 @@ from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.units import Units
+from scipy_snopt._qp.kkt.system import KKTSystem
 from scipy_snopt._views.units import UnitsView
 
 
@@ -27,8 +28,7 @@ class Frame:
         self.calls = Calls(given, settings.evaluations_limit, monitor)
         self.evaluator = Evaluator(given, self.calls, settings)
         self.linear_start = LinearStart(given, plan, settings, monitor)
-        self._first_rows: Vector | None = None
-        self._has_begun = False
+        self._kkt_system: KKTSystem | None = None
         self.plan = plan
         self.settings = settings
         self.monitor = monitor
@@ -39,14 +39,11 @@ class Frame:
             return Units.identity(self.given.n, self.calls.n_rows + self.given.n_linear_rows)
         return self.view.units
 
-    def first_row_units(self) -> Vector | None:
-        """Those in use when this was first asked. None while the units are the user's."""
-        if not self._has_begun:
-            self._has_begun = True
-            self._first_rows = None if self.view is None else self.units.rows
-        if self.view is None or self._first_rows is not None:
-            return self._first_rows
-        return np.ones(len(self.units.rows))
+    def kkt_system(self) -> KKTSystem:
+        """That of all the rows and the model of the Hessian. Its users share one ordering."""
+        if self._kkt_system is None:
+            self._kkt_system = KKTSystem(self.settings.memory_limit, self.monitor)
+        return self._kkt_system
 
     def _adopt(self, units: Units) -> None:
         if self.view is None and units.is_identity:

@@ -1,0 +1,1 @@
+"""The measurement on which every success of a nonlinear solve rests. docs/success.md has the formulas."""

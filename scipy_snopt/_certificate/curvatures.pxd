@@ -1,0 +1,38 @@
+cimport cython
+from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
+from scipy_snopt._qp.hessian cimport Hessian
+
+cdef enum Shape:
+    CURVED
+    FLAT
+    BLOCKED
+    ROUGH
+
+@cython.final
+cdef class Curvatures:
+    cdef readonly int count
+    cdef readonly bint by_values
+    cdef readonly list doubts
+    cdef readonly double[:, ::1] moves, images
+    cdef readonly double[::1] pivots, slopes
+    cdef double[:, ::1] _factor
+    cdef double[::1] _rises, _work, _weights
+    cdef Neighbourhood _around
+    cdef Hessian _exact, _model
+    cdef double _bend, _misfit, _target, _length
+    cdef bint _is_cramped
+
+    cdef Shape measure(self, double[::1] direction)
+    cdef Shape _doubt(self, double[::1] direction)
+    cdef double _first_length(self, double[::1] direction)
+    cdef void _conjugate(self, double[::1] direction, bint is_probed)
+    cdef bint _place(self, double[::1] direction, double length)
+    cdef bint _probe(self)
+    cdef bint _probe_gradient(self)
+    cdef bint _probe_values(self)
+    cdef double _rise_at(self, double[::1] move, double part)
+    cdef void _eliminate(self)
+    cdef bint _is_smooth(self)
+    cdef void drop_last(self)
+    cdef double solve(self, double[::1] step)
+    cdef bint renew_slopes(self)

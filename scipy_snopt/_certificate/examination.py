@@ -1,0 +1,207 @@
+"""Which directions are measured: all of the face if they are few, else those that matter most; then its edges."""
+
+import cython
+from cython.cimports.libc.math import fabs, sin
+from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures, Shape
+from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
+from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
+from cython.cimports.scipy_snopt._iterates.sizes import size_of
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, fill, reals
+from cython.cimports.scipy_snopt._qp.hessian import Hessian
+
+_GOLDEN_ANGLE = cython.declare(cython.double, 2.399963229728653)  # its multiples never come near to repeating
+_LEAST_SEEDED = cython.declare(cython.double, 0.3)
+_FURTHER = cython.declare(cython.int, 30)  # directions beyond the budget, while the verdict hangs on the rest
+_EDGE_ROUNDS = cython.declare(cython.int, 3)
+_NEGLIGIBLE = cython.declare(cython.double, 1e-2)  # of the aim
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def seeded(j: cython.int) -> cython.double:
+    """Numbers between 0.3 and 1 in size, with no pattern that a model could share."""
+    wave = sin(_GOLDEN_ANGLE * (j + 1.0) ** 2)
+    return _LEAST_SEEDED * (1.0 if wave > 0.0 else -1.0) + (1.0 - _LEAST_SEEDED) * wave
+
+
+@cython.cclass
+class Examination:
+    """`rest` estimates the gain outside the span of the `curvatures`. Their step may be one that `leaves_a_limit`."""
+
+    def __init__(
+        self,
+        around: Neighbourhood,
+        face: Face,
+        budget: cython.int,
+        model: Hessian,
+        exact: Hessian | None,
+        by_values: cython.bint,
+    ) -> None:
+        self._around = around
+        self._face = face
+        self._budget = budget
+        self._model = model if exact is None else exact
+        most = face.freedom if isinstance(face, DenseFace) else budget + _FURTHER
+        self.curvatures = Curvatures(around, most + 2, model, exact, by_values)
+        self._direction = reals(around.n)
+        self._force = reals(around.n)
+        self._shifts = reals(around.n + around.m)
+        self.rest = 0.0
+        self.leaves_a_limit = False
+
+    @cython.cfunc
+    def run(self) -> Shape:
+        """ROUGH or BLOCKED if a direction was, and the measurement is of no use."""
+        shape = self._cover(self._face) if isinstance(self._face, DenseFace) else self._sample(self._face)
+        return shape if shape >= Shape.BLOCKED else self._try_edges()
+
+    @cython.cfunc
+    def _cover(self, face: DenseFace) -> Shape:
+        for number in range(face.freedom):
+            face.direction(number, self._direction)
+            shape = self.curvatures.measure(self._direction)
+            if shape >= Shape.BLOCKED:
+                return shape
+        return Shape.CURVED
+
+    @cython.cfunc
+    def _sample(self, face: SparseFace) -> Shape:
+        """Conjugate gradients for the gain, and with what is left of the budget, Lanczos's method from a seed."""
+        around = self._around
+        curvatures = self.curvatures
+        spent: cython.int = 0
+        self.rest = self._residual(face)
+        while self.rest > 0.0 and spent < self._budget + _FURTHER:
+            shape = curvatures.measure(self._direction)
+            spent += 1
+            if shape != Shape.CURVED:
+                self.rest = 0.0
+                if shape == Shape.ROUGH:
+                    return shape
+                break
+            self.rest = self._residual(face)
+            gain = curvatures.solve(self._force)
+            is_decided = gain > around.allowance or gain + self.rest <= around.allowance
+            if self.rest <= _NEGLIGIBLE * max(around.aim, gain) or (is_decided and spent + 1 >= self._budget):
+                break
+        for j in range(around.n):
+            self._force[j] = seeded(j) / size_of(around.point.x[j])
+        for _ in range(self._budget - spent if face.is_shifted or self._model.convex else 1):
+            if not face.project(self._force, self._direction):
+                break
+            shape = curvatures.measure(self._direction)
+            if shape != Shape.CURVED or curvatures.by_values:
+                return shape if shape == Shape.ROUGH else Shape.CURVED
+            assign(curvatures.images[curvatures.count - 1], self._force, around.n)
+        return Shape.CURVED
+
+    @cython.cfunc
+    def _residual(self, face: SparseFace) -> cython.double:
+        """Set the direction in which the model would go on after Newton's step. Returns what it would gain.
+
+        The model is taken to overrate that curvature as much as it does any that has been measured.
+        """
+        around = self._around
+        curvatures = self.curvatures
+        n = around.n
+        overrating = 1.0
+        assign(around.standing.reduced, self._force, n)
+        curvatures.solve(self._direction)
+        for k in range(curvatures.count):
+            if curvatures.by_values:
+                return 0.0
+            add_multiple(curvatures._weights[k], curvatures.images[k], self._force, n)
+            modelled = self._model.curvature(curvatures.moves[k], self._shifts)
+            overrating = max(overrating, modelled / dot(curvatures.moves[k], curvatures.images[k], n))
+        if not face.project(self._force, self._direction):
+            return 0.0
+        return 0.5 * overrating * fabs(dot(self._force, self._direction, n))
+
+    @cython.cfunc
+    def _try_edges(self) -> Shape:
+        """Off the limits whose multipliers have the wrong sign, and then off those whose multipliers are faint.
+
+        After a move off the latter, the next is off those that the move's change in the gradient pulls away.
+        """
+        around = self._around
+        curvatures = self.curvatures
+        forces = reals(around.n + around.m)
+        assign(around.standing.reduced, forces, around.n + around.m)
+        if self._edge(forces, False):
+            shape = curvatures.measure(self._direction)
+            if shape == Shape.CURVED:
+                k = curvatures.count - 1
+                self.leaves_a_limit = curvatures.slopes[k] < 0.0 and around.slope(curvatures.moves[k]) < 0.0
+                if not self.leaves_a_limit:
+                    curvatures.drop_last()
+            elif shape == Shape.ROUGH:
+                return shape
+        is_seeded: cython.bint = True
+        for _ in range(_EDGE_ROUNDS):
+            if not self._edge(forces, is_seeded):
+                break
+            shape = curvatures.measure(self._direction)
+            if shape != Shape.CURVED:
+                return shape if shape == Shape.ROUGH else Shape.CURVED
+            curvatures.drop_last()
+            if curvatures.by_values:
+                break
+            is_seeded = False
+            fill(forces, 0.0)
+            assign(curvatures.images[curvatures.count], forces, around.n)
+            self._face.balance(forces, forces[around.n :])
+            around.standing.matrix.add_transposed_product(-1.0, forces[around.n :], forces)
+            for j in range(around.n + around.m):
+                if around.sides[j] * around.standing.reduced[j] * self._unit(j) > around.allowance:
+                    forces[j] = 0.0
+        return Shape.CURVED
+
+    @cython.cfunc
+    def _edge(self, forces: cython.double[::1], is_seeded: cython.bint) -> cython.bint:
+        """Set a direction off the inequalities that the forces pull away, or else off all that are faintly held."""
+        around = self._around
+        standing = around.standing
+        is_any: cython.bint = False
+        for j in range(around.n + around.m):
+            self._shifts[j] = 0.0
+            if not around.sides[j] or standing.lower[j] == standing.upper[j]:
+                continue
+            pull = -around.sides[j] * forces[j] * self._unit(j)
+            if is_seeded:
+                pull = fabs(seeded(j)) if -pull <= around.allowance else 0.0
+            elif pull <= around.error:
+                continue
+            self._shifts[j] = around.sides[j] * pull * self._unit(j)
+            is_any |= pull > 0.0
+        if not is_any:
+            return False
+        self._face.shift(self._shifts, self._direction)
+        return around.keeps_rows(self._direction)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _unit(self, j: cython.int) -> cython.double:
+        standing = self._around.standing
+        return size_of(standing.value[j]) if j < standing.n else standing.row_norm[j - standing.n]
+
+    @cython.cfunc
+    def generic(self, direction: cython.double[::1]) -> cython.bint:
+        """Set a direction with a part in all that is free or faintly held. Returns whether there is one."""
+        around = self._around
+        fill(direction, 0.0)
+        if isinstance(self._face, DenseFace):
+            dense: DenseFace = self._face
+            for number in range(dense.freedom):
+                dense.direction(number, self._direction)
+                add_multiple(
+                    seeded(number) / around.length(self._direction), self._direction, direction, around.n
+                )
+        else:
+            for j in range(around.n):
+                self._force[j] = seeded(j) / size_of(around.point.x[j])
+            sparse: SparseFace = self._face
+            if sparse.project(self._force, self._direction):
+                add_multiple(1.0 / around.length(self._direction), self._direction, direction, around.n)
+        if self._edge(around.standing.reduced, True) and around.length(self._direction) > 0.0:
+            add_multiple(1.0 / around.length(self._direction), self._direction, direction, around.n)
+        return around.length(direction) > 0.0

@@ -1,0 +1,219 @@
+"""The face: the moves that keep the held variables and the linearized held rows where they are."""
+
+import cython
+import numpy as np
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
+from cython.cimports.scipy_snopt._iterates.sizes import size_of
+from cython.cimports.scipy_snopt._linalg.vectors import assign, fill, integers, reals
+from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
+from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
+from cython.cimports.scipy_snopt._qp.status import INDEFINITE
+
+_ACCURACY = cython.declare(cython.double, 1e-12)  # of a solution by the KKT matrix
+# The shifts that make a Hessian convex on the face, in the objective's size over the variables' squared.
+_FIRST_SHIFT = cython.declare(cython.double, 1e-8)
+_SHIFT_GROWTH = cython.declare(cython.double, 100.0)
+_SHIFTS = cython.declare(cython.int, 12)
+
+
+@cython.cclass
+class Face:
+    """`freedom` is its dimension."""
+
+    def __init__(self, around: Neighbourhood) -> None:
+        self._around = around
+        self._n = around.n
+        self._m = around.m
+        self.freedom = count_freedom(around)
+
+    @cython.cfunc
+    def shift(self, shifts: cython.double[::1], move: cython.double[::1]) -> cython.void:
+        """A short move that changes each held variable and row by its entry of `shifts`."""
+        raise NotImplementedError
+
+    @cython.cfunc
+    def balance(self, force: cython.double[::1], multipliers: cython.double[::1]) -> cython.void:
+        """Add the multipliers of the held rows that take up what they can of a force on the variables."""
+        raise NotImplementedError
+
+
+def count_freedom(around: Neighbourhood) -> int:
+    """If the held rows are independent."""
+    freedom: cython.int = around.n
+    for j in range(around.n + around.m):
+        freedom -= around.sides[j] != 0
+    return max(freedom, 0)
+
+
+@cython.cclass
+class DenseFace(Face):
+    """By Gauss-Jordan elimination of the held rows A, which no unit of a row or a variable affects.
+
+    `_table` is E (A I). Its row r is `_rows[r]`, solved for the variable `_pivots[r]`, or −1 if the row depends
+    on others. `_free` lists the variables that are neither held nor solved for.
+    """
+
+    def __init__(self, around: Neighbourhood, precision: cython.double) -> None:
+        """`precision` is the relative error of the rows' derivatives."""
+        Face.__init__(self, around)
+        standing = around.standing
+        matrix = standing.matrix
+        n = self._n
+        self._rows = integers(self._m)
+        self._pivots = integers(self._m)
+        self._free = integers(n)
+        places = integers(self._m)
+        self._count = 0
+        for i in range(self._m):
+            if around.sides[n + i]:
+                places[i] = self._count
+                self._rows[self._count] = i
+                self._count += 1
+        weights = reals(n)
+        if self._count:
+            self._table = np.zeros((self._count, n + self._count))
+        for j in range(n):
+            if not around.sides[j]:  # a variable that is small, or near a bound, is the last to be solved for
+                x = standing.value[j]
+                weights[j] = min(standing.sizes.magnitude(j, x), x - standing.lower[j], standing.upper[j] - x)
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                if around.sides[n + matrix.index[k]]:
+                    self._table[places[matrix.index[k]], j] = matrix.value[k]
+        self._eliminate(weights, precision)
+        self.freedom = 0
+        for j in range(n):
+            if weights[j] > 0.0:
+                self._free[self.freedom] = j
+                self.freedom += 1
+
+    @cython.cfunc
+    def _eliminate(self, weights: cython.double[::1], precision: cython.double) -> cython.void:
+        """The weight of a variable that is solved for becomes 0. So does an entry that has all but cancelled."""
+        n = self._n
+        for r in range(self._count):
+            self._table[r, n + r] = 1.0
+        for r in range(self._count):
+            row = cython.address(self._table[r, 0])
+            pivot: cython.int = -1
+            largest = 0.0
+            for j in range(n):
+                if fabs(row[j]) * weights[j] > largest:
+                    largest = fabs(row[j]) * weights[j]
+                    pivot = j
+            self._pivots[r] = pivot
+            if pivot < 0:
+                continue
+            weights[pivot] = 0.0
+            divisor = row[pivot]
+            for j in range(n + r + 1):
+                row[j] /= divisor
+            for s in range(self._count):
+                other = cython.address(self._table[s, 0])
+                factor = other[pivot]
+                for j in range(n + r + 1 if s != r and factor else 0):
+                    left = other[j] - factor * row[j]
+                    other[j] = left if fabs(left) > precision * fabs(other[j]) else 0.0
+
+    @cython.cfunc
+    def direction(self, number: cython.int, move: cython.double[::1]) -> cython.void:
+        """The move by which one free variable alone gains its size."""
+        j = self._free[number]
+        fill(move, 0.0)
+        move[j] = size_of(self._around.point.x[j])
+        for r in range(self._count):
+            if self._pivots[r] >= 0:
+                move[self._pivots[r]] = -self._table[r, j] * move[j]
+
+    @cython.cfunc
+    def shift(self, shifts: cython.double[::1], move: cython.double[::1]) -> cython.void:
+        n = self._n
+        assign(shifts, move, n)
+        for r in range(self._count):
+            if self._pivots[r] >= 0:
+                total = 0.0
+                for s in range(self._count):
+                    total += self._table[r, n + s] * shifts[n + self._rows[s]]
+                for j in range(n):
+                    total -= self._table[r, j] * shifts[j]
+                move[self._pivots[r]] = total
+
+    @cython.cfunc
+    def balance(self, force: cython.double[::1], multipliers: cython.double[::1]) -> cython.void:
+        for r in range(self._count):
+            for s in range(self._count if self._pivots[r] >= 0 else 0):
+                multipliers[self._rows[s]] += self._table[r, self._n + s] * force[self._pivots[r]]
+
+
+@cython.cclass
+class SparseFace(Face):
+    """By factors of the KKT matrix with a model M of the Hessian, which `is_shifted` if it was not convex."""
+
+    def __init__(self, around: Neighbourhood, system: KKTSystem) -> None:
+        Face.__init__(self, around)
+        self._system = system
+        self._vector = reals(self._n + self._m)
+
+    @cython.cfunc
+    def factorize(self, hessian: SparseHessian) -> cython.int:
+        """Returns the status. A limit that is near, and not uphill, gets a barrier's weight so that probes fit."""
+        around = self._around
+        standing = around.standing
+        n = self._n
+        if status := self._system.load(standing.matrix, hessian):
+            return status
+        self._system.magnification = 1.0
+        scale = around.error / _ACCURACY or 1.0
+        weights = reals(n + self._m)
+        for j in range(n + self._m):
+            gap = min(standing.value[j] - standing.lower[j], standing.upper[j] - standing.value[j])
+            gain = fabs(standing.reduced[j]) * min(standing.room(j), size_of(standing.value[j]))
+            if around.sides[j]:
+                weights[j] = INFINITY
+            elif gain < around.allowance:
+                weights[j] = around.aim / gap**2
+        for j in range(n):
+            self._system.units[j] = size_of(standing.value[j]) / sqrt(max(scale, 1.0))
+        self.is_shifted = False
+        shift = _FIRST_SHIFT * max(scale, 1.0)
+        for _ in range(_SHIFTS):
+            status = self._system.factorize(weights)
+            if status != INDEFINITE:
+                break
+            self.is_shifted = True
+            for j in range(n):
+                weights[j] += shift / size_of(standing.value[j]) ** 2
+            shift *= _SHIFT_GROWTH
+        return status
+
+    @cython.cfunc
+    def _solve(self, force: cython.double[::1]) -> cython.void:
+        assign(force, self._vector, self._n)
+        fill(self._vector[self._n :], 0.0)
+        self._system.solve(self._vector, _ACCURACY)
+
+    @cython.cfunc
+    def project(self, force: cython.double[::1], move: cython.double[::1]) -> cython.bint:
+        """The move on the face that M gives for a force. Returns whether there is one."""
+        self._solve(force)
+        assign(self._vector, move, self._n)
+        return self._around.keeps_rows(move)
+
+    @cython.cfunc
+    def shift(self, shifts: cython.double[::1], move: cython.double[::1]) -> cython.void:
+        n = self._n
+        fill(self._vector[:n], 0.0)
+        assign(shifts[n:], self._vector[n:], self._m)
+        self._around.standing.matrix.add_product(-1.0, shifts, self._vector[n:])
+        for i in range(self._m):
+            self._vector[n + i] *= self._around.sides[n + i] != 0
+        self._system.solve(self._vector, _ACCURACY)
+        for j in range(n):
+            move[j] = self._vector[j] + shifts[j]
+
+    @cython.cfunc
+    def balance(self, force: cython.double[::1], multipliers: cython.double[::1]) -> cython.void:
+        self._solve(force)
+        for i in range(self._m):
+            if self._around.sides[self._n + i]:
+                multipliers[i] += self._vector[self._n + i]

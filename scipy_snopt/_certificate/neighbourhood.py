@@ -1,0 +1,246 @@
+"""The functions around the point that is being examined, and the limits that hold it."""
+
+import cython
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._iterates.iterate import Iterate
+from cython.cimports.scipy_snopt._iterates.sizes import size_of
+from cython.cimports.scipy_snopt._iterates.standing import Standing, noise_band
+from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_rounding
+from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, integers, reals
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
+
+# Of the allowance. A gain this small is not worth a step, and the lengths of probes follow from it.
+_AIM = cython.declare(cython.double, 1e-3)
+# A move that changes a held row by this part of its terms does not keep it.
+_LEAK = cython.declare(cython.double, 1e-6)
+
+
+@cython.cclass
+class Neighbourhood:
+    """The Lagrangian is L = f − πᵀc over all rows, with the standing's multipliers.
+
+    sides
+        For each variable and row: 1 if it is held on its lower limit, −1 on its upper, and else 0.
+    row_sizes, row_errors
+        The most that one variable's magnitude changes each row by; and the error in the row's value.
+    error, noise
+        The error in a value of L, and the part of that which is measured noise.
+    allowance, aim
+        The gain that a solution may leave, and that below which no step is tried. Both include the error.
+    values
+        Those of the variables and rows at the point that was last `read`.
+    """
+
+    def __init__(
+        self, standing: Standing, evaluator: Evaluator, tolerance: cython.double, target: cython.double
+    ) -> None:
+        self.standing = standing
+        self.evaluator = evaluator
+        self.n = standing.n
+        self.m = standing.m
+        self._k = standing.n_nonlinear_rows
+        self._tolerance = tolerance
+        self._target = target
+        self.sides = integers(self.n + self.m)
+        self.values = reals(self.n + self.m)
+        self.row_sizes = reals(self.m)
+        self.row_errors = reals(self.m)
+        self._x = reals(self.n)
+        self._rates = reals(self.m)
+
+    @cython.cfunc
+    def weigh(self) -> cython.void:
+        """Take up the standing's point and multipliers."""
+        standing = self.standing
+        sizes = standing.sizes
+        matrix = standing.matrix
+        noise = self.evaluator.noise
+        self.point = point = standing.point
+        assign(standing.value, self.values, self.n + self.m)
+        fill(self.row_sizes, 0.0)
+        terms = fabs(point.objective) + fabs(point.called)
+        for j in range(self.n):
+            terms += fabs(point.gradient[j] * (point.x[j] + sizes.offsets[j]))
+            magnitude = sizes.magnitude(j, point.x[j])
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                i = matrix.index[k]
+                self.row_sizes[i] = max(self.row_sizes[i], fabs(matrix.value[k]) * magnitude)
+        self.noise = noise_band(noise[0])
+        self.error = rounding(terms) + self.noise
+        for i in range(self.m):
+            own_noise = noise_band(noise[i + 1]) if i < self._k else 0.0
+            self.row_errors[i] = (
+                rounding(standing.row_terms[i] + fabs(standing.value[self.n + i])) + own_noise
+            )
+            self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
+            self.noise += fabs(standing.multipliers[i]) * own_noise
+        size = sizes.of_objective(point.objective)
+        self.allowance = self._tolerance * size + self.error
+        self.aim = _AIM * self._target * size + self.error
+
+    @cython.cfunc
+    def hold(self, iterate: Iterate, feasibility: cython.double) -> cython.void:
+        """Hold what is on a limit or past it, and what the iterate's states put there at next to no cost."""
+        standing = self.standing
+        for j in range(self.n + self.m):
+            above = standing.value[j] - standing.lower[j]
+            below = standing.upper[j] - standing.value[j]
+            side = 1 if above <= below else -1
+            gap = min(above, below)
+            is_put = iterate.state[j] == (AT_LOWER if side > 0 else AT_UPPER)
+            near = 0.0
+            if j >= self.n:
+                near = self.row_errors[j - self.n] + is_put * feasibility * self.row_sizes[j - self.n]
+            is_cheap = is_put and 0.0 < side * standing.reduced[j] * gap <= self.allowance
+            self.sides[j] = side if gap <= near or is_cheap else 0
+
+    @cython.cfunc
+    def tolerate_misses(self) -> cython.void:
+        """Count the violations that the rows have now among their errors."""
+        for i in range(self.m):
+            violation = self.standing.violation(self.n + i, self.standing.value[self.n + i])
+            self.row_errors[i] += violation
+
+    @cython.cfunc
+    def hold_blocker(self) -> cython.void:
+        """Hold the limit that ended the last `reach`."""
+        standing = self.standing
+        j = self.blocker
+        is_lower = standing.value[j] - standing.lower[j] <= standing.upper[j] - standing.value[j]
+        self.sides[j] = 1 if is_lower else -1
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def limit(self, j: cython.int) -> cython.double:
+        return self.standing.lower[j] if self.sides[j] > 0 else self.standing.upper[j]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def length(self, move: cython.double[::1]) -> cython.double:
+        """In the variables' sizes."""
+        length = 0.0
+        for j in range(self.n):
+            length = max(length, fabs(move[j]) / size_of(self.point.x[j]))
+        return length
+
+    @cython.cfunc
+    def reach(self, move: cython.double[::1], sense: cython.double) -> cython.double:
+        """How often sense × move can be made before the `blocker`, a bound or a row that is free, ends it."""
+        standing = self.standing
+        n = self.n
+        fill(self._rates, 0.0)
+        standing.matrix.add_product(1.0, move, self._rates)
+        reach = INFINITY
+        for j in range(n + self.m):
+            rate = sense * (move[j] if j < n else self._rates[j - n])
+            if rate == 0.0 or (j >= n and self.sides[j]):
+                continue
+            room = (standing.upper[j] if rate > 0.0 else standing.lower[j]) - standing.value[j]
+            if room / rate < reach:
+                reach = room / rate
+                self.blocker = j
+        return max(reach, 0.0)
+
+    @cython.cfunc
+    def keeps_rows(self, move: cython.double[::1]) -> cython.bint:
+        """Whether a move leaves the held equations alone, and the other held rows on their right side."""
+        standing = self.standing
+        fill(self._rates, 0.0)
+        standing.matrix.add_product(1.0, move, self._rates)
+        length = self.length(move)
+        for i in range(self.m):
+            j = self.n + i
+            rate = (
+                -fabs(self._rates[i])
+                if standing.lower[j] == standing.upper[j]
+                else self._rates[i] * self.sides[j]
+            )
+            if rate < -_LEAK * length * (standing.row_terms[i] + standing.row_norm[i]):
+                return False
+        return 0.0 < length < INFINITY
+
+    @cython.cfunc
+    def at(self, move: cython.double[::1], part: cython.double, is_trial: cython.bint) -> Point:
+        """The values after part of a move, or None if they are undefined. The log counts only trials.
+
+        A model that refuses a point which only the certificate has asked for must not end the solve.
+        """
+        standing = self.standing
+        for j in range(self.n):
+            self._x[j] = min(max(self.point.x[j] + part * move[j], standing.lower[j]), standing.upper[j])
+        other: Point
+        try:
+            other = self.evaluator.at(self._x) if is_trial else self.evaluator.probe(self._x)
+        except (ArithmeticError, ValueError):
+            return None
+        return other if other.defined else None
+
+    @cython.cfunc
+    def read(self, other: Point) -> cython.void:
+        n = self.n
+        for j in range(n):
+            self.values[j] = other.x[j]
+            self._x[j] = other.x[j] - self.point.x[j]
+        assign(self.standing.value[n:], self.values[n:], self.m)
+        self.standing.matrix.add_product(1.0, self._x, self.values[n:])
+        assign(other.rows, self.values[n:], self._k)
+
+    @cython.cfunc
+    def rise(self, other: Point) -> cython.double:
+        """That of L. This reads the point."""
+        standing = self.standing
+        self.read(other)
+        rise = other.objective - self.point.objective
+        for i in range(self.m):
+            rise -= standing.multipliers[i] * (self.values[self.n + i] - standing.value[self.n + i])
+        return rise
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def slope(self, move: cython.double[::1]) -> cython.double:
+        return dot(self.standing.reduced, move, self.n)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def slope_error(self, move: cython.double[::1]) -> cython.double:
+        """What rounding leaves uncertain in a slope, and so adds to the error in L at the end of a long move."""
+        standing = self.standing
+        matrix = standing.matrix
+        total = 0.0
+        for j in range(self.n):
+            terms = fabs(self.point.gradient[j])
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                terms += fabs(matrix.value[k] * standing.multipliers[matrix.index[k]])
+            total += terms * fabs(move[j])
+        return solve_rounding(total)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def miss(self, i: cython.int) -> cython.double:
+        """What a held row's value lacks of its limit, or 0 if that is within its error."""
+        miss = self.limit(self.n + i) - self.values[self.n + i]
+        return miss if self.sides[self.n + i] and fabs(miss) > self.row_errors[i] else 0.0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def cost(self) -> cython.double:
+        """To first order, what putting the held rows on their limits changes the objective by."""
+        cost = 0.0
+        for i in range(self.m):
+            cost += fabs(self.standing.multipliers[i] * self.miss(i))
+        return cost
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def row_error(self, counts_gaps: cython.bint) -> cython.double:
+        """The largest violation beside its row's size. It may count a held row's gap from its limit as one."""
+        worst = 0.0
+        for i in range(self.m):
+            violation = self.standing.violation(self.n + i, self.values[self.n + i])
+            if counts_gaps:
+                violation = max(violation, fabs(self.miss(i)))
+            if violation > self.row_errors[i]:
+                worst = max(worst, (violation - self.row_errors[i]) / self.row_sizes[i])
+        return worst

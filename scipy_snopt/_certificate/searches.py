@@ -1,0 +1,210 @@
+"""The searches by which real values confirm a gain that has been predicted, or find one that cannot be."""
+
+import cython
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.scipy_snopt._certificate.faces import Face
+from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, fill, reals
+
+_RETURNS = cython.declare(
+    cython.int, 6
+)  # steps back onto the held rows, each of which must halve their error
+_CUTS = cython.declare(cython.int, 8)  # of Newton's step
+_CUT = cython.declare(cython.double, 0.25)
+_EXTENSIONS = cython.declare(cython.int, 30)
+# At a minimum or a root of order p > 2 or p > 1, Newton's step gains at least this much more than it predicts,
+# or leaves at least this much of the error; and the step to take is p − 1 or p times as long.
+_OVERSHOOT = cython.declare(cython.double, 1.1)
+_LEFT = cython.declare(cython.double, 0.1)
+# A look begins at this many sizes unless something has been seen nearer. It grows fast until something is.
+_FIRST_LOOK = cython.declare(cython.double, 0.3)
+_BLIND_GROWTH = cython.declare(cython.double, 100.0)
+_GROWTH = cython.declare(cython.double, 4.0)
+_FAR = cython.declare(cython.double, 30.0)
+_FARTHEST = cython.declare(cython.double, 1e13)  # where there is a slope, or differences may hide one
+_BISECTIONS = cython.declare(cython.int, 12)
+
+
+@cython.cclass
+class Search:
+    """`best` is the best point of the last search, after this `part` of its move; and `gain` the fall to it."""
+
+    def __init__(self, around: Neighbourhood, face: Face, feasibility: cython.double) -> None:
+        self._around = around
+        self._face = face
+        self._feasibility = feasibility
+        self._shifts = reals(around.n + around.m)
+        self._move = reals(around.n)
+        self._mending = reals(around.n)
+
+    @cython.cfunc
+    def mending(self, move: cython.double[::1], closes_gaps: cython.bint) -> cython.void:
+        """The move that mends the rows of the point last read, and may put all that is held on its limit."""
+        around = self._around
+        n = around.n
+        is_needed: cython.bint = False
+        for j in range(n + around.m):
+            if j >= n:
+                is_wanted = closes_gaps or around.standing.violation(j, around.values[j]) > 0.0
+                self._shifts[j] = around.miss(j - n) if is_wanted else 0.0
+            else:
+                self._shifts[j] = (
+                    around.limit(j) - around.values[j] if closes_gaps and around.sides[j] else 0.0
+                )
+            is_needed |= self._shifts[j] != 0.0
+        fill(move, 0.0)
+        if is_needed:
+            self._face.shift(self._shifts, move)
+
+    @cython.cfunc
+    def mend(self, move: cython.double[::1], must_be_regular: cython.bint) -> cython.bint:
+        """Whether a multiple of the move halves the rows' error."""
+        around = self._around
+        around.read(around.point)
+        first = least = around.row_error(True)
+        reach = around.reach(move, 1.0)
+        self.best = None
+        part = min(1.0, reach)
+        for _ in range(_EXTENSIONS):
+            trial = around.at(move, part, True)
+            if trial is None:
+                break
+            around.read(trial)
+            error = around.row_error(True)
+            if not error < least:
+                break
+            least = error
+            self.best = trial
+            self.part = part
+            if (part == 1.0 and error < _LEFT * first) or part >= reach or error == 0.0 or must_be_regular:
+                break
+            part = min(part + max(1.0, 0.5 * (part - 1.0)), reach)
+        around.read(around.point)
+        return least <= (_LEFT if must_be_regular else 0.5) * first
+
+    @cython.cfunc
+    def _try(self, move: cython.double[::1], part: cython.double, least: cython.double) -> cython.double:
+        """The gain at part of a move, which becomes the `best` if it is the greatest.
+
+        One over `least` counts only once the point is back on the rows, and is −∞ if it cannot be put there.
+        """
+        around = self._around
+        fill(self._move, 0.0)
+        add_multiple(part, move, self._move, around.n)
+        before = INFINITY
+        for _ in range(_RETURNS + 1):
+            trial: Point = around.at(self._move, 1.0, True)
+            if trial is None:
+                break
+            gain = self._cost - around.rise(trial)
+            if not gain > least:
+                return gain
+            error = around.row_error(True)
+            if error <= self._feasibility and (
+                around.cost() <= 0.5 * fabs(gain) + around.aim or error > before
+            ):
+                gain -= around.cost()
+                if gain > self.gain:
+                    self.best = trial
+                    self.gain = gain
+                    self.part = part
+                return gain
+            if not error <= before:
+                break
+            before = 0.5 * error
+            self.mending(self._mending, True)
+            add_multiple(1.0, self._mending, self._move, around.n)
+            if around.reach(self._move, 1.0) < 1.0:
+                break
+        return -INFINITY
+
+    @cython.cfunc
+    def follow(self, step: cython.double[::1], predicted: cython.double, least: cython.double) -> cython.bint:
+        """Whether a multiple of Newton's step gains over `least`."""
+        around = self._around
+        around.read(around.point)
+        self._cost = around.cost()
+        self.best = None
+        self.gain = least
+        reach = around.reach(step, 1.0)
+        part = min(1.0, reach)
+        for _ in range(_CUTS):
+            if not 2.0 * part * predicted > least:
+                break
+            self._try(step, part, least)
+            if self.best is not None or least < 0.0:
+                break
+            part *= _CUT
+        is_flat = part == 1.0 and self.gain > _OVERSHOOT * predicted + around.error
+        for _ in range(_EXTENSIONS if is_flat else 0):
+            part = min(2.0 * part + 1.0, reach)
+            self._try(step, part, self.gain)
+            if self.part != part or part == reach:
+                break
+        around.read(around.point)
+        return self.best is not None
+
+    @cython.cfunc
+    def look(self, direction: cython.double[::1], least: cython.double, goes_far: cython.bint) -> cython.bint:
+        """Whether a point either way along a direction, and no nearer than its end, gains over `least`."""
+        around = self._around
+        self._cost = 0.0
+        self.best = None
+        self.gain = least
+        slope = around.slope(direction)
+        downhill = -1.0 if slope > 0.0 else 1.0
+        has_slope = fabs(slope) > around.slope_error(direction)
+        self._look_one_way(direction, downhill, _FARTHEST if goes_far or has_slope else _FAR)
+        if self.best is None:
+            self._look_one_way(direction, -downhill, _FAR)
+        around.read(around.point)
+        return self.best is not None
+
+    @cython.cfunc
+    def _look_one_way(
+        self, direction: cython.double[::1], sense: cython.double, farthest: cython.double
+    ) -> cython.void:
+        around = self._around
+        length = around.length(direction)
+        reach = around.reach(direction, sense)
+        drift = around.slope_error(direction)
+        part = min(_GROWTH, reach)
+        flat = highest = 0.0
+        while part > flat and part * length <= (farthest if highest == 0.0 else _FARTHEST):
+            error = _GROWTH * (around.error + part * drift)
+            gain = self._try(direction, sense * part, max(self.gain, error))
+            if not gain >= highest - error:
+                if highest == 0.0 and flat * length >= 0.5 * _FIRST_LOOK:
+                    self._find_edge(direction, sense * flat, sense * part)
+                return
+            if self.best is not None and gain <= highest + error:
+                return
+            flat = part
+            if gain > error:
+                highest = gain
+                part *= _GROWTH
+            else:
+                part = (
+                    max(_BLIND_GROWTH * part, _FIRST_LOOK / length)
+                    if part * length >= _FIRST_LOOK
+                    else _FIRST_LOOK / length
+                )
+            part = min(part, reach)
+
+    @cython.cfunc
+    def _find_edge(
+        self, direction: cython.double[::1], flat: cython.double, risen: cython.double
+    ) -> cython.void:
+        """A plateau may fall away before it rises."""
+        around = self._around
+        least = self.gain
+        for _ in range(_BISECTIONS):
+            middle = flat * sqrt(risen / flat)
+            gain = self._try(direction, middle, least)
+            if self.best is not None or -least <= gain < -_GROWTH * around.error:
+                return
+            if gain < -least:
+                risen = middle
+            else:
+                flat = middle

@@ -1,0 +1,110 @@
+"""What a run has to tell: a record of each major iteration, in the user's units."""
+
+from typing import Any
+
+import cython
+import numpy as np
+from cython.cimports.scipy_snopt._iterates.gauge import Gauge
+from cython.cimports.scipy_snopt._iterates.iterate import Iterate
+from cython.cimports.scipy_snopt._iterates.standing import Standing
+from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
+from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
+from cython.cimports.scipy_snopt._views.frame import Frame
+
+from scipy_snopt._model.events import Mark
+from scipy_snopt._model.inform import Inform, Interruption
+from scipy_snopt._model.records import Findings, MajorRecord, Snapshot
+
+
+@cython.cclass
+class Journal:
+    """`marks` tell how the present iterate and its Hessian came about."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+        self._monitor = frame.monitor
+        self.history: list[MajorRecord] = []
+        self.marks: list[Mark] = []
+        self.major = self._minors_before = 0
+        self._step = 0.0
+        self.findings = Findings()
+
+    @cython.ccall
+    def begin_major(self, step: cython.double, marks: list[Mark]) -> None:
+        """An iterate that is left before it has a record gets none."""
+        self.major = len(self.history)
+        self.marks = marks
+        self._step = step
+        self._minors_before = self._monitor.iterations
+
+    @cython.cfunc
+    def record(
+        self, iterate: Iterate, standing: Standing, gauge: Gauge, marks: list[Mark], figures: dict[str, Any]
+    ) -> cython.void:
+        """`figures` are those that only the method knows.
+
+        A further record of the same iterate amends the first, and the observer is not told.
+        """
+        monitor = self._monitor
+        evaluator = self._frame.evaluator
+        marks = self.marks + marks
+        if evaluator.differences is not None and evaluator.differences.is_central:
+            marks.append(Mark.CENTRAL)
+        free: cython.int = -standing.m
+        for j in range(standing.n + standing.m):
+            free += iterate.state[j] != AT_LOWER and iterate.state[j] != AT_UPPER
+        unit = standing.sizes.objective_unit
+        record = MajorRecord(
+            major=self.major,
+            minors=monitor.iterations - self._minors_before,
+            total_minors=monitor.iterations,
+            step=self._step,
+            nfev=evaluator.evaluations,
+            objective=standing.point.reported * unit,
+            merit=(evaluator.sense or 1.0) * standing.point.objective * unit,
+            penalty=0.0,
+            feasibility=gauge.feasibility,
+            optimality=gauge.optimality,
+            feasible=gauge.feasible,
+            optimal=gauge.optimal,
+            violation=gauge.violation,
+            superbasics=max(free, 0),
+            factor_size=0,
+            swaps=0,
+            condition=0.0,
+            flags="".join(marks),
+        )
+        record.update(figures)
+        if len(self.history) > self.major:
+            self.history[self.major] = record
+            return
+        self.history.append(record)
+        snapshot = None
+        if monitor.observer.wants_snapshots:
+            snapshot = self.snapshot(iterate, standing, monitor.wants_scales)
+        try:
+            monitor.observer.major(record, snapshot)
+        except StopIteration:
+            raise Interruption(Inform.STOPPED_BY_CALLBACK) from None
+
+    @cython.ccall
+    def snapshot(self, iterate: Iterate, standing: Standing, with_jacobian: cython.bint) -> Snapshot:
+        """The vectors at the standing's point."""
+        frame = self._frame
+        point = standing.point
+        gradient = to_numpy(point.gradient)
+        reduced = to_numpy(standing.reduced)
+        if frame.evaluator.sense != 1.0:
+            gradient *= frame.evaluator.sense
+            reduced *= frame.evaluator.sense
+        snapshot = Snapshot(
+            x=to_numpy(point.x),
+            state=np.array(iterate.state),
+            gradient=gradient,
+            rows=to_numpy(standing.value[standing.n :]),
+            multipliers=reduced[standing.n :],
+            bound_multipliers=reduced[: standing.n],
+            jacobian=point.row_gradients.to_scipy().T if with_jacobian else None,
+            counts=frame.calls.counts(),
+        )
+        return snapshot if frame.view is None else frame.view.given_snapshot(snapshot)

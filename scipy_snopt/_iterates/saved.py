@@ -1,0 +1,42 @@
+"""An iterate as a warm start keeps it, in the user's units."""
+
+import numpy as np
+
+from scipy_snopt._iterates.iterate import Iterate
+from scipy_snopt._iterates.sizes import Sizes
+from scipy_snopt._model.records import Restart
+from scipy_snopt._views.units import UnitsView
+
+
+def save(iterate: Iterate, sizes: Sizes, view: UnitsView | None) -> Restart:
+    memory = {} if iterate.model is None else iterate.model.save()
+    memory["penalties"] = np.array(iterate.penalties)
+    memory["travel"] = np.array(sizes.travel)
+    memory["spread"] = np.array([sizes.spread])
+    x = np.array(iterate.point.x)
+    multipliers = np.array(iterate.multipliers)
+    if view is not None:
+        x = view.given_x(x)
+        multipliers *= view.units.objective / view.units.rows
+        memory |= view.units.save() | {"trusted": np.array(sizes.trusted)}
+    return Restart(x, np.array(iterate.state), multipliers, len(iterate.penalties), memory)
+
+
+def load(restart: Restart, iterate: Iterate, sizes: Sizes) -> None:
+    """Take up what fits of a saved state. The iterate is at its point already, and has a model."""
+    n = len(restart.x)
+    memory = {name: values for name, values in restart.memory.items() if np.isfinite(values).all()}
+    iterate.model.load(memory)
+    if restart.n_nonlinear_rows != len(iterate.penalties) or not np.isfinite(restart.multipliers).all():
+        return
+    iterate.is_warm = iterate.trusts_multipliers = True
+    np.asarray(iterate.state)[:] = restart.state
+    np.asarray(iterate.multipliers)[:] = restart.multipliers * sizes.units[n:] / sizes.objective_unit
+    if np.shape(memory.get("penalties", ())) == (restart.n_nonlinear_rows,):
+        np.asarray(iterate.penalties)[:] = np.abs(memory["penalties"])
+    if np.shape(memory.get("trusted", ())) == (n,):
+        np.asarray(sizes.trusted)[:] = np.clip(memory["trusted"], sizes.trusted, 1.0)
+    if np.shape(memory.get("travel", ())) == (n,):
+        np.asarray(sizes.travel)[:] = np.abs(memory["travel"])
+    if np.shape(memory.get("spread", ())) == (1,):
+        sizes.spread = abs(memory["spread"][0])

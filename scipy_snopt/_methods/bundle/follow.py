@@ -1,0 +1,216 @@
+"""The proximal bundle method (Kiwiel, 1990), from a point where a kink has stopped the major iterations.
+
+It ends where a convex combination of gradients from nearby all but vanishes. Each move of its centre is a
+major iteration, at which that combination stands for the derivatives.
+"""
+
+import numpy as np
+
+from scipy_snopt._functions.calls.point import Point
+from scipy_snopt._iterates.iterate import Iterate, Kinks
+from scipy_snopt._iterates.sizes import sizes_of
+from scipy_snopt._iterates.stops import Stop
+from scipy_snopt._iterates.track import Track
+from scipy_snopt._linalg.rounding import rounding
+from scipy_snopt._linalg.sparse import from_dense
+from scipy_snopt._methods.bundle.bundle import Bundle, Proposal
+from scipy_snopt._methods.bundle.samples import Sample, Sampler
+from scipy_snopt._model.events import Event, Mark
+from scipy_snopt._model.records import Vector
+from scipy_snopt._views.frame import Frame
+
+_MOST_ENTRIES = 10**5  # of the dense Jacobian that each sample keeps
+# A corner of k kinks takes k + 1 tangents to describe, and several times as many to find.
+_SAMPLES = 60
+_SAMPLES_A_VARIABLE = 15
+_MOST_SAMPLES = 4000
+_FIRST_STIFFNESS = 1e2  # for a first step of a hundredth of a size
+_LEAST_STIFFNESS = 1e-6
+_MOST_STIFFNESS = 1e6
+_CHANGE = 3.0  # in the stiffness, after a step that the model predicted well or very badly
+_ENOUGH = 0.05  # of the predicted fall: the centre moves
+_WELL_PREDICTED = 0.5
+_BADLY_PREDICTED = -3.0
+_PRICE = 1e4  # of violation in the QP, which the multipliers seldom reach
+_PENALTY_MARGIN = 2.0  # an exact penalty must be over the multiplier
+_LEAST_PENALTY = 1e-3
+_NEARBY = 1e-2  # sizes, over which the combined gradient's gain counts
+_AIM = 1e-3  # of the allowance, which is worth a few more samples
+_PATIENCE = 10  # samples, and one for each variable, that may go on the aim alone
+_CHECKED_GAINS = (3.0, 30.0)  # tolerances: short steps, which end before a smooth function turns
+_FAILED_SAMPLES = 3
+
+
+def follow_kink(frame: Frame, track: Track, iterate: Iterate) -> Stop | None:
+    """From a measured iterate. None if that stays as it is."""
+    standing = track.standing
+    if standing.n * (1 + standing.n_nonlinear_rows) > _MOST_ENTRIES:
+        return None
+    sampler = Sampler(frame, standing, track.journal.major)
+    if (sample := sampler.near(iterate.point)) is None:
+        return None
+    frame.monitor.observer.event(Event.KINK_MET)
+    return _Follower(frame, track, iterate, sampler, sample).run()
+
+
+class _Follower:
+    """`_stiffness` weighs the step's length, and `_penalties` the rows' violations."""
+
+    def __init__(
+        self, frame: Frame, track: Track, iterate: Iterate, sampler: Sampler, sample: Sample
+    ) -> None:
+        self._frame = frame
+        self._track = track
+        self._iterate = iterate
+        self._sampler = sampler
+        self._first = iterate.point
+        self._bundle = Bundle(frame, track.standing, iterate.point, sample)
+        self._stiffness = _FIRST_STIFFNESS
+        self._penalties = np.zeros(track.standing.n_nonlinear_rows)
+        self._tolerance = frame.settings.major_optimality_tolerance
+        self._steepest = 0.0
+        self._note_slopes(sample)
+        self._value_scale = min(self._steepest, self._allowance() / self._tolerance) or 1.0
+        self._units = np.append(self._value_scale, track.gauge.row_sizes)
+        self._failures = 0
+
+    def _note_slopes(self, sample: Sample) -> None:
+        self._steepest = max(self._steepest, np.abs(sample.jacobian[0] * sizes_of(sample.x)).max())
+
+    def _allowance(self) -> float:
+        """As for a smooth function. Where the objective vanishes, the kink is found to the tolerance squared."""
+        size = self._track.standing.sizes.of_objective(self._bundle.centre.objective)
+        return self._tolerance * max(size, self._tolerance * self._steepest)
+
+    def run(self) -> Stop | None:
+        n = self._track.standing.n
+        patience = _PATIENCE + n
+        for _ in range(min(_SAMPLES + _SAMPLES_A_VARIABLE * n, _MOST_SAMPLES)):
+            if (proposal := self._propose()) is None:
+                break
+            left = self._left(proposal)
+            if left <= self._allowance():
+                patience -= 1
+                if patience <= 0 or left <= self._aim():
+                    return self._conclude(proposal)
+            if self._try(proposal):
+                self._record(proposal)
+                if self._track.limit_reached() is not None:
+                    return Stop.LIMIT
+                self._track.save_if_due(self._iterate)
+            if self._failures >= _FAILED_SAMPLES:
+                break
+        return self._give_up()
+
+    def _aim(self) -> float:
+        return _AIM * self._allowance() + rounding(abs(self._bundle.centre.objective) + self._steepest)
+
+    def _propose(self) -> Proposal | None:
+        """A step that promises next to nothing is lengthened, to look for the tangents that end the slope."""
+        self._bundle.free_slack_sides()
+        while (proposal := self._bundle.propose(self._stiffness, _PRICE, self._units)) is not None:
+            least = _LEAST_PENALTY * self._value_scale / self._units[1:]
+            wanted = np.maximum(_PENALTY_MARGIN * np.abs(proposal.multipliers), least)
+            self._penalties = np.maximum(wanted, 0.5 * (self._penalties + wanted))
+            is_trifling = self._promise(proposal) < self._aim()
+            if not is_trifling or self._stiffness <= _LEAST_STIFFNESS or self._left(proposal) <= self._aim():
+                break
+            self._stiffness /= _CHANGE
+        return proposal
+
+    def _merit(self, objective: float, violations: Vector) -> float:
+        return objective + float(self._penalties @ violations)
+
+    def _merit_at(self, point: Point) -> float:
+        return self._merit(point.objective, self._bundle.violations(np.asarray(point.rows)))
+
+    def _promise(self, proposal: Proposal) -> float:
+        return self._merit_at(self._bundle.centre) - self._merit(proposal.objective, proposal.violations)
+
+    def _left(self, proposal: Proposal) -> float:
+        """If the functions are convex, no point nearby is lower by more. Infinite until the rows hold."""
+        bundle = self._bundle
+        violations = bundle.violations(np.asarray(bundle.centre.rows))
+        if np.any(violations > self._frame.settings.major_feasibility_tolerance * self._units[1:]):
+            return np.inf
+        slope = _NEARBY * np.abs(proposal.slope * bundle.sizes).max()
+        return max(proposal.error + slope, self._promise(proposal))
+
+    def _try(self, proposal: Proposal) -> bool:
+        """Learn the tangents at the end of the step. Returns whether it has gained enough to move the centre."""
+        bundle = self._bundle
+        trial = self._frame.evaluator.at(self._after(proposal.step))
+        sample = self._sampler.near(trial) if trial.defined else None
+        if sample is None:
+            self._failures += 1
+            self._stiffness *= _CHANGE**2
+            return False
+        self._failures = 0
+        self._note_slopes(sample)
+        promise = self._promise(proposal)
+        ratio = (self._merit_at(bundle.centre) - self._merit_at(trial)) / promise if promise > 0 else 0.0
+        if ratio < _ENOUGH:
+            has_learnt = bundle.add(sample)
+            if ratio < _BADLY_PREDICTED or not has_learnt:
+                self._stiffness = min(_CHANGE * self._stiffness, _MOST_STIFFNESS)
+            return False
+        if ratio > _WELL_PREDICTED:
+            self._stiffness = max(self._stiffness / _CHANGE, _LEAST_STIFFNESS)
+        bundle.move(trial, sample)
+        return True
+
+    def _record(self, proposal: Proposal) -> None:
+        """Make the centre the iterate, with the combined gradients."""
+        track = self._track
+        iterate = self._iterate
+        centre = self._bundle.centre
+        point = Point(centre.x)
+        point.called = centre.called
+        point.rows = centre.rows
+        point.gradient = proposal.jacobian[0].copy()
+        point.row_gradients = from_dense(proposal.jacobian[1:].T)
+        point.has_derivatives = True
+        track.move(iterate, self._frame.evaluator.take_over(point, False), 0.0, [Mark.KINK])
+        iterate.kinks = Kinks(list(proposal.kinks), np.inf, 0.0)
+        np.asarray(iterate.state)[:] = proposal.state
+        track.measure(iterate.point, proposal.all_multipliers)
+        track.record(iterate, [], {})
+
+    def _conclude(self, proposal: Proposal) -> Stop | None:
+        """A point where the functions prove to be smooth is left to SQP."""
+        kinks = [
+            place
+            for place, ends in proposal.kinks.items()
+            if not self._sampler.is_smooth_between(place, *ends)
+        ]
+        if (proposal.kinks and not kinks) or self._falls_nearby():
+            return self._give_up()
+        self._record(proposal)
+        self._iterate.kinks = Kinks(kinks, self._left(proposal), self._tolerance**2 * self._steepest)
+        return Stop.ON_A_KINK
+
+    def _falls_nearby(self) -> bool:
+        """Whether the centre's own tangents lead down. Those from beyond a hump can hide that."""
+        proposal = self._bundle.without_cuts().propose(_FIRST_STIFFNESS, _PRICE, self._units)
+        if proposal is None:
+            return False
+        centre = self._bundle.centre
+        allowed = self._allowance()
+        promise = self._promise(proposal)
+        for gain in _CHECKED_GAINS:
+            if gain * allowed < promise:
+                trial = self._frame.evaluator.probe(self._after(gain * allowed / promise * proposal.step))
+                if trial.defined and self._merit_at(trial) < self._merit_at(centre) - allowed:
+                    return True
+        return False
+
+    def _after(self, step: Vector) -> Vector:
+        problem = self._frame.evaluator.problem
+        return np.clip(self._bundle.centre.x + step, problem.lower, problem.upper)
+
+    def _give_up(self) -> Stop | None:
+        if self._iterate.point is self._first:
+            return None
+        self._frame.evaluator.differentiate(self._bundle.centre)
+        self._track.jump(self._iterate, self._bundle.centre)
+        return Stop.CHANGED

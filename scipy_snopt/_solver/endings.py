@@ -1,0 +1,50 @@
+"""Which inform code tells the truth about a nonlinear solve that has failed."""
+
+import numpy as np
+
+from scipy_snopt._iterates.stops import Stop
+from scipy_snopt._iterates.track import Track
+from scipy_snopt._methods.sqp.sqp import SQP
+from scipy_snopt._model.inform import Exit, Inform
+from scipy_snopt._model.records import Vector
+from scipy_snopt._qp.status import inform_of
+from scipy_snopt._views.frame import Frame
+
+_NEGLIGIBLE_PART = 1e-12  # of a ray, which is then rounding error
+_NEARLY = 100.0  # the manual's factor between inform 1 and inform 3
+
+
+def qp_ending(frame: Frame, sqp: SQP) -> tuple[Inform | None, Vector | None]:
+    """What a failed QP proves of the problem, if anything; and the ray, if the problem has it too."""
+    inform = inform_of(sqp.status)
+    if inform.exit is Exit.LIMIT:
+        return inform, None
+    if inform is Inform.UNBOUNDED:
+        ray = sqp.ray()
+        if np.abs(ray[frame.given.nonlinear]).max(initial=0.0) <= _NEGLIGIBLE_PART * np.abs(ray).max():
+            return inform, ray
+        if frame.settings.departs("unbounded_step_size"):
+            return inform, None
+    if inform.exit is Exit.INFEASIBLE and sqp.qp.n_nonlinear_rows and frame.settings.elastic_mode == 0:
+        return Inform.INFEASIBILITIES_MINIMIZED, None
+    return None, None
+
+
+def stuck_ending(stop: Stop, frame: Frame, track: Track, sqp: SQP) -> Inform:
+    """After every remedy has been spent."""
+    gauge = track.gauge
+    if stop is Stop.QP_FAILED:
+        inform = inform_of(sqp.status)
+        return inform if inform.exit in (Exit.NUMERICAL, Exit.STORAGE) else Inform.CANNOT_IMPROVE
+    if stop is Stop.STALLED and sqp.search.met_undefined:
+        return Inform.UNDEFINED_REGION
+    if not gauge.feasible:
+        # Only elastic mode minimizes the violation. A feasible iterate or a wrong slope refutes the claim.
+        is_shown = (
+            sqp.qp.elastic_weight and track.incumbent.violation and track.journal.findings.fault is None
+        )
+        return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED if is_shown else Inform.CANNOT_IMPROVE
+    if sqp.search.met_violation_limit:
+        return Inform.VIOLATION_LIMIT
+    is_near = gauge.dual_error <= _NEARLY * frame.settings.major_optimality_tolerance
+    return Inform.INACCURATE if is_near else Inform.CANNOT_IMPROVE

@@ -1,0 +1,84 @@
+"""The end of a nonlinear solve, in the user's units."""
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from scipy_snopt._iterates.saved import save
+from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
+from scipy_snopt._model.records import Findings, Outcome, Restart, Snapshot, State
+from scipy_snopt._solver.first_point import FirstPoint
+from scipy_snopt._solver.remedies import Remedies
+from scipy_snopt._views.frame import Frame
+
+
+def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
+    track = remedies.track
+    iterate = remedies.iterate
+    journal = track.journal
+    sizes = track.standing.sizes
+    if inform not in SUCCESSES and remedies.ray is None:
+        track.return_to_best(iterate, inform.exit is Exit.INFEASIBLE)
+    if frame.monitor.wants_scales:
+        remedies.sqp.find_basis(iterate)
+    last = journal.snapshot(iterate, track.standing, False)
+    outcome = _outcome(inform, frame, last, save(iterate, sizes, frame.view), journal.findings)
+    outcome.objective = iterate.point.reported * sizes.objective_unit
+    outcome.violation = track.gauge.violation
+    outcome.optimality = track.gauge.optimality
+    outcome.penalty = remedies.sqp.merit.penalty_norm
+    outcome.majors = journal.major
+    outcome.history = journal.history
+    outcome.scales = np.multiply(remedies.sqp.qp.scales, sizes.units)
+    if frame.view is not None:
+        journal.findings.variable_units = frame.view.units.variables
+    if remedies.ray is not None:
+        outcome.ray = remedies.ray * sizes.units[: len(last.x)]
+    return outcome
+
+
+def early_outcome(inform: Inform, frame: Frame, first: FirstPoint, findings: Findings) -> Outcome:
+    """The end of a solve that made no QP."""
+    units = frame.units
+    n_rows = frame.calls.n_rows
+    point = first.point
+    x = frame.given_x(first.x)
+    nonlinear = [] if point is None else point.rows * units.rows[:n_rows]
+    rows = np.concatenate([nonlinear, frame.given.matrix @ x])
+    state = np.array([State.BETWEEN] * len(x) + [State.BASIC] * len(rows), np.intc)
+    last = Snapshot(
+        x=x,
+        state=state,
+        gradient=np.full(len(x), math.nan),
+        rows=rows,
+        multipliers=np.zeros(len(rows)),
+        bound_multipliers=np.zeros(len(x)),
+        jacobian=None,
+        counts=frame.calls.counts(),
+    )
+    outcome = _outcome(inform, frame, last, Restart(x.copy(), state, np.zeros(len(rows)), n_rows), findings)
+    outcome.objective = math.nan if point is None else point.reported * units.objective
+    with np.errstate(invalid="ignore"):
+        violations = np.maximum(outcome.row_lower - rows, rows - outcome.row_upper)
+    outcome.violation = float(violations.max(initial=0.0))
+    return outcome
+
+
+def _outcome(inform: Inform, frame: Frame, last: Snapshot, restart: Restart, findings: Findings) -> Outcome:
+    n = frame.given.n
+    lower, upper = frame.given.limits()
+    monitor = frame.monitor
+    findings.single_precision = frame.calls.in_single_precision()
+    return Outcome(
+        inform=inform,
+        last=last,
+        row_lower=lower[n:],
+        row_upper=upper[n:],
+        n_nonlinear_rows=frame.calls.n_rows,
+        minors=monitor.iterations,
+        degenerate_steps=monitor.degenerate_steps,
+        seconds=perf_counter() - monitor.started,
+        restart=restart,
+        findings=findings,
+    )

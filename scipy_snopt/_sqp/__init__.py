@@ -1,1 +1,0 @@
-"""The SQP layer: major iterations on a nonlinear problem."""

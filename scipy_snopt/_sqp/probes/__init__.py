@@ -1,1 +1,0 @@
-"""Looks at the functions around an iterate, which the major iterations would not take."""
