@@ -66,6 +66,7 @@ class Damped(HessianModel):
         if point is not self._prepared_at:
             weights = reals(self._evaluator.n_rows)
             add_multiple(self._row_weight, multipliers, weights, weights.shape[0])
+            self.hessian = self._prepared_at = None  # a dense one is too large to have twice
             self.hessian = self._assembled(point, weights, self.damping)
             self._prepared_at = point
 

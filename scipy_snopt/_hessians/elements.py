@@ -95,7 +95,7 @@ class Elements:
                     members[first_member[i] + length] = k
                     place_of[pattern.index[k]] = length
                     length += 1
-            old = self._members[self._first_member[i] : self._first_member[i + 1] if length else 0]
+            old: cython.int[::1] = self._members[self._first_member[i] : self._first_member[i + 1] if length else 0]
             for a in range(old.shape[0]):
                 row = first[i] + length * place_of[self._pattern.index[old[a]]]
                 for b in range(old.shape[0]):
@@ -204,15 +204,14 @@ class Elements:
     def add_to(self, assembly: Assembly, multipliers: cython.double[::1]) -> None:
         """Add the rows' part of the Lagrangian's Hessian."""
         index = self._pattern.index
-        entries = assembly.entries
-        entries.reserve(self._values.shape[0])
+        assembly.begin()
         for i in range(self._pattern.n_columns):
             first = self._first_member[i]
             length = self._first_member[i + 1] - first
             for a in range(length):
                 for b in range(length):
                     value = -multipliers[i] * self._values[self._first[i] + a * length + b]
-                    entries.add(index[self._members[first + a]], index[self._members[first + b]], value)
+                    assembly.put(index[self._members[first + b]], index[self._members[first + a]], value)
 
     def save(self) -> dict[str, Vector]:
         return {"row_hessians": np.array(self._values), "row_members": np.array(self._is_member, float)}

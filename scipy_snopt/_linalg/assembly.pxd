@@ -1,15 +1,18 @@
 cimport cython
-from scipy_snopt._linalg.storage cimport Entries, Lists
+from scipy_snopt._linalg.storage cimport Entries
 from scipy_snopt._linalg.sparse cimport SparseMatrix
 
 @cython.final
 cdef class Assembly:
     cdef readonly SparseMatrix pattern
-    cdef Entries entries
-    cdef Lists _lists
-    cdef int[::1] _place
-    cdef int _n_rows, _n_columns
+    cdef double[::1] _value
+    cdef Entries _strays
+    cdef int _n_rows, _n_columns, _next
+    cdef bint _is_open
 
+    cdef void begin(self)
+    cdef int put(self, int row, int column, double value) except -1
+    cdef int _find(self, int row, int column, int guess) noexcept
     cpdef add(self, object piece, int first_column, double factor)
     cdef void _add_dense(self, object piece, int first_column, double factor)
     cdef void _add_compressed(self, object piece, int first_column, double factor)
@@ -17,5 +20,5 @@ cdef class Assembly:
     cpdef symmetrize(self)
     cpdef discard(self)
     cpdef SparseMatrix finish(self)
-    cdef SparseMatrix _scatter(self)
-    cdef void _grow(self)
+    cdef void _admit_strays(self)
+    cdef void _adopt(self, SparseMatrix matrix)

@@ -4,8 +4,8 @@ from typing import Any
 
 import cython
 import numpy as np
-from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
-from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, from_dense, tidied, with_values
+from cython.cimports.scipy_snopt._linalg.storage import Entries
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
 
@@ -14,22 +14,61 @@ class Assembly:
     """Collects entries until `finish` makes a matrix of them. Repeated entries add up.
 
     The pieces are the user's, and go in transposed: a piece's row is a column here. A sparse piece's
-    explicit zeros join the pattern, and a dense piece's do not.
+    explicit zeros join the pattern, and a dense piece's do not. Entries outside it wait as `_strays`.
     """
 
     def __init__(self, n_rows: cython.int, n_columns: cython.int) -> None:
         self._n_rows = n_rows
         self._n_columns = n_columns
         self.pattern = allocate(n_rows, n_columns, 0)
-        self.entries = Entries(16)
-        self._lists = Lists(n_columns, 16)
-        self._place = integers(n_rows)
+        self._strays = Entries(0)
+        self._is_open = False
+        self._next = 0
+
+    @cython.cfunc
+    def begin(self) -> cython.void:
+        """Must come before `put`. The other methods call it themselves."""
+        if not self._is_open:
+            self._value = reals(self.pattern.start[self._n_columns])
+            self._is_open = True
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(-1, check=False)
+    def put(self, row: cython.int, column: cython.int, value: cython.double) -> cython.int:
+        """Quickest if the entries come in the pattern's order."""
+        place = self._find(row, column, self._next)
+        if place >= 0:
+            self._value[place] += value
+            self._next = place + 1
+        else:
+            self._strays.reserve(1)
+            self._strays.add(row, column, value)
+        return 0
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _find(self, row: cython.int, column: cython.int, guess: cython.int) -> cython.int:
+        """An entry's place in the pattern, or -1."""
+        low = self.pattern.start[column]
+        high = end = self.pattern.start[column + 1]
+        if low <= guess < end and self.pattern.index[guess] == row:
+            return guess
+        while low < high:
+            middle = low + (high - low) // 2
+            if self.pattern.index[middle] < row:
+                low = middle + 1
+            else:
+                high = middle
+        return low if low < end and self.pattern.index[low] == row else -1
 
     @cython.ccall
     def add(self, piece: Any, first_column: cython.int, factor: cython.double) -> None:
         """Add a multiple of a float array or a CSR matrix."""
         if piece.shape[1] != self._n_rows or not 0 <= first_column <= self._n_columns - piece.shape[0]:
             raise ValueError(f"a piece of shape {piece.shape} does not fit")
+        self.begin()
         if isinstance(piece, np.ndarray):
             self._add_dense(piece, first_column, factor)
         else:
@@ -38,95 +77,106 @@ class Assembly:
     @cython.cfunc
     def _add_dense(self, piece: Any, first_column: cython.int, factor: cython.double) -> cython.void:
         values: cython.const[cython.double][:, :] = piece  # type: ignore[valid-type]
+        if values.shape[0] == self._n_columns and not self._value.shape[0]:  # spare the strays' memory
+            self._adopt(from_dense(piece.T))
+            for k in range(self._value.shape[0]):
+                self._value[k] *= factor
+            return
         for i in range(values.shape[0]):
-            self.entries.reserve(self._n_rows)
+            first = self.pattern.start[first_column + i]
+            if self.pattern.start[first_column + i + 1] - first == self._n_rows:
+                column = cython.address(self._value[first])
+                for j in range(self._n_rows):
+                    column[j] += factor * values[i, j]
+                continue
             for j in range(self._n_rows):
                 if values[i, j] != 0.0:
-                    self.entries.add(j, first_column + i, factor * values[i, j])
+                    self.put(j, first_column + i, factor * values[i, j])
 
     @cython.cfunc
     def _add_compressed(self, piece: Any, first_column: cython.int, factor: cython.double) -> cython.void:
-        start: cython.int[::1] = np.array(piece.indptr, np.intc)
-        index: cython.int[::1] = np.array(piece.indices, np.intc)
-        value: cython.double[::1] = np.array(piece.data, float)
+        start: cython.const[cython.int][:] = np.asarray(piece.indptr, np.intc)  # type: ignore[valid-type]
+        index: cython.const[cython.int][:] = np.asarray(piece.indices, np.intc)  # type: ignore[valid-type]
+        value: cython.const[cython.double][:] = np.asarray(piece.data, float)  # type: ignore[valid-type]
         size = min(index.shape[0], value.shape[0])
-        self.entries.reserve(size)
+        if not self._value.shape[0]:
+            self._strays.reserve(size)
         for i in range(min(start.shape[0] - 1, self._n_columns - first_column)):
             if not 0 <= start[i] <= start[i + 1] <= size:
                 raise ValueError(f"A sparse matrix is corrupt: its index pointer is out of order at row {i}.")
+            k: cython.int
             for k in range(start[i], start[i + 1]):
                 if not 0 <= index[k] < self._n_rows:
                     raise ValueError(f"A sparse matrix is corrupt: its row {i} has column index {index[k]}.")
-                self.entries.add(index[k], first_column + i, factor * value[k])
+                self.put(index[k], first_column + i, factor * value[k])
 
     @cython.ccall
     def add_entries(
         self, rows: cython.int[::1], columns: cython.int[::1], values: cython.double[::1]
     ) -> None:
-        self.entries.reserve(values.shape[0])
+        self.begin()
         for k in range(values.shape[0]):
-            self.entries.add(rows[k], columns[k], values[k])
+            self.put(rows[k], columns[k], values[k])
 
     @cython.ccall
     def symmetrize(self) -> None:
         """Replace what has been added to a square matrix by its symmetric part."""
-        entries = self.entries
-        entries.reserve(entries.count)
-        for k in range(entries.count):
-            if entries.row[k] != entries.column[k]:
-                entries.value[k] *= 0.5
-                entries.add(entries.column[k], entries.row[k], entries.value[k])
+        self._admit_strays()
+        pattern = self.pattern
+        value = self._value
+        met = integers(self._n_columns)  # how many of a column's entries have been found as mirror images
+        for j in range(self._n_columns):
+            for k in range(pattern.start[j] + met[j], pattern.start[j + 1]):
+                i = pattern.index[k]
+                mirror = self._find(j, i, pattern.start[i] + met[i])
+                if mirror < 0:
+                    value[k] *= 0.5
+                    self.put(j, i, value[k])
+                else:
+                    value[k] = value[mirror] = 0.5 * value[k] + 0.5 * value[mirror]
+                    met[i] += mirror == pattern.start[i] + met[i]
 
     @cython.ccall
     def discard(self) -> None:
-        self.entries.count = 0
+        self._strays.count = 0
+        self._is_open = False
 
     @cython.ccall
     def finish(self) -> SparseMatrix:
-        self._lists.load(self._n_columns, self.entries, False, 0)
-        self.entries.count = 0
-        matrix = self._scatter()
-        if matrix is None:
-            self._grow()
-            matrix = self._scatter()
+        self._admit_strays()
+        matrix = with_values(self.pattern, self._value)
+        self._value = self.pattern.value  # which is empty, so that the values die with the matrix
+        self._is_open = False
         return matrix
 
     @cython.cfunc
-    def _scatter(self) -> SparseMatrix:
-        """The entries on the present pattern, or None if one lies outside it."""
-        pattern = self.pattern
-        lists = self._lists
-        place = self._place
-        value = reals(pattern.start[self._n_columns])
+    def _admit_strays(self) -> cython.void:
+        self.begin()
+        old = self.pattern
+        strays = self._strays
+        if not strays.count:
+            return
+        merged = allocate(self._n_rows, self._n_columns, self._value.shape[0] + strays.count)
+        start = merged.start
+        for k in range(strays.count):
+            start[strays.column[k]] += 1
         for j in range(self._n_columns):
-            first = pattern.start[j]
-            end = pattern.start[j + 1]
-            for k in range(first, end):
-                place[pattern.index[k]] = k
-            for k in range(lists.start[j], lists.end[j]):
-                at = place[lists.index[k]]
-                if not first <= at < end or pattern.index[at] != lists.index[k]:
-                    return None
-                value[at] += lists.value[k]
-        return with_values(pattern, value)
+            start[j] += old.start[j + 1] - old.start[j]
+            start[j + 1] += start[j]
+        # Each start now marks its column's end, and moves back as the column fills from there.
+        for k in range(strays.count - 1, -1, -1):
+            place = start[strays.column[k]] = start[strays.column[k]] - 1
+            merged.index[place] = strays.row[k]
+            merged.value[place] = strays.value[k]
+        for j in range(self._n_columns):
+            for k in range(old.start[j + 1] - 1, old.start[j] - 1, -1):
+                place = start[j] = start[j] - 1
+                merged.index[place] = old.index[k]
+                merged.value[place] = self._value[k]
+        self._strays = strays = Entries(0)
+        self._adopt(tidied(merged, True))
 
     @cython.cfunc
-    def _grow(self) -> cython.void:
-        old = self.pattern
-        lists = self._lists
-        seen_in = self._place
-        merged = allocate(self._n_rows, self._n_columns, old.start[self._n_columns] + lists.used)
-        seen_in[:] = -1
-        size = 0
-        for j in range(self._n_columns):
-            for k in range(old.start[j], old.start[j + 1]):
-                merged.index[size] = old.index[k]
-                seen_in[old.index[k]] = j
-                size += 1
-            for k in range(lists.start[j], lists.end[j]):
-                if seen_in[lists.index[k]] != j:
-                    merged.index[size] = lists.index[k]
-                    seen_in[lists.index[k]] = j
-                    size += 1
-            merged.start[j + 1] = size
-        self.pattern = merged.transposed().transposed()  # which sorts each column
+    def _adopt(self, matrix: SparseMatrix) -> cython.void:
+        self.pattern = with_values(matrix, reals(0))
+        self._value = matrix.value

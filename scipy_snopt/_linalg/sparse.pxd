@@ -13,5 +13,6 @@ cdef class SparseMatrix:
 
 cdef SparseMatrix allocate(int n_rows, int n_columns, Py_ssize_t capacity)
 cdef SparseMatrix with_values(SparseMatrix pattern, double[::1] value)
+cdef SparseMatrix tidied(SparseMatrix matrix, bint keeps_zeros)
 cpdef SparseMatrix from_scipy(object matrix, bint keeps_zeros=*)
 cpdef SparseMatrix from_dense(const double[:, :] matrix)

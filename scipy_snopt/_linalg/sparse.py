@@ -57,6 +57,8 @@ class SparseMatrix:
     def has_pattern_of(self, other: SparseMatrix) -> cython.bint:
         if self.n_rows != other.n_rows or self.n_columns != other.n_columns:
             return False
+        if cython.address(self.start[0]) == cython.address(other.start[0]):
+            return True
         for j in range(self.n_columns + 1):
             if self.start[j] != other.start[j]:
                 return False
@@ -129,8 +131,7 @@ def from_scipy(matrix: Any, keeps_zeros: cython.bint = True) -> SparseMatrix:
     result = SparseMatrix(columns.shape[is_by_rows], *parts)
     if not _is_sound(result):
         raise ValueError("A sparse matrix is corrupt: its indices do not fit its shape.")
-    result = result.transposed()
-    return _compacted(result if is_by_rows else result.transposed(), keeps_zeros)
+    return tidied(result.transposed() if is_by_rows else result, keeps_zeros)
 
 
 @cython.cfunc
@@ -146,8 +147,19 @@ def _is_sound(matrix: SparseMatrix) -> cython.bint:
 
 
 @cython.cfunc
-def _compacted(matrix: SparseMatrix, keeps_zeros: cython.bint) -> SparseMatrix:
-    """Add up the entries that repeat in a matrix whose columns are sorted."""
+def _is_sorted(matrix: SparseMatrix) -> cython.bint:
+    for j in range(matrix.n_columns):
+        for k in range(matrix.start[j] + 1, matrix.start[j + 1]):
+            if matrix.index[k] < matrix.index[k - 1]:
+                return False
+    return True
+
+
+@cython.cfunc
+def tidied(matrix: SparseMatrix, keeps_zeros: cython.bint) -> SparseMatrix:
+    """Sort each column, and add up the entries that repeat. The matrix may be overwritten."""
+    if not _is_sorted(matrix):
+        matrix = matrix.transposed().transposed()
     size: cython.int = 0
     k: cython.int = 0
     for j in range(matrix.n_columns):
@@ -172,8 +184,8 @@ def from_dense(matrix: cython.const[cython.double][:, :]) -> SparseMatrix:  # ty
     """The nonzeros of a dense matrix."""
     as_index(matrix.shape[0] + matrix.shape[1])
     size: cython.Py_ssize_t = 0
-    for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
+    for j in range(matrix.shape[1]):
+        for i in range(matrix.shape[0]):
             size += matrix[i, j] != 0.0
     result = allocate(matrix.shape[0], matrix.shape[1], size)
     size = 0

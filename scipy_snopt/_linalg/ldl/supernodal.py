@@ -1,11 +1,12 @@
 """The factors LDLᵀ of a sparse symmetric matrix in a fixed order, by the left-looking supernodal method.
 
 Without pivoting they exist for any quasidefinite matrix, and the signs of D give the inertia of any
-matrix for which they exist. The caller regularizes, and refines the solutions.
+matrix for which they exist. The caller regularizes, and refines the solutions. An infinite diagonal
+takes its row and column out, and makes its unknown zero.
 """
 
 import cython
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import fabs, signbit
 from cython.cimports.scipy.linalg.cython_blas import dgemm
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
@@ -17,14 +18,18 @@ _TILES_FROM = cython.declare(cython.int, 40)  # multiplications in one update
 _GATHER_FROM = cython.declare(cython.int, 400)  # entries that one update changes
 _BLAS_GAIN = cython.declare(cython.double, 24.0)  # its multiplications in the time of one that is scattered
 _BATCH = cython.declare(cython.int, 64)  # columns that are gathered for one product
-_LARGEST_PIVOT = cython.declare(cython.double, 1e200)  # it and its inverse leave room below overflow
+_LARGEST_INVERSE = cython.declare(cython.double, 1e200)  # of a pivot, which leaves room below overflow
 _WORK_A_TICK = cython.declare(cython.double, 1e6)
 _UNSHARED_UP_TO = cython.declare(cython.int, 2000)  # entries of L: less work than to hand the GIL over
 
 
 @cython.cclass
 class LDL:
-    """`factorize` and `solve` may be called with the GIL or without. They let other threads run."""
+    """`factorize` and `solve` may be called with the GIL or without. They let other threads run.
+
+    `values` are the panels of L, and `inverses` the diagonal of D⁻¹. Between `forward` and `backward`, `partial`
+    is L⁻¹b in the order of elimination.
+    """
 
     def __init__(
         self, analysis: Analysis, rows: cython.int[::1], columns: cython.int[::1], clock: Clock
@@ -32,9 +37,10 @@ class LDL:
         analysis.lay_out(rows, columns)
         self.analysis = analysis
         self._clock = clock
-        self._values = reals(analysis.size + TILE_PADDING)
+        self.values = reals(analysis.size + TILE_PADDING)
         self._pivots = reals(analysis.n)
-        self._work = reals(analysis.n)
+        self.inverses = reals(analysis.n)
+        self.partial = reals(analysis.n)
         tallest: cython.Py_ssize_t = analysis.tallest
         self._block = reals(tallest * analysis.widest)
         self._scaled = reals((analysis.widest + TILE_WIDTH) * analysis.widest)
@@ -71,7 +77,7 @@ class LDL:
             first = plan.first_column[s]
             width = plan.first_column[s + 1] - first
             height: cython.Py_ssize_t = plan.first_row[s + 1] - plan.first_row[s]
-            panel = cython.address(self._values[plan.first_value[s]])
+            panel = cython.address(self.values[plan.first_value[s]])
             for i in range(height * width):
                 panel[i] = 0.0
             for k in range(plan.first_entry[s], plan.first_entry[s + 1]):
@@ -88,17 +94,17 @@ class LDL:
                 earlier = following
             if self._batched:
                 self._subtract_batch(panel, height, width)
-            pivots = cython.address(self._pivots[first])
+            inverses = cython.address(self.inverses[first])
             if width <= TILE_WIDTH:
-                _factorize_strip(panel, height, height, width, pivots)
+                factorize_strip(panel, height, height, width, cython.address(self._pivots[first]), inverses)
             else:
                 for i in range(height):
                     self._places[i] = i
-                self._factorize_panel(panel, height, height, width, pivots)
-            for j in range(first, first + width):
-                if not 1.0 / _LARGEST_PIVOT < fabs(self._pivots[j]) < _LARGEST_PIVOT:
-                    return -1
-                negative += self._pivots[j] < 0.0
+                self._factorize_panel(panel, height, height, width, first)
+            own = count_negative(inverses, width)
+            if own < 0:
+                return -1
+            negative += own
             self._wait(plan, s, plan.first_row[s] + width)
             work += 1.0 * height * height * width
             if work > _WORK_A_TICK:
@@ -133,9 +139,9 @@ class LDL:
         across: cython.int = 1
         while across < below and rows[across] < plan.first_column[s + 1]:
             across += 1
-        source = cython.address(self._values[plan.first_value[earlier] + top - plan.first_row[earlier]])
+        source = cython.address(self.values[plan.first_value[earlier] + top - plan.first_row[earlier]])
         pivots = cython.address(self._pivots[plan.first_column[earlier]])
-        panel = cython.address(self._values[plan.first_value[s]])
+        panel = cython.address(self.values[plan.first_value[s]])
         height: cython.Py_ssize_t = plan.first_row[s + 1] - plan.first_row[s]
         width: cython.int = plan.first_column[s + 1] - plan.first_column[s]
         if _is_worth_gathering(below * across, depth, height, width):
@@ -192,10 +198,10 @@ class LDL:
                 scaled[k * across + j] = -source[k * stride + j] * pivots[k]
         if places[below - 1] - places[0] == below - 1:
             corner = target + places[0] * (height + 1)
-            _add_product(source, stride, scaled, corner, height, below, across, depth, 1.0)
+            add_product(source, stride, scaled, corner, height, below, across, depth, 1.0)
             return
         block = cython.address(self._block[0])
-        _add_product(source, stride, scaled, block, below, below, across, depth, 0.0)
+        add_product(source, stride, scaled, block, below, below, across, depth, 0.0)
         for j in range(across):
             column = target + places[j] * height
             for i in range(j, below):
@@ -211,17 +217,18 @@ class LDL:
         stride: cython.Py_ssize_t,
         height: cython.int,
         width: cython.int,
-        pivots: cython.p_double,
+        first: cython.int,
     ) -> cython.void:
-        """By halves, so that nearly all the work is in products. `_places` must count from 0."""
+        """From column `first`, by halves, so that the work is in products. `_places` must count from 0."""
+        pivots = cython.address(self._pivots[first])
         if width <= TILE_WIDTH:
-            _factorize_strip(panel, stride, height, width, pivots)
+            factorize_strip(panel, stride, height, width, pivots, cython.address(self.inverses[first]))
             return
         half: cython.int = (width + TILE_WIDTH) // (2 * TILE_WIDTH) * TILE_WIDTH
         rest = panel + half * (stride + 1)
-        self._factorize_panel(panel, stride, height, half, pivots)
+        self._factorize_panel(panel, stride, height, half, first)
         self._subtract(panel + half, stride, pivots, height - half, width - half, half, rest, stride)
-        self._factorize_panel(rest, stride, height - half, width - half, pivots + half)
+        self._factorize_panel(rest, stride, height - half, width - half, first + half)
 
     @cython.cfunc
     @cython.nogil
@@ -253,34 +260,48 @@ class LDL:
     def _subtract_batch(self, panel: cython.p_double, height: cython.int, width: cython.int) -> cython.void:
         batch = cython.address(self._batch[0])
         scaled = cython.address(self._scaled_batch[0])
-        _add_product(batch, height, scaled, panel, height, height, width, self._batched, 1.0)
+        add_product(batch, height, scaled, panel, height, height, width, self._batched, 1.0)
         self._batched = 0
 
     @cython.ccall
     @cython.nogil
     @cython.exceptval(check=False)
     def solve(self, vector: cython.double[::1]) -> cython.void:
-        if self.analysis.n == 0:
-            return
-        x = cython.address(self._work[0])
+        self.forward(vector)
+        self.backward(vector)
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def forward(self, vector: cython.double[::1]) -> cython.void:
         for j in range(self.analysis.n):
-            x[j] = vector[self.analysis.order[j]]
-        if self.analysis.size <= _UNSHARED_UP_TO:
-            self._forward(self.analysis, x)
-            self._backward(self.analysis, x)
-        else:
+            self.partial[j] = vector[self.analysis.order[j]]
+        if self.analysis.size > _UNSHARED_UP_TO:
             with cython.nogil:
-                self._forward(self.analysis, x)
-                self._backward(self.analysis, x)
+                self._forward(self.analysis, cython.address(self.partial[0]))
+        elif self.analysis.n:
+            self._forward(self.analysis, cython.address(self.partial[0]))
+
+    @cython.cfunc
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def backward(self, vector: cython.double[::1]) -> cython.void:
         for j in range(self.analysis.n):
-            vector[self.analysis.order[j]] = x[j]
+            self.partial[j] *= self.inverses[j]
+        if self.analysis.size > _UNSHARED_UP_TO:
+            with cython.nogil:
+                self._backward(self.analysis, cython.address(self.partial[0]))
+        elif self.analysis.n:
+            self._backward(self.analysis, cython.address(self.partial[0]))
+        for j in range(self.analysis.n):
+            vector[self.analysis.order[j]] = self.partial[j]
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def _forward(self, plan: Analysis, x: cython.p_double) -> cython.void:
-        """x = D⁻¹ L⁻¹ x. Four columns at a time share their indices."""
-        column = cython.address(self._values[0])
+        """x = L⁻¹ x. Four columns at a time share their indices."""
+        column = cython.address(self.values[0])
         for s in range(plan.n_supernodes):
             rows = cython.address(plan.rows[plan.first_row[s]])
             own = x + plan.first_column[s]
@@ -301,15 +322,13 @@ class LDL:
                 for i in range(j + 1, height):
                     x[rows[i]] -= a * column[i]
                 column += height
-        for j in range(plan.n):
-            x[j] /= self._pivots[j]
 
     @cython.cfunc
     @cython.nogil
     @cython.exceptval(check=False)
     def _backward(self, plan: Analysis, x: cython.p_double) -> cython.void:
         """x = L⁻ᵀ x. Each sum runs upward, since the entries that were found last may not be ready yet."""
-        column = cython.address(self._values[0]) + plan.size
+        column = cython.address(self.values[0]) + plan.size
         for s in range(plan.n_supernodes - 1, -1, -1):
             rows = cython.address(plan.rows[plan.first_row[s]])
             own = x + plan.first_column[s]
@@ -355,13 +374,15 @@ def _is_worth_gathering(
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _factorize_strip(
+def factorize_strip(
     panel: cython.p_double,
     stride: cython.Py_ssize_t,
     height: cython.Py_ssize_t,
     width: cython.int,
     pivots: cython.p_double,
+    inverses: cython.p_double,
 ) -> cython.void:
+    """Column by column. An infinite pivot is kept as 0, so that it makes no NaN with its column of zeros."""
     for j in range(width):
         column = panel + j * stride
         for k in range(j):
@@ -369,16 +390,30 @@ def _factorize_strip(
             factor = earlier[j] * pivots[k]
             for i in range(j, height):
                 column[i] -= factor * earlier[i]
-        pivots[j] = column[j]
-        inverse = 1.0 / pivots[j]
+        inverse = inverses[j] = 1.0 / column[j]
+        pivots[j] = column[j] if inverse else 0.0
         for i in range(j + 1, height):
             column[i] *= inverse
 
 
 @cython.cfunc
+@cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _add_product(
+def count_negative(inverses: cython.p_double, count: cython.int) -> cython.int:
+    """Among the pivots with these inverses; -1 if one is as good as zero, or NaN."""
+    negative: cython.int = 0
+    for j in range(count):
+        if not fabs(inverses[j]) < _LARGEST_INVERSE:
+            return -1
+        negative += signbit(inverses[j]) != 0
+    return negative
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def add_product(
     a: cython.p_double,
     stride: cython.int,
     b: cython.p_double,
