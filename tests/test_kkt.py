@@ -5,6 +5,7 @@ from scipy import sparse
 
 from scipy_snopt._linalg.clock import Clock
 from scipy_snopt._linalg.ldl.analysis import Analysis
+from scipy_snopt._linalg.ldl.bordered import Bordered
 from scipy_snopt._linalg.ldl.supernodal import LDL
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.settings import Settings
@@ -81,6 +82,27 @@ def test_a_cube_is_dissected_and_its_wide_panels_are_right():
     vector = matrix @ x
     factors.solve(vector)
     np.testing.assert_allclose(vector, x, atol=1e-10)
+
+
+@pytest.mark.parametrize("rank", [0, 1, 7])
+def test_a_border_adds_its_low_rank_term_and_infinite_diagonals_drop_out(rank):
+    n, rng = 300, np.random.default_rng(rank)
+    part = sparse.random_array((n, n), density=0.02, rng=rng)
+    matrix = sparse.lil_array(part + part.T + sparse.diags_array(rng.choice([-9.0, 9.0], n)))
+    vectors = np.pad(rng.normal(size=(rank, 200)), [(0, 0), (0, 100)])
+    weights = rng.normal(size=rank)
+    is_kept = rng.random(n) < 0.8
+    whole = (matrix.toarray() + vectors.T * weights @ vectors)[is_kept][:, is_kept]
+    matrix.setdiag(np.where(is_kept, matrix.diagonal(), np.inf))
+    factors, negative = factorize(matrix.tocsr())
+    bordered = Bordered(factors, 8)
+    negative += bordered.factorize(vectors[:, :200].copy(), weights, rank) - np.count_nonzero(weights > 0)
+    assert negative == np.count_nonzero(np.linalg.eigvalsh(whole) < 0)
+    x = rng.normal(size=n) * is_kept
+    vector = np.ones(n)
+    vector[is_kept] = whole @ x[is_kept]
+    bordered.solve(vector)
+    np.testing.assert_allclose(vector, x, atol=1e-9)
 
 
 def solve(program, solution=None):

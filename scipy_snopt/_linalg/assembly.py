@@ -8,6 +8,8 @@ from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, f
 from cython.cimports.scipy_snopt._linalg.storage import Entries
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
+_BAND = cython.declare(cython.int, 16)  # columns whose mirror images share a few lines of the cache
+
 
 @cython.cclass
 class Assembly:
@@ -124,6 +126,9 @@ class Assembly:
         self._admit_strays()
         pattern = self.pattern
         value = self._value
+        if value.shape[0] == cython.cast(cython.Py_ssize_t, self._n_rows) * self._n_columns:
+            _symmetrize_full(value, self._n_rows)
+            return
         met = integers(self._n_columns)  # how many of a column's entries have been found as mirror images
         for j in range(self._n_columns):
             for k in range(pattern.start[j] + met[j], pattern.start[j + 1]):
@@ -180,3 +185,13 @@ class Assembly:
     def _adopt(self, matrix: SparseMatrix) -> cython.void:
         self.pattern = with_values(matrix, reals(0))
         self._value = matrix.value
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def _symmetrize_full(value: cython.double[::1], n: cython.Py_ssize_t) -> cython.void:
+    for band in range(n // _BAND + 1):
+        first = band * _BAND
+        for i in range(first, n):
+            for j in range(first, min(first + _BAND, i)):
+                value[j * n + i] = value[i * n + j] = 0.5 * value[j * n + i] + 0.5 * value[i * n + j]

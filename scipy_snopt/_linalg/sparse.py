@@ -84,6 +84,25 @@ class SparseMatrix:
                 result.value[place] = self.value[k]
         return result
 
+    def of_rows(self, rows: cython.int[::1]) -> SparseMatrix:
+        """The matrix of these rows, which ascend."""
+        number = integers(self.n_rows)  # in the result, from 1
+        for i in range(rows.shape[0]):
+            number[rows[i]] = i + 1
+        size: cython.int = 0
+        for k in range(self.start[self.n_columns]):
+            size += number[self.index[k]] > 0
+        result = allocate(rows.shape[0], self.n_columns, size)
+        size = 0
+        for j in range(self.n_columns):
+            for k in range(self.start[j], self.start[j + 1]):
+                if number[self.index[k]]:
+                    result.index[size] = number[self.index[k]] - 1
+                    result.value[size] = self.value[k]
+                    size += 1
+            result.start[j + 1] = size
+        return result
+
     def times(self, x: cython.double[::1]) -> Any:
         if x.shape[0] != self.n_columns:
             raise ValueError("the vector needs one entry a column")

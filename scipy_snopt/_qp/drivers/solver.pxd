@@ -18,4 +18,6 @@ cdef class QPSolver:
 
     cpdef Status solve(self, Program program, Solution solution)
     cpdef Status solve_nearby(self, Program program, Solution solution)
-    cdef Status _by_active_set(self, Program program, Solution solution)
+    cpdef Status _solve(self, Program program, Solution solution, int n_nonlinear_rows)
+    cpdef Status _solve_nearby(self, Program program, Solution solution, int n_nonlinear_rows)
+    cdef Status _by_active_set(self, Program program, Solution solution, int n_nonlinear_rows)

@@ -12,6 +12,7 @@ from scipy_snopt._model.events import Event
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.option_kinds import UNLIMITED
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._qp.drivers.screening import FEWEST_ROWS, solve_screened
 
 
 @cython.cclass
@@ -35,6 +36,13 @@ class QPSolver:
 
     @cython.ccall
     def solve(self, program: Program, solution: Solution) -> Status:
+        status: Status = Status.RUNNING
+        if program.m >= FEWEST_ROWS:
+            status = solve_screened(program, solution, self.n_nonlinear_rows, self._solve)
+        return status or self._solve(program, solution, self.n_nonlinear_rows)
+
+    @cython.ccall
+    def _solve(self, program: Program, solution: Solution, n_nonlinear_rows: cython.int) -> Status:
         is_convex = program.hessian is None or program.hessian.convex
         if not is_convex or (self._wants_kkt and program.hessian is not None):
             if not self.used_kkt:
@@ -48,25 +56,32 @@ class QPSolver:
                 return status
             self._wants_kkt = status != NO_MEMORY
             self._monitor.observer.event(Event.ACTIVE_SET_ADOPTED)
-        return self._by_active_set(program, solution)
+        return self._by_active_set(program, solution, n_nonlinear_rows)
 
     @cython.ccall
     def solve_nearby(self, program: Program, solution: Solution) -> Status:
         """The last program again, with slightly different limits. May give up early."""
+        status: Status = Status.RUNNING
+        if program.m >= FEWEST_ROWS:
+            status = solve_screened(program, solution, self.n_nonlinear_rows, self._solve_nearby)
+        return status or self._solve_nearby(program, solution, self.n_nonlinear_rows)
+
+    @cython.ccall
+    def _solve_nearby(self, program: Program, solution: Solution, n_nonlinear_rows: cython.int) -> Status:
         if self.used_kkt:
             return cython.cast(Status, self._kkt.solve(program, solution, True))
-        return self._by_active_set(program, solution)
+        return self._by_active_set(program, solution, n_nonlinear_rows)
 
     @cython.cfunc
-    def _by_active_set(self, program: Program, solution: Solution) -> Status:
-        if self._active_set is None:
+    def _by_active_set(self, program: Program, solution: Solution, n_nonlinear_rows: cython.int) -> Status:
+        if self._active_set is None or cython.cast(ActiveSet, self._active_set).basis.m != program.m:
             self._active_set = ActiveSet(program.n, program.m, self._settings, self._monitor)
         active_set: ActiveSet = self._active_set
         active_set.stops_early = self.stops_early
         active_set.optimality_iterations = self.optimality_iterations
         self.used_kkt = False
         if not solution.warm:
-            crash(program, solution, self.n_nonlinear_rows, self._settings, self._monitor)
+            crash(program, solution, n_nonlinear_rows, self._settings, self._monitor)
         return cython.cast(Status, active_set.solve(program, solution))
 
     def give_up_kkt(self) -> None:
