@@ -95,7 +95,8 @@ class Elements:
                     members[first_member[i] + length] = k
                     place_of[pattern.index[k]] = length
                     length += 1
-            old: cython.int[::1] = self._members[self._first_member[i] : self._first_member[i + 1] if length else 0]
+            end = self._first_member[i + 1] if length else 0
+            old: cython.int[::1] = self._members[self._first_member[i] : end]
             for a in range(old.shape[0]):
                 row = first[i] + length * place_of[self._pattern.index[old[a]]]
                 for b in range(old.shape[0]):

@@ -2,7 +2,10 @@
 
 import cython
 
-_SHORT = cython.declare(cython.int, 200)  # items whose keys stay in the cache, where Shell's method is as quick
+_SHORT = cython.declare(
+    cython.int, 200
+)  # items whose keys stay in the cache, where Shell's method is as quick
+_SCATTER = cython.declare(cython.longlong, 1103515245)  # a large number, whose remainders follow no pattern
 
 
 @cython.cfunc
@@ -20,7 +23,7 @@ def sort_by(items: cython.int[::1], keys: cython.double[::1]) -> cython.void:
 def _quicksort(items: cython.p_int, count: cython.Py_ssize_t, keys: cython.p_double) -> cython.void:
     """Hoare's partition about a scattered choice, so that no regular input is slow. NaN stops both scans."""
     while count > _SHORT:
-        chosen = 2654435761 * cython.cast(cython.longlong, count) // 1024 % count
+        chosen: cython.Py_ssize_t = _SCATTER % count
         items[0], items[chosen] = items[chosen], items[0]
         pivot = keys[items[0]]
         low: cython.Py_ssize_t = 0

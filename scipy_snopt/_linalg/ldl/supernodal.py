@@ -27,8 +27,8 @@ _UNSHARED_UP_TO = cython.declare(cython.int, 2000)  # entries of L: less work th
 class LDL:
     """`factorize` and `solve` may be called with the GIL or without. They let other threads run.
 
-    `values` are the panels of L, and `inverses` the diagonal of D⁻¹. Between `forward` and `backward`, `partial`
-    is L⁻¹b in the order of elimination.
+    `values` are the panels of L, and `inverses` the diagonal of D⁻¹. Between `forward` and `backward`,
+    `partial` is L⁻¹b in the order of elimination.
     """
 
     def __init__(

@@ -9,7 +9,6 @@ columns, so that solves with B and with Bᵀ both skip zeros.
 """
 
 import cython
-import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.lu.elimination import Elimination
@@ -18,6 +17,8 @@ from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
 from cython.cimports.scipy_snopt._linalg.storage import Entries, Lists, SparseVector
 from cython.cimports.scipy_snopt._linalg.vectors import grown_integers, integers, reals
+
+from scipy_snopt._linalg.lu.statistics import Tally, labelled
 
 _UNSHARED_UP_TO = cython.declare(cython.int, 300)  # rows: less work than to hand the GIL over
 _AGREEMENT = cython.declare(cython.double, 1e-9)  # of two values of one diagonal, while the factors are sound
@@ -374,36 +375,21 @@ class SparseLU:
     def statistics(self) -> dict[str, float]:
         """The manual's figures for the last elimination."""
         run = self._elimination
-        entries = np.abs(np.asarray(run.matrix.value)[: run.matrix.count])
-        lower = np.abs(np.asarray(run.lower.value)[: run.lower.count])
-        upper = np.abs(np.asarray(run.upper.value)[: run.upper.count])
-        diagonal = np.abs(np.asarray(run.pivots)[np.asarray(run.pivot_rows)[: run.rank]])
-        largest = entries.max(initial=1e-300)
-        in_upper = max(upper.max(initial=0), diagonal.max(initial=0))
-        smallest = diagonal.min() if run.rank else 1.0
-        return {
-            "m": run.n_rows,
-            "n": run.n_columns,
-            "Elems": entries.size,
-            "Amax": largest,
-            "Density": 100.0 * entries.size / max(1.0 * run.n_rows * run.n_columns, 1.0),
-            "Merit": run.merit / max(run.rank, 1),
-            "lenL": lower.size,
-            "Cmpressns": self.compressions,
-            "Incres": 100.0 * (lower.size + upper.size + run.rank - entries.size) / max(entries.size, 1),
-            "Utri": run.n_upper_triangle,
-            "lenU": upper.size + run.rank,
-            "Ltol": run.threshold,
-            "Umax": in_upper,
-            "Ugrwth": in_upper / largest,
-            "Ltri": run.n_lower_triangle,
-            "dense1": run.dense1,
-            "Lmax": lower.max(initial=0),
-            "Akmax": max(run.largest, in_upper),
-            "growth": max(run.largest, in_upper) / largest,
-            "bump": run.n_columns - run.n_upper_triangle - run.n_lower_triangle,
-            "dense2": run.dense2,
-            "DUmax": diagonal.max(initial=0),
-            "DUmin": smallest,
-            "condU": diagonal.max(initial=0) / smallest,
-        }
+        tally = Tally(
+            run.n_rows,
+            run.n_columns,
+            run.matrix.value[: run.matrix.count],
+            run.lower.value[: run.lower.count],
+            run.upper.value[: run.upper.count],
+            run.pivots,
+            run.pivot_rows[: run.rank],
+            run.merit,
+            self.compressions,
+            run.threshold,
+            run.largest,
+            run.n_upper_triangle,
+            run.n_lower_triangle,
+            run.dense1,
+            run.dense2,
+        )
+        return labelled(tally)

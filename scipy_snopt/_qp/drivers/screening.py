@@ -1,17 +1,18 @@
 """A QP with far more rows than variables, solved on the few rows that matter.
 
-At most n of them are needed to hold the solution. So solve with the rows that were active and those nearest to
-being violated, add the ones that this answer violates most, and solve again until it violates none.
+At most n of them are needed to hold the solution. So solve with the rows that were active and those nearest
+to being violated, add the ones that this answer violates most, and solve again until it violates none.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Indices, State, Vector
 from scipy_snopt._qp.program import Program, Solution
-from scipy_snopt._qp.status import Status, is_limit
+from scipy_snopt._qp.status import Status, is_limit  # type: ignore[attr-defined]
 
 # With fewer rows than these, and these for each variable, a round costs more than it saves.
 FEWEST_ROWS = 500
@@ -34,9 +35,12 @@ _FINDINGS = (
 
 
 def solve_screened(
-    program: Program, solution: Solution, n_nonlinear_rows: int, solve: Callable[[Program, Solution, int], int]
+    program: Program,
+    solution: Solution,
+    n_nonlinear_rows: int,
+    solve: Callable[[Program, Solution, int], int],
 ) -> int:
-    """`solve` takes a part of the program, and its nonlinear rows' number. RUNNING if the whole must be solved."""
+    """`solve` gets the first three arguments, for a part. Returns RUNNING if the whole must be solved."""
     n = program.n
     if n > DENSE_UP_TO or program.m < _ROWS_A_VARIABLE * n:
         return Status.RUNNING
@@ -67,17 +71,19 @@ def _free_state(solution: Solution) -> State:
     return State.BASIC if np.any(np.equal(solution.state, State.BASIC)) else State.SUPERBASIC
 
 
-def _active_rows(program: Program, solution: Solution) -> Vector:
+def _active_rows(program: Program, solution: Solution) -> NDArray[np.bool_]:
     n = program.n
     is_active = np.equal(program.lower[n:], program.upper[n:])
     if solution.warm:
         is_active |= np.not_equal(solution.state[n:], _free_state(solution))
-        is_active[: program.n_elastic] |= np.not_equal(solution.reduced_gradient[n : n + program.n_elastic], 0)
+        is_active[: program.n_elastic] |= np.not_equal(
+            solution.reduced_gradient[n : n + program.n_elastic], 0
+        )
     return is_active
 
 
-def _update_slacks(program: Program, solution: Solution, is_in: Vector) -> Vector:
-    """Give the rows that are left out their values. Returns how far each is past a limit, or −inf if it is in."""
+def _update_slacks(program: Program, solution: Solution, is_in: NDArray[np.bool_]) -> Vector:
+    """Set the slacks of the rows left out. Returns how far each is past a limit; −inf for the rest."""
     n = program.n
     values = program.matrix.times(solution.x[:n])
     np.copyto(np.asarray(solution.x)[n:], values, where=~is_in)
@@ -90,7 +96,7 @@ def _part_of(program: Program, rows: Indices, places: Indices) -> Program:
     lower = np.asarray(program.lower)[places]
     upper = np.asarray(program.upper)[places]
     part = Program(program.matrix.of_rows(rows), program.cost, lower, upper, program.hessian)
-    part.n_elastic = np.searchsorted(rows, program.n_elastic)
+    part.n_elastic = int(np.searchsorted(rows, program.n_elastic))
     part.elastic_weight = program.elastic_weight
     part.feasibility_tolerance = program.feasibility_tolerance
     part.optimality_tolerance = program.optimality_tolerance

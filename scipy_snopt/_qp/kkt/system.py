@@ -3,8 +3,8 @@
     ⎡ H + Θ_x    Aᵀ   ⎤      Θ holds a weight for each variable and slack: infinite if it is held
     ⎣   A      −Θ_s⁻¹ ⎦      on a bound, zero if it is free, and in between for a barrier.
 
-Factors without pivoting do not depend on scales, but the regularization and the measure of a residual do. Their
-scales bring each large diagonal to 1, and then the largest entry of each row of A.
+Factors without pivoting do not depend on scales, but the regularization and the measure of a residual do.
+Their scales bring each large diagonal to 1, and then the largest entry of each row of A.
 """
 
 import cython
@@ -46,6 +46,8 @@ class KKTSystem:
         self._memory_limit = memory_limit
         self._monitor = monitor
         self._factors: LDL = None
+        self._bordered: Bordered = None
+        self._size = 0
         self.matrix: SparseMatrix = None
         self._hessian: SparseMatrix = None
         self.factor_size = 0
@@ -123,7 +125,7 @@ class KKTSystem:
         room = matrix.start[n] + hessian.start[hessian.n_columns]
         rows = integers(room)
         columns = integers(room)
-        self._start = integers(n + 1)
+        self._start: cython.int[::1] = integers(n + 1)
         self._first_of_rows = integers(n)
         count: cython.int = 0
         for j in range(n):
@@ -139,7 +141,7 @@ class KKTSystem:
             self._start[j + 1] = count
             for k in range(self._start[j], count):
                 columns[k] = j
-        self._rows = rows[:count]
+        self._rows: cython.int[::1] = rows[:count]
         return columns[:count]
 
     @cython.cfunc
