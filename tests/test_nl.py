@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from saved_forms import FORMS, damaged
 from scipy.optimize import OptimizeWarning
 
-from scipy_snopt import read_nl, solve
-from scipy_snopt._bridges.ampl.protocol import read_request
+from scipy_snopt import Options, read_nl, solve
+from scipy_snopt._bridges.ampl.protocol import read_command
 from scipy_snopt._command import command_line
 from scipy_snopt._command.command_line import main
 from scipy_snopt._model.text_files import FileError
@@ -118,6 +118,12 @@ EXPRESSIONS = {
     "o54 3 o76 v1 n3 o77 v1 o78 n2 v1": Y**3 + Y**2 + 2**Y,
     "o0 o6 v0 v1 o6 v1 v0": X - Y,
     "o1 o11 3 v0 v1 n0 o12 3 v1 n0 v0": Y - X,
+    "o2 v0 o5 n0 o16 v1": 0,
+    "o0 v0 o5 o6 v1 v0 o16 v1": X,
+    "o80 v1 n1.5": -(2.6**1.5),
+    "o80 v1 v0": -(2.6**X),
+    "o79 v1": 1 / (1 + math.exp(-Y)),
+    "o0 v0 o79 o2 n1e4 v1": X,
     "o48 v0 v1": math.atan2(X, Y),
     "o55 v1 n1": -2,
     "o0 o57 v0 n1 o58 v1 n0": 0.4 - 2,
@@ -162,6 +168,8 @@ def test_the_limits_on_size_and_nesting(path):
         ("S4 1 hint\n0 0.5", "F0 1 -1 gsl_gamma", 11, "imported function 'gsl_gamma'"),
         ("v1\n", "v3\n", 17, "no variable 3"),
         ("o2\n", "o74\n", 15, "alldiff"),
+        ("o2\n", "f0 2\n", 15, "no imported function 0"),
+        ("S4 1 hint\n0", "S5 1 scaling_factor\n3", 12, "no row 3"),
         ("C2", "C1", 22, "two segments"),
         ("C2", "C3", 22, "no row 3"),
         ("n0.0", "n0,5", 19, "'0,5' is not a number"),
@@ -210,9 +218,10 @@ def test_options_come_from_the_environment_and_then_the_arguments(monkeypatch):
     monkeypatch.setenv(
         "scipy_snopt_options", "maximize maxiter 5 time_limit = 7 print_file='a b\\c' outlev=0"
     )
-    request = read_request(["a.b", "Time limit=8", "objno=2", "relax_integers=1"])
-    assert request[:4] == ("a.b.nl", "a.b.sol", 1, True)
-    assert dict(request.options) == {
+    *paths, request = read_command(["a.b", "Time limit=8", "objno=2", "relax_integers=1", 'hessian="exact"'])
+    assert (*paths, *request.choices[:2]) == ("a.b.nl", "a.b.sol", 1, True)
+    assert dict(Options(request.given)) == {
+        "hessian": "exact",
         "disp": False,
         "problem_type": "maximize",
         "major_iterations_limit": 5,
@@ -244,6 +253,18 @@ def test_each_ending_has_ampls_code_and_a_solution_file(changes, options, code, 
     assert main(["model.nl", "-q", "--solution", "x.csv", *(f"-o{option}" for option in options)]) == (
         code > 0
     )
+
+
+@pytest.mark.parametrize("header", ["g3 1 1 0", "g"])
+def test_the_solution_file_has_the_bounds_duals_and_no_options_that_the_model_lacks(header, path):
+    """z is at its upper bound, where a maximum's multiplier is positive."""
+    path.write_text(TEXT.replace("g3 1 1 0", header))
+    assert main(["model", "-AMPL", "print_level=0", "mu_strategy=adaptive"]) == 0
+    lines = path.with_suffix(".sol").read_text().splitlines()
+    assert lines.index("objno 0 0") == 3 + 3 + 3 + (9 if header != "g" else 0)
+    for name, expected in {"rc": 1, "ipopt_zL_out": 0, "ipopt_zU_out": 1}.items():
+        values = [float(line.split()[1]) for line in lines[lines.index(name) + 1 :][:3]]
+        assert_allclose(values, [0, 0, expected], atol=1e-5)
 
 
 def test_ctrl_c_reports_and_writes_the_best_point(path, monkeypatch, capsys):

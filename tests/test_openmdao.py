@@ -7,8 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import OptimizeWarning
 
 om = pytest.importorskip("openmdao.api")
+
+from openmdao.drivers.pyoptsparse_driver import UserRequestedException  # noqa: E402
 
 from scipy_snopt.openmdao import SnoptDriver  # noqa: E402
 
@@ -108,7 +111,7 @@ def test_each_point_is_run_once_and_recorded():
     problem.cleanup()
     part = problem.model.part
     assert counts.model_evals == len(part.points) == len(set(part.points))
-    assert counts.deriv_evals == len(set(part.linearized)) == problem.driver.snopt_result.nit + 1
+    assert counts.deriv_evals == len(set(part.linearized)) == problem.driver.snopt_result.njev
     cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
     assert [tuple(case["x"]) for case in cases] == part.points
     assert_allclose(cases[-1].derivatives["sphere", "x"][0], 2 * problem["x"])
@@ -142,6 +145,88 @@ def test_a_warm_start_saves_derivatives_unless_the_design_was_set():
     problem["x"] = [1.0, 5, 5, 1]
     problem["least"] = 25
     assert problem.run_driver().deriv_evals == cold
+
+
+def test_a_callback_sees_the_model_at_each_iterate_and_stops_the_run():
+    def watch(state):
+        assert (list(problem["x"]), problem["f"]) == (list(state.x), state.fun)
+        majors.append(state.nit)
+        return state.nit == 2
+
+    majors = []
+    problem = hs71(callback=watch)
+    problem.driver.add_recorder(om.SqliteRecorder("cases.sql"))
+    assert not problem.run_driver().success
+    assert (problem.driver.snopt_result.inform, majors) == (74, [0, 1, 2])
+    problem = hs71()
+    problem.driver.opt_settings["snSTOP function handle"] = lambda iteration: iteration["nMajor"] == 1
+    problem.run_driver()
+    assert (problem.driver.snopt_result.inform, problem.driver.snopt_result.nit) == (74, 1)
+
+
+def in_the_fifth_run(problem, act):
+    def compute(inputs, outputs):
+        HS71.compute(part, inputs, outputs)
+        if len(part.points) == 5:
+            act()
+
+    part = problem.model.part
+    part.compute = compute
+
+
+def throw(error):
+    raise error
+
+
+@pytest.mark.parametrize("way", ["stop", "exception"])
+def test_a_stop_leaves_the_model_at_the_best_point(way):
+    problem = hs71()
+    in_the_fifth_run(
+        problem, problem.driver.stop if way == "stop" else lambda: throw(UserRequestedException("!"))
+    )
+    assert not problem.run_driver().success
+    result = problem.driver.snopt_result
+    assert (result.inform, list(problem["x"]), problem["f"]) == (71, list(result.x), result.fun)
+    assert len(problem.model.part.points) <= 6
+
+
+def test_after_ctrl_c_the_next_run_goes_on_from_the_result():
+    problem = hs71(x={"ref": 3}, warm_start=True)
+    in_the_fifth_run(problem, lambda: throw(KeyboardInterrupt()))
+    with pytest.raises(KeyboardInterrupt):
+        problem.run_driver()
+    kept = problem.driver.snopt_result
+    assert problem.run_driver().success
+    assert_allclose(problem.model.part.points[5], 3 * kept.x)
+
+
+def test_a_run_from_a_checkpoint_begins_there():
+    problem = hs71()
+    problem.driver.opt_settings.update({"Major iterations limit": 2, "Checkpoint file": "state.npz"})
+    problem.run_driver()
+    resumed = hs71()
+    resumed.driver.opt_settings["Warm start"] = "state.npz"
+    assert resumed.run_driver().success
+    points = resumed.model.part.points
+    assert points[0] == tuple(problem["x"]) != points[1]
+
+
+def test_the_solvers_own_differences_need_no_partials_and_one_run_a_point():
+    problem = hs71(gradient_method="snopt_fd")
+    assert problem.run_driver().success
+    assert_allclose(problem["x"], HS71_X, atol=1e-4)
+    part = problem.model.part
+    assert not part.linearized
+    assert len(part.points) <= len(set(part.points)) + 2
+
+
+def test_a_constraint_that_is_wrongly_called_linear_fails_the_run():
+    problem = new_problem(om.ExecComp(["f = -x", "g = x**2"]))
+    problem.model.add_design_var("x")
+    problem.model.add_objective("f")
+    problem.model.add_constraint("g", upper=4, linear=True)
+    with pytest.warns(OptimizeWarning, match="g has linear=True"):
+        assert not problem.setup().run_driver().success
 
 
 def test_openmdaos_reports_do_not_disturb_the_run():

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from scipy_snopt import __version__
 from scipy_snopt._api.result import Result
 from scipy_snopt._api.solve import solve
-from scipy_snopt._bridges.ampl.entry import read_nl
+from scipy_snopt._bridges.ampl.entry import open_model, read_nl
 from scipy_snopt._bridges.ampl.names import is_nl, stub_of
-from scipy_snopt._bridges.ampl.protocol import read_request, sol_text
+from scipy_snopt._bridges.ampl.protocol import read_command, sol_text
 from scipy_snopt._command.solution_files import solution_text
 from scipy_snopt._files.mps import read_mps
 from scipy_snopt._model.inform import Inform
@@ -101,10 +101,12 @@ def _solve_file(arguments: argparse.Namespace) -> int:
 
 def _serve_ampl(words: list[str]) -> int:
     """The .sol file says how the solve ended. A status other than 0 would keep the caller from reading it."""
-    request = read_request(words)
-    _check_outputs(request.model, request.solution, request.options)
-    problem = read_nl(request.model, objective=request.objective, relax_integers=request.relax_integers)
-    _write_solution(request.solution, sol_text(request, _solve_until_interrupted(problem, request.options)))
+    path, solution, request = read_command(words)
+    model = open_model(path, request.choices)
+    options = request.options_for(model)
+    _check_outputs(path, solution, options)
+    result = _solve_until_interrupted(model.problem, options)
+    _write_solution(solution, sol_text(request, model, options, result))
     return 0
 
 

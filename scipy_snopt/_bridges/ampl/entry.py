@@ -1,9 +1,14 @@
 """`read_nl`."""
 
 import os
+from typing import TYPE_CHECKING
 
+from scipy_snopt._bridges.ampl.choices import MAX_BYTES, MAX_DEPTH, Choices
 from scipy_snopt._bridges.casadi.entry import require_casadi
 from scipy_snopt._model.problem import SparseNP
+
+if TYPE_CHECKING:
+    from scipy_snopt._bridges.ampl.reader import Model
 
 
 def read_nl(
@@ -11,12 +16,13 @@ def read_nl(
     *,
     objective: int | str | None = None,
     relax_integers: bool = False,
-    max_bytes: int = 2**30,
-    max_depth: int = 100_000,
+    max_bytes: int = MAX_BYTES,
+    max_depth: int = MAX_DEPTH,
 ) -> SparseNP:
     """Read a model from an AMPL .nl file, as AMPL, Pyomo and JuMP write it.
 
     The problem has sparse first and second derivatives, and results list its rows in the file's order.
+    The suffix ``scaling_factor`` gives its scales.
 
     Parameters
     ----------
@@ -41,8 +47,11 @@ def read_nl(
     ImportError
         Without the extra ``scipy_snopt[ampl]``.
     """
-    require_casadi("Reading an .nl file", "ampl")
-    from scipy_snopt._bridges.ampl.reader import read_problem
-    from scipy_snopt._bridges.ampl.segments import Choices
+    return open_model(os.fsdecode(path), Choices(objective, relax_integers, max_bytes, max_depth)).problem
 
-    return read_problem(os.fsdecode(path), Choices(objective, relax_integers, max_depth), max_bytes)
+
+def open_model(path: str, choices: Choices) -> "Model":
+    require_casadi("Reading an .nl file", "ampl")
+    from scipy_snopt._bridges.ampl.reader import read_model
+
+    return read_model(path, choices)

@@ -1,28 +1,23 @@
 """The segments of an .nl file, each of which begins with a letter."""
 
 import math
-from array import array
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import casadi
 import numpy as np
 from scipy import sparse
 
+from scipy_snopt._bridges.ampl.choices import Choices
 from scipy_snopt._bridges.ampl.expressions import Expressions
+from scipy_snopt._bridges.ampl.fault import Fault
 from scipy_snopt._bridges.ampl.graph import Graph
 from scipy_snopt._bridges.ampl.names import Names
-from scipy_snopt._bridges.ampl.tokens import Fault, Header, Tokens
+from scipy_snopt._bridges.ampl.tokens import Header, Tokens
 from scipy_snopt._model.records import Vector
 
 _ORDERED_SET_SUFFIXES = ("sos", "sosno")
-_REAL_SUFFIX = 4  # a bit of a suffix's kind
-
-
-class Choices(NamedTuple):
-    objective: int | str | None
-    relax_integers: bool
-    max_depth: int
+_REAL_SUFFIX = 4  # a bit of a suffix's kind. The two below it say what the suffix belongs to.
+_OWNERS = ("variable", "row", "objective")
 
 
 class Sums:
@@ -33,13 +28,13 @@ class Sums:
         self.kind = kind
         self.nodes: dict[int, int] = {}
         self.with_terms: set[int] = set()
-        self.rows = array("q")
-        self.columns = array("q")
-        self.coefficients = array("d")
+        self.rows: list[int] = []
+        self.columns: list[int] = []
+        self.coefficients: list[float] = []
 
     def matrix(self, n: int) -> sparse.csr_array:
-        places = np.asarray(self.rows), np.asarray(self.columns)
-        matrix = sparse.csr_array((np.asarray(self.coefficients), places), (len(self.names), n))
+        places = np.array(self.rows, dtype=int), np.array(self.columns, dtype=int)
+        matrix = sparse.csr_array((np.array(self.coefficients, dtype=float), places), (len(self.names), n))
         matrix.eliminate_zeros()  # they stand for the variables of the nonlinear part
         return matrix
 
@@ -63,13 +58,16 @@ class Segments:
         self.objectives = Sums(names.objectives, "objective")
         self.maximized: set[int] = set()
         self.start = np.zeros(header.n_variables)
+        self.multipliers = np.zeros(header.n_rows)
+        # For the variables, the rows and the objectives; 0 where there is none.
+        self.scaling_factors = [np.zeros(len(group)) for group in names]
         self.bounds = np.empty((2, 0))  # the lower ones, and the upper
         self.row_limits = np.empty((2, 0))
         self._header = header
         self._tokens = tokens
         self._names = names
         self._choices = choices
-        self._expressions = Expressions(tokens, self.graph, choices.max_depth)
+        self._expressions = Expressions(tokens, self.graph, choices.max_depth, choices.library)
 
     def read(self) -> None:
         header = self._header
@@ -84,12 +82,12 @@ class Segments:
                 7,
             )
         readers: dict[str, Callable[[], None]] = {
-            "F": self._refuse_function,
+            "F": self._read_function,
             "S": self._read_suffix,
             "V": self._read_defined_variable,
             "C": self._read_row,
             "O": self._read_objective,
-            "d": self._skip_multipliers,
+            "d": self._read_multipliers,
             "x": self._read_start,
             "r": self._read_row_limits,
             "b": self._read_bounds,
@@ -130,20 +128,30 @@ class Segments:
             self._tokens.begin()
             yield None
 
-    def _refuse_function(self) -> None:
-        for _ in ("its number", "its type", "its number of arguments"):
+    def _read_function(self) -> None:
+        index = self._tokens.integer()
+        for _ in ("its type", "its number of arguments"):
             self._tokens.integer()
-        raise Fault(
-            f"the imported function {self._tokens.name()[:80]!r} is called, and those are not supported."
-        )
+        name = self._expressions.imported[index] = self._tokens.name()
+        if self._choices.library is None:
+            raise Fault(
+                f"the imported function {name[:80]!r} is called, and only scipy_snopt.pyomo can call those."
+            )
 
     def _read_suffix(self) -> None:
         """Suffixes are hints, except for those that make special ordered sets."""
         tokens = self._tokens
-        read_value = tokens.real if tokens.integer() & _REAL_SUFFIX else tokens.integer
+        kind = tokens.integer()
+        owner = kind % _REAL_SUFFIX
+        read_value = tokens.real if kind & _REAL_SUFFIX else tokens.integer
         count = tokens.integer()
         name = tokens.name()
         for _ in self._records(count):
+            if name == "scaling_factor" and owner < len(_OWNERS):
+                factors = self.scaling_factors[owner]
+                k = self._index(len(factors), _OWNERS[owner])
+                factors[k] = read_value()
+                continue
             tokens.integer()
             if read_value() and name in _ORDERED_SET_SUFFIXES:
                 raise Fault(
@@ -181,20 +189,22 @@ class Segments:
     def _read_linear_terms(self, sums: Sums) -> None:
         i = self._new_index(sums, sums.with_terms)
         sums.with_terms.add(i)
-        for _ in self._records(self._tokens.integer()):
-            sums.rows.append(i)
-            sums.columns.append(self._index(self.graph.n, "variable"))
+        count = self._tokens.integer()
+        n = self.graph.n
+        for _ in self._records(count):
+            sums.columns.append(self._index(n, "variable"))
             sums.coefficients.append(self._finite())
+        sums.rows += [i] * count
 
     def _read_start(self) -> None:
         for _ in self._records(self._tokens.integer()):
             j = self._index(self.graph.n, "variable")
             self.start[j] = self._finite()
 
-    def _skip_multipliers(self) -> None:
+    def _read_multipliers(self) -> None:
         for _ in self._records(self._tokens.integer()):
-            self._index(self._header.n_rows, "row")
-            self._tokens.real()
+            i = self._index(self._header.n_rows, "row")
+            self.multipliers[i] = self._finite()
 
     def _skip_column_lengths(self) -> None:
         for _ in self._records(self._tokens.integer()):
@@ -210,8 +220,9 @@ class Segments:
     def _limits(self, names: list[str], earlier: Vector, may_cross: bool) -> Vector:
         if earlier.size:
             raise Fault("these limits have been given before.")
-        tokens, limits = self._tokens, np.empty((2, len(names)))
-        for k, name in enumerate(names):
+        tokens = self._tokens
+        limits: list[float] = []
+        for name in names:
             kind = tokens.letter()  # 0 a range, 1 at most, 2 at least, 3 free, 4 equal
             if kind == "5":
                 raise Fault(f"{name!r} is a complementarity constraint, and those are not supported.")
@@ -221,5 +232,5 @@ class Segments:
             upper = tokens.real() if kind in "01" else lower if kind == "4" else math.inf
             if lower == math.inf or upper == -math.inf or (lower > upper and not may_cross):
                 raise Fault(f"the limits of {name!r}, which are {lower} and {upper}, leave it no value.")
-            limits[:, k] = lower, upper
-        return limits
+            limits.extend((lower, upper))
+        return np.reshape(limits, (-1, 2)).T.copy()

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple, Protocol
 
+from scipy_snopt._bridges.ampl.fault import Fault
+from scipy_snopt._bridges.ampl.scanner import Scanner
 from scipy_snopt._model.text_files import decode
 
 _HEADER_LINES = 10
@@ -15,14 +17,6 @@ _LEAST_COUNTS = (3, 2, 2, 2, 2, 2, 2, 2, 1)  # on each line after the first; old
 _MOST_COUNTS = 6
 _BIG_ENDIAN = 2  # the header's code for the arithmetic
 _HAS_TOLERANCE = 3  # as the second option, it says that a real number follows the options
-
-
-class Fault(Exception):
-    """What is wrong at the place being read, or else on `line`."""
-
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(cause)
-        self.line = line
 
 
 class Header(NamedTuple):
@@ -56,17 +50,21 @@ class Tokens(Protocol):
 
     def name(self) -> str: ...
 
+    def string(self) -> str:
+        """An argument of an imported function, which may hold any character."""
+
     def locate(self, cause: str) -> Fault:
         """The fault, with the place that has been reached."""
 
 
 def open_tokens(data: bytes) -> tuple[Header, Tokens]:
     if not data.startswith(b"b"):
-        text = _Text(decode(data))
-        header = _read_header(text.lines, len(data))
+        text = decode(data)
+        lines = Scanner((text if text.isascii() else re.sub(r"[^\S\n]", " ", text)).encode())
+        header = _read_header(iter(lines.whole_line, None), len(data))
         if header.is_binary:
             raise Fault("it is a binary .nl file that has been saved as text.", 1)
-        return header, text
+        return header, lines
     file = io.BytesIO(data)
     header = _read_header(enumerate((line.decode("latin-1") for line in file), 1), len(data))
     return header, _Binary(data, file.tell(), ">" if header.is_big_endian else "<")
@@ -124,56 +122,6 @@ def _first_integer(n: int, nonlinear: list[int], integers: list[int]) -> int | N
     return next((end - count for end, count in zip(ends, counts, strict=True) if count), None)
 
 
-class _Text:
-    def __init__(self, text: str) -> None:
-        self.lines = enumerate(io.StringIO(text), 1)
-        self._line = _HEADER_LINES
-        self._fields: list[str] = []  # those not yet taken, with the next one last
-
-    def _next_line(self) -> str:
-        if self._fields:
-            raise Fault(f"{self._fields[-1][:40]!r} is more than the line should hold.")
-        for number, line in self.lines:
-            self._line = number
-            if content := line.partition("#")[0].strip():
-                return content
-        return ""
-
-    def letter(self) -> str:
-        line = self._next_line()
-        self._fields = line[1:].split()[::-1]
-        return line[:1]
-
-    def begin(self) -> None:
-        self._fields = self._next_line().split()[::-1]
-        if not self._fields:
-            raise Fault("the file is cut short.")
-
-    def integer(self, letter: str = "l") -> int:
-        word = self.name()
-        if not (word.removeprefix("-").isdecimal() and len(word) < 20):  # as 64 bits hold
-            raise Fault(f"{word[:40]!r} is not a whole number.")
-        return int(word)
-
-    def real(self) -> float:
-        word = self.name()
-        try:
-            value = float(word)
-        except ValueError:
-            value = math.nan
-        if value != value or "_" in word:
-            raise Fault(f"{word[:40]!r} is not a number.")
-        return value
-
-    def name(self) -> str:
-        if not self._fields:
-            raise Fault("the line is cut short.")
-        return self._fields.pop()
-
-    def locate(self, cause: str) -> Fault:
-        return Fault(cause, self._line)
-
-
 class _Binary:
     def __init__(self, data: bytes, start: int, order: str) -> None:
         self._data = data
@@ -203,6 +151,8 @@ class _Binary:
 
     def name(self) -> str:
         return self._take(self.integer()).decode(errors="replace")
+
+    string = name
 
     def locate(self, cause: str) -> Fault:
         return Fault(f"at byte {self._place:,}, {cause}")

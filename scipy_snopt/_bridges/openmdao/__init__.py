@@ -1,1 +1,1 @@
-"""An OpenMDAO model as a `SparseNP`, and the driver that solves it."""
+"""An OpenMDAO model as the solver takes it, and the driver that solves it."""

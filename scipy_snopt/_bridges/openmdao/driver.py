@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from scipy_snopt._api.callback import FromTheStart
 from scipy_snopt._api.result import Result
-from scipy_snopt._api.solve import solve
+from scipy_snopt._bridges.costly import iteration_dict, take_option, with_defaults
 from scipy_snopt._bridges.openmdao.formulation import Formulation, join
 from scipy_snopt._bridges.openmdao.internals import DriverBase, Model, Quantity
-from scipy_snopt._model.options import Options
+from scipy_snopt._files.checkpoint_file import read_checkpoint
 from scipy_snopt._model.records import Indices, Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.validation import check_callable
+from scipy_snopt._model.warning import warn
 
 Active = dict[str, dict[str, Any]]
 
-# Total derivatives cost a model far more than its values do, so only accepted points get them, and none
-# are spent on relaxed rows, where a trajectory can wander for hundreds of steps.
-_DEFAULTS = {"linesearch": "nonderivative", "relax_rows": False}
 _SCALING_ERROR = 1e-12  # what the way from the driver's units to the model's and back may change
 
 
@@ -25,8 +26,16 @@ class SnoptDriver(DriverBase):
     Parameters
     ----------
     **options
-        The driver's ``options``: OpenMDAO's own, and ``warm_start``. If that is true, a run goes on from the
-        basis, multipliers and Hessian of the last, unless the design variables have been set since.
+        The driver's ``options``: OpenMDAO's own, and these.
+
+        ``warm_start``
+            If true, a run goes on from the basis, multipliers and Hessian of the last, unless the design
+            variables have been set since.
+        ``callback``
+            Called with the intermediate result at each major iteration, from 0, while the model stands at
+            that iterate. If it returns true, the run stops.
+        ``gradient_method``
+            With "snopt_fd" in place of "openmdao", the solver differences the model and asks for no totals.
 
     Attributes
     ----------
@@ -41,24 +50,51 @@ class SnoptDriver(DriverBase):
         self.opt_settings: dict[str, Any] = {}
         self.snopt_result: Result | None = None
         self._last: Model | None = None
+        self._running: Formulation | None = None
+
+    def stop(self) -> None:
+        """End the run before its next evaluation, at its best point. A signal handler may call this."""
+        if self._running is not None:
+            self._running.must_stop = True
 
     def run(self) -> bool:
         """Optimize, and leave the model at the answer. Returns whether that failed, as OpenMDAO expects."""
-        given = Options(self.opt_settings)
-        defaults: dict[str, Any] = dict(_DEFAULTS)
         model = Model(self)
-        formulation = Formulation(model)
+        formulation = Formulation(model, has_totals=self.options["gradient_method"] == "openmdao")
+        given = dict(self.opt_settings)
+        watcher = self._watcher(formulation, take_option(given, "snSTOP function handle"))
         start = join(model.design().values())
-        if self.options["warm_start"] and (earlier := self._result_to_resume(model, start)):
-            defaults["warm_start"] = earlier
-            start = earlier.x
-        options = Options(given, **{name: value for name, value in defaults.items() if name not in given})
-        self.snopt_result = None
-        result = solve(formulation.problem(start), options=options)
-        formulation.values(result.x)
-        self.snopt_result = result
+        earlier = self._result_to_resume(model, start) if self.options["warm_start"] else None
+        settings = Settings(with_defaults(given, warm_start=earlier))
+        self.snopt_result = earlier
         self._last = model
-        return not result.success
+        start = formulation.begin(_resumed_point(settings.warm_start, start))
+        self._running = formulation
+        try:
+            self.snopt_result = result = formulation.joint.solve(start, settings, watcher)
+        except BaseException as error:
+            kept: Any = getattr(error, "snopt_result", earlier)
+            self.snopt_result = kept
+            if kept is not None and isinstance(error, KeyboardInterrupt):  # after a bug, the model shows it
+                model.set_design(kept.x)
+            raise
+        finally:
+            self._running = None
+        if name := formulation.end(result.x):
+            warn(f"The constraint {name} has linear=True but is not linear, so the answer may be wrong.")
+        return not result.success or name is not None
+
+    def _watcher(self, formulation: Formulation, snstop: Any) -> FromTheStart | None:
+        callback = self.options["callback"]
+        check_callable(callback, "callback")
+        check_callable(snstop, "snSTOP function handle")
+
+        def watch(intermediate_result: Any) -> bool:
+            formulation.joint.at(intermediate_result.x)
+            stops = callback is not None and callback(intermediate_result)
+            return bool((snstop is not None and snstop(iteration_dict(intermediate_result))) or stops)
+
+        return None if callback is None and snstop is None else FromTheStart(watch)
 
     def _result_to_resume(self, model: Model, start: Vector) -> Result | None:
         if self._last is None or self.snopt_result is None or _shape(self._last) != _shape(model):
@@ -106,6 +142,14 @@ class SnoptDriver(DriverBase):
             active(model.variables, model.design(), result.bound_multipliers),
             active(model.constraints, model.responses(), result.constraint_multipliers),
         )
+
+
+def _resumed_point(warm_start: Any, start: Vector) -> Vector:
+    """Where the solve will begin. One that does not fit is left for the solver to refuse."""
+    if warm_start is None:
+        return start
+    x = warm_start.get("x", ()) if isinstance(warm_start, dict) else read_checkpoint(warm_start).x
+    return np.array(x) if np.shape(x) == start.shape and np.isfinite(x).all() else start
 
 
 def _shape(model: Model) -> list[tuple[str, int, bool]]:

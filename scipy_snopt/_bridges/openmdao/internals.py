@@ -1,18 +1,21 @@
-"""Every use of OpenMDAO's private members, without which no driver can be written. Tested with 3.45.
+"""Every use of OpenMDAO's private members, without which no driver can be written. Tested with 3.35 to 3.45.
 
 Values, limits and derivatives are all as the driver sees them: in its units, after `ref` and `ref0`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from openmdao.core.driver import Driver, RecordingDebugging
-from openmdao.vectors.optimizer_vector import OptimizerVector
 
 from scipy_snopt._model.records import Indices, Vector
 
+Values = dict[str, Any]  # by name
+
 _NO_LIMIT = 1e20  # Models write 1e20, 1e21 or 1e30 for none, which scaling would turn into a real limit.
+_MISSING = 1e30  # OpenMDAO's own stand-in
 
 _SUPPORTS = {
     "optimization": True,
@@ -59,6 +62,18 @@ class DriverBase(Driver):
             types=bool,
             desc="Go on from the last run's basis, multipliers and Hessian, if the design has not changed.",
         )
+        self.options.declare(
+            "callback",
+            default=None,
+            recordable=False,
+            desc="Called with the intermediate result at each major iteration. A true value stops the run.",
+        )
+        self.options.declare(
+            "gradient_method",
+            default="openmdao",
+            values=("openmdao", "snopt_fd"),
+            desc="Whether the derivatives are the model's totals or the solver's own differences.",
+        )
         self.options.update(options)
         self.supports.update(_SUPPORTS)
         self.supports._read_only = True
@@ -74,6 +89,7 @@ class Model:
     def __init__(self, driver: DriverBase) -> None:
         self._driver = driver
         self._system = driver._problem().model
+        self._has_autoscaler = hasattr(driver, "autoscaler")  # since 3.44
         driver.result.reset()
         driver.iter_count = 0
         driver._total_jac = None
@@ -85,15 +101,11 @@ class Model:
         self.objectives = self._quantities("objective", driver._objs)
 
     def _quantities(self, kind: str, declared: dict[str, dict[str, Any]]) -> list[Quantity]:
-        """The autoscaler's own limits are not used, as a negative scale leaves them on the wrong sides."""
+        """OpenMDAO's own scaled limits are not used, as a negative scale leaves them on the wrong sides."""
         driver = self._driver
-        vector = OptimizerVector.create_from_model(kind, driver, driver_scaling=False)
-
-        def scaled(values: dict[str, Any]) -> dict[str, Vector]:
-            vector.set_data(values, driver_scaling=False)
-            getattr(driver.autoscaler, f"apply_{kind}_scaling")(vector)
-            return {name: vector[name].copy() for name in declared}
-
+        scaled = self._scaling(kind, declared)
+        if not self._has_autoscaler:
+            declared = {name: _with_unscaled_limits(meta) for name, meta in declared.items()}
         zero = scaled(dict.fromkeys(declared, 0.0))
         one = scaled(dict.fromkeys(declared, 1.0))
         lower = scaled({name: _limit(meta, "lower", -np.inf) for name, meta in declared.items()})
@@ -107,11 +119,43 @@ class Model:
             quantities.append(Quantity(name, limits[0], limits[1], scale, bool(is_linear)))
         return quantities
 
+    def _scaling(self, kind: str, declared: dict[str, dict[str, Any]]) -> Callable[[Values], Values]:
+        """From values in the declared units to the driver's."""
+
+        def as_declared(values: Values) -> Values:
+            return {
+                name: (np.full(meta["size"], values[name]) + _factor(meta, "adder", 0))
+                * _factor(meta, "scaler", 1)
+                for name, meta in declared.items()
+            }
+
+        if not self._has_autoscaler:
+            return as_declared
+        from openmdao.vectors.optimizer_vector import OptimizerVector
+
+        vector = OptimizerVector.create_from_model(kind, self._driver, driver_scaling=False)
+
+        def by_the_autoscaler(values: Values) -> Values:
+            vector.set_data(values, driver_scaling=False)
+            getattr(self._driver.autoscaler, f"apply_{kind}_scaling")(vector)
+            return {name: vector[name].copy() for name in declared}
+
+        return by_the_autoscaler
+
+    def set_design(self, x: Vector) -> None:
+        driver = self._driver
+        if self._has_autoscaler:
+            driver._vectors["design_var"].set_data(x, driver_scaling=True)
+            driver._set_design_vars(driver_scaling=True)
+            return
+        parts = np.split(x, np.cumsum([q.size for q in self.variables]))
+        for variable, part in zip(self.variables, parts, strict=False):
+            driver.set_design_var(variable.name, part)
+
     def run(self, x: Vector) -> None:
         """Set the design variables, run the model, and record the case."""
         driver = self._driver
-        driver._vectors["design_var"].set_data(x, driver_scaling=True)
-        driver._set_design_vars(driver_scaling=True)
+        self.set_design(x)
         with RecordingDebugging(driver._get_name(), driver.iter_count, driver):
             driver.iter_count += 1
             try:
@@ -147,7 +191,7 @@ class Model:
         """OpenMDAO 3.45 forgets the `units` of the design variables and constraints in these."""
         matrix = self.totals(of, self.variables)
         totals = self._driver._total_jac_linear
-        if not (totals._resp_unit_scalers or totals._desvar_unit_scalers):
+        if self._has_autoscaler and not (totals._resp_unit_scalers or totals._desvar_unit_scalers):
             totals._identify_unit_active_vars()
             totals._apply_unit_scaling(totals.J_dict)
         return matrix
@@ -158,6 +202,21 @@ class Model:
         if totals is None or totals.simul_coloring is None:
             return None
         return totals.simul_coloring._nzrows, totals.simul_coloring._nzcols
+
+
+def _factor(meta: dict[str, Any], name: str, missing: float) -> Any:
+    return missing if meta[name] is None else meta[name]
+
+
+def _with_unscaled_limits(meta: dict[str, Any]) -> dict[str, Any]:
+    """Before 3.44, OpenMDAO scaled each limit as it was declared, but not the stand-in for a missing one."""
+    limits = {side: meta[side] for side in ("lower", "upper", "equals") if meta.get(side) is not None}
+    scaler = _factor(meta, "scaler", 1)
+    adder = _factor(meta, "adder", 0)
+    return meta | {
+        side: np.where(np.abs(limit) == _MISSING, limit, limit / scaler - adder)
+        for side, limit in limits.items()
+    }
 
 
 def _limit(meta: dict[str, Any], side: str, missing: float) -> Any:

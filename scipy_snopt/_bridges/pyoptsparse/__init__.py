@@ -1,0 +1,1 @@
+"""An optimizer for pyOptSparse, which takes the place of its SNOPT."""
