@@ -14,6 +14,7 @@ class Event(Enum):
     HESSIAN_RESET = auto()
     BFGS_ADOPTED = auto()
     JUMPED = auto()
+    COLD_START = auto()
     UNITS_CHANGED = auto()
     SADDLE_LEFT = auto()
     KINK_MET = auto()

@@ -5,8 +5,8 @@ linear rows. Values are in the user's units and, under Maximize, have the user's
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
 
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scipy_snopt._model.events import Event
-from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.inform import SUCCESSES, Inform
 
 Vector: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intc]
@@ -161,6 +161,12 @@ class Counts:
     objective_seconds: float = 0.0
     row_seconds: float = 0.0
 
+    @classmethod
+    def total(cls, parts: Iterable["Counts"]) -> "Counts":
+        """Of several runs of one problem."""
+        columns = zip(*map(astuple, parts), strict=True)
+        return cls(*(np.sum(column, axis=0).tolist() for column in columns))
+
 
 @dataclass(slots=True)
 class Restart:
@@ -230,7 +236,14 @@ class Outcome:
     history: list[MajorRecord] = field(default_factory=list)
     ray: Vector | None = None
     scales: Vector | None = None  # of each variable and slack: a value is its scaled value times this
+    is_feasible: bool = False
     findings: Findings = field(default_factory=Findings)
+
+    def rank(self, sense: float) -> tuple[int, float]:
+        """The less, the better: a solution, then another feasible point, then the least violation."""
+        if self.is_feasible:
+            return int(self.inform not in SUCCESSES), sense * self.objective
+        return (3, 0.0) if math.isnan(self.optimality) else (2, self.violation)
 
 
 class Observer:
@@ -246,6 +259,9 @@ class Observer:
 
     def checkpoint_is_due(self, major: int, minors: int) -> bool:
         return False
+
+    def adopt(self, plan: Any) -> None:
+        """The `Plan`, before the engine starts."""
 
     def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
         """The problem's size is known: `n_given` of its `n_derivatives` first derivatives are the user's."""

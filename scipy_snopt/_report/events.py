@@ -6,6 +6,7 @@ from scipy_snopt._model.events import Event
 _NOTICES = {
     Event.ELASTIC_WEIGHT: "Elastic mode, with weight {:.1E}",
     Event.JUMPED: "Restarting from a moved point",
+    Event.COLD_START: "The warm start has failed, and a cold one follows",
     Event.UNITS_CHANGED: "Going on with new scales",
     Event.SADDLE_LEFT: "Leaving a saddle point",
     Event.SQP_TRIED: "Trying SQP from the start",

@@ -57,7 +57,7 @@ class Subproblem:
         self.elastic_weight = self.curvature = self.slope = 0.0
         self.program = Program(allocate(m, n, 0), reals(n), reals(n + m), reals(n + m))
         self.solution = Solution(n, m)
-        self.solver = QPSolver(plan.convex_method, settings, monitor)
+        self.solver = QPSolver(plan.convex_method, settings, monitor, frame.kkt_system())
         self.solver.n_nonlinear_rows = self.n_nonlinear_rows
         self.solver.stops_early = True
         self._nonlinear = frame.given.nonlinear

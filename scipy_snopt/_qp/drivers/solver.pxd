@@ -13,7 +13,7 @@ cdef class QPSolver:
     cdef object _active_set  # an ActiveSet, whose layout the SQP layer need not be compiled against
     cdef KKTSolver _kkt
     cdef Monitor _monitor
-    cdef object _settings
+    cdef object _settings, _system
     cdef bint _wants_kkt
 
     cpdef Status solve(self, Program program, Solution solution)

@@ -2,6 +2,7 @@
 
 import cython
 from cython.cimports.scipy_snopt._qp.kkt.kkt_solver import KKTSolver
+from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.primal.active_set import ActiveSet
 from cython.cimports.scipy_snopt._qp.primal.crash import crash
@@ -20,10 +21,13 @@ class QPSolver:
     """`method` is for convex QPs. The KKT methods take any other; the active-set method, what they fail on.
 
     With `stops_early`, that method heeds the limits for one QP of an SQP method. It ends a QP outright
-    after `optimality_iterations` at feasible points.
+    after `optimality_iterations` at feasible points. A `system` brings the ordering of earlier QPs.
     """
 
-    def __init__(self, method: Method, settings: Settings, monitor: Monitor) -> None:
+    def __init__(
+        self, method: Method, settings: Settings, monitor: Monitor, system: KKTSystem | None = None
+    ) -> None:
+        self._system = system
         self._settings = settings
         self._monitor = monitor
         self._active_set: ActiveSet | None = None
@@ -47,7 +51,7 @@ class QPSolver:
         if not is_convex or (self._wants_kkt and program.hessian is not None):
             if not self.used_kkt:
                 self._monitor.observer.event(Event.KKT_ADOPTED)
-                self._kkt = self._kkt or KKTSolver(self._settings, self._monitor)
+                self._kkt = self._kkt or KKTSolver(self._settings, self._monitor, self._system)
                 self.used_kkt = True
             status = cython.cast(Status, self._kkt.solve(program, solution, False))
             # Elastic mode settles whether nonlinear rows are infeasible, and sooner than the simplex method.

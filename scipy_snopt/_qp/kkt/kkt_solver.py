@@ -34,9 +34,9 @@ _LEAST_SHIFT = cython.declare(cython.double, 1e-8)
 class KKTSolver:
     """Programs with elastic rows have another pattern, so each kind keeps its own system."""
 
-    def __init__(self, settings: Settings, monitor: Monitor) -> None:
+    def __init__(self, settings: Settings, monitor: Monitor, system: KKTSystem | None = None) -> None:
         self._monitor = monitor
-        self.plain = KKTSystem(settings.memory_limit, monitor)
+        self.plain = system or KKTSystem(settings.memory_limit, monitor)
         self.elastic = KKTSystem(settings.memory_limit, monitor)
         self._last_shift = _FIRST_SHIFT / _SHIFT_DECAY
 
