@@ -32,7 +32,7 @@ def load(restart: Restart, iterate: Iterate, sizes: Sizes) -> None:
     iterate.is_warm = iterate.trusts_multipliers = True
     np.asarray(iterate.state)[:] = restart.state
     np.asarray(iterate.multipliers)[:] = restart.multipliers * sizes.units[n:] / sizes.objective_unit
-    if np.shape(memory.get("penalties", ())) == (restart.n_nonlinear_rows,):
+    if np.shape(memory.get("penalties")) == (restart.n_nonlinear_rows,):
         np.asarray(iterate.penalties)[:] = np.abs(memory["penalties"])
     if np.shape(memory.get("trusted", ())) == (n,):
         np.asarray(sizes.trusted)[:] = np.clip(memory["trusted"], sizes.trusted, 1.0)
