@@ -12,7 +12,7 @@ from scipy import optimize, sparse
 
 from scipy_snopt import Inform, SparseNP, linprog, solve
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._qp.drivers.scaled_program import ScaledProgram
+from scipy_snopt._qp.drivers.scaled_program import ScaledProgram, signed
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._qp.program import Solution
 
@@ -173,7 +173,6 @@ def test_linprogs_statuses(status, arguments):
         (ValueError, {"integrality": [0, 1]}),
         (ValueError, {"bounds": [(0, 1)] * 3}),
         (TypeError, {"A_ub": [["a", 1]], "b_ub": [1]}),
-        (TypeError, {"bounds": optimize.Bounds(0, 1)}),
         (NotImplementedError, {"callback": print}),
     ],
 )
@@ -214,6 +213,39 @@ def test_programs_in_threads_give_the_serial_results():
     for problem, result in zip(problems, together, strict=True):
         assert result.success
         assert np.array_equal(result.x, solve(problem).x)
+
+
+def test_linprog_takes_a_bounds_object():
+    for bounds in (optimize.Bounds(0, 3), optimize.Bounds([-np.inf, 0], 3)):
+        assert list(linprog([-1, -2], [[1, 1]], [4], bounds=bounds).x) == [1, 3]
+
+
+def doubtful_program(seed):
+    """In small amounts and faint costs. A third are infeasible, and a third unbounded, by very little."""
+    rng = np.random.default_rng(seed)
+    amount, faint = 10.0 ** -rng.integers(0, 10, 2)
+    matrix = np.c_[rng.uniform(1, 2, (2, 3)), np.zeros((2, 2))]
+    wanted = matrix.sum(axis=1) * amount * (1.1 if seed % 3 == 1 else 0.5)
+    return SparseNP(
+        cost=[*rng.uniform(1, 50, 3), -2 * faint, faint * (1 if seed % 3 == 2 else 3)],
+        quadratic=np.diag([1.0, 1, 0, 0, 0]) * (seed % 2),
+        matrix=np.r_[matrix, [[0, 0, 0, 1, -1]]],
+        linear_lower=[*wanted, -np.inf],
+        linear_upper=[np.inf, np.inf, 1],
+        lower=0,
+        upper=[amount] * 3 + [np.inf] * 2,
+    )
+
+
+@pytest.mark.parametrize("name", ["minor_feasibility_tolerance", "minor_optimality_tolerance"])
+def test_a_tighter_tolerance_never_turns_a_failure_into_a_success(name):
+    verdicts = set()
+    for seed in range(120):
+        problem = doubtful_program(seed)
+        successes = [solve(problem, options={name: 10.0**-k}).success for k in (3, 5, 6, 7, 9, 12)]
+        assert successes == sorted(successes, reverse=True), seed
+        verdicts.add(successes[2])
+    assert verdicts == {True, False}
 
 
 def test_a_status_of_zero_always_comes_with_a_point():
@@ -279,9 +311,8 @@ def test_faint_costs_on_many_large_variables_add_up(flow, is_optimal):
     cost = np.append(np.full(n - 1, 0.1), 0.0)
     quadratic = sparse.diags_array(np.append(np.zeros(n - 1), 10.0)).tocsc()
     lower = np.append(np.zeros(n - 1), 1e5)
-    scaled = ScaledProgram(
-        sparse.csc_array((0, n)), cost, quadratic, lower, np.full(n, np.inf), Settings({}), Monitor()
-    )
+    scaled = ScaledProgram(sparse.csc_array((0, n)), signed(quadratic, 1.0), Settings({}), Monitor())
+    scaled.pose(cost, lower, np.full(n, np.inf))
     solution = Solution(n, 0)
     solution.x = np.append(np.full(n - 1, flow), 1e5) / np.asarray(scaled.scales)
     scaled.measure(solution)

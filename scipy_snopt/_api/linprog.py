@@ -125,7 +125,7 @@ def _rows(matrix: Any, limits: Any, kind: str, n: int) -> tuple[Any, Vector]:
 
 def _bounds(bounds: Any, n: int) -> tuple[Vector, Vector]:
     if isinstance(bounds, Bounds):
-        raise TypeError("bounds must be pairs (low, high) here, not a Bounds.")
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     try:
         pairs = np.array((0, None) if bounds is None else bounds, dtype=float)
     except ValueError as error:

@@ -17,7 +17,7 @@ from scipy_snopt._model.problem import SparseNP, for_engine
 from scipy_snopt._model.records import Outcome, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
-from scipy_snopt._qp.drivers.direct import DirectSolve, is_direct
+from scipy_snopt._qp.drivers.direct import DirectSetup, DirectSolve
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._solver.run import NonlinearSolve
 
@@ -111,9 +111,12 @@ def make_engine(
 ) -> DirectSolve | NonlinearSolve:
     """Start the clock, resolve the defaults, and choose the plan."""
     monitor = Monitor(reporter, time_limit=settings.time_limit)
-    direct = is_direct(problem, settings, monitor)
+    setup = None if problem.has_functions else DirectSetup(problem, settings, monitor)
+    direct = setup is not None and setup.is_convex
     settings.fit(problem.n, len(problem.nonlinear), problem.n_linear_rows, problem.is_linear, direct)
     monitor.iterations_limit = settings.iterations_limit
     plan = make_plan(problem, settings, direct)
     reporter.adopt(plan)
-    return (DirectSolve if direct else NonlinearSolve)(problem, plan, settings, monitor)
+    if setup is not None and direct:
+        return DirectSolve(problem, setup, plan, settings, monitor)
+    return NonlinearSolve(problem, plan, settings, monitor)

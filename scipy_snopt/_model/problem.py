@@ -278,7 +278,6 @@ def for_engine(given: SparseNP, settings: Settings) -> Problem:
     if given.objective is not None:
         hessian = _if_wanted(given.hessian, settings)
         objective = Function("objective", given.objective, given.gradient, given.args, hessian)
-    guarded = np.logical_and(given.keep_feasible, given.linear_lower < given.linear_upper)
     row_names = given.row_names
     matrix = _checked_again(given.matrix, "matrix", (len(given.linear_lower), given.n))
     quadratic = _checked_again(given.quadratic, "quadratic", (given.n, given.n))
@@ -296,11 +295,18 @@ def for_engine(given: SparseNP, settings: Settings) -> Problem:
         cost=given.cost,
         quadratic=quadratic,
         constant=given.constant,
-        guarded_rows=np.flatnonzero(guarded) if guarded.any() else None,
+        guarded_rows=_guarded_rows(given),
         name=given.name,
         row_names=None if row_names is None else lambda: row_names,
         column_names=given.column_names,
     )
+
+
+def _guarded_rows(given: SparseNP) -> Any:
+    if given.keep_feasible is False:
+        return None
+    guarded = np.flatnonzero(np.logical_and(given.keep_feasible, given.linear_lower < given.linear_upper))
+    return guarded if len(guarded) else None
 
 
 def _checked_again(matrix: Any, name: str, shape: tuple[int, int]) -> Any:
@@ -341,4 +347,4 @@ def _curved_variables(given: SparseNP, quadratic: sparse.csr_array | None) -> In
         curved[slice(None) if given.nonlinear_variables is None else given.nonlinear_variables] = True
     if quadratic is not None:
         curved[quadratic.indices] = True
-    return np.flatnonzero(curved).astype(np.intc)
+    return curved.nonzero()[0].astype(np.intc)

@@ -49,6 +49,16 @@ def sound_pattern(value: Any, name: str) -> Any:
     return (pattern.reshape(1, -1) if pattern.ndim == 1 else pattern).copy()
 
 
+def with_entries(pattern: sparse.csr_array, entries: NDArray[Any]) -> sparse.csr_array:
+    """A matrix on a copy of a sound pattern. SciPy's constructor would take longer than a small solve."""
+    matrix = sparse.csr_array.__new__(sparse.csr_array)
+    vars(matrix).update(vars(pattern))
+    matrix.data = entries
+    matrix.indices = pattern.indices.copy()
+    matrix.indptr = pattern.indptr.copy()
+    return matrix
+
+
 def _jax_format(value: object) -> str | None:
     if hasattr(type(value), "nse"):
         for kind in type(value).__mro__:

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from scipy_snopt._model.records import Vector
-from scipy_snopt._model.scans import first_crossed, first_not_finite, replace_nan
-from scipy_snopt._model.sparse_input import is_sparse, sound_sparse
+from scipy_snopt._model.scans import first_crossed, first_not_finite, is_plain_csr, replace_nan
+from scipy_snopt._model.sparse_input import is_sparse, sound_sparse, with_entries
+
+_LARGEST_INDEX = np.iinfo(np.intc).max
 
 
 def real_array(value: Any, name: str) -> Vector:
@@ -57,6 +59,8 @@ def check_bounds(lower: Vector, upper: Vector) -> None:
 def finite_matrix(value: Any, name: str, n_columns: int | None) -> Any:
     """A dense matrix stays dense, and a sparse one becomes a `csr_array`."""
     matrix: Any
+    if type(value) is sparse.csr_array and is_plain_csr(value) and n_columns in (None, value.shape[1]):
+        return with_entries(value, value.data.copy())
     if is_sparse(value):
         value = sound_sparse(value, name)
         if value.ndim > 2:
@@ -64,6 +68,9 @@ def finite_matrix(value: Any, name: str, n_columns: int | None) -> Any:
         if value.dtype.kind == "c":
             raise ValueError(f"{name} must be real, not complex.")
         matrix = sparse.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, dtype=float, copy=True)
+        if max(matrix.nnz, *matrix.shape) <= _LARGEST_INDEX:  # so that the next look at it is the quick one
+            matrix.indices = matrix.indices.astype(np.intc, copy=False)
+            matrix.indptr = matrix.indptr.astype(np.intc, copy=False)
         entries = np.ascontiguousarray(matrix.data)
     else:
         matrix = real_array(value, name)

@@ -1,6 +1,5 @@
 """CasADi's expressions and their derivatives, as functions that write straight into NumPy's arrays."""
 
-import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -13,6 +12,7 @@ from scipy_snopt._model.functions import Automatic
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, fits_in_memory
 from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
+from scipy_snopt._model.sparse_input import with_entries
 from scipy_snopt._model.warning import warn
 
 Expression: TypeAlias = Any  # casadi.SX or casadi.MX
@@ -88,11 +88,7 @@ class _Matrix(_Compiled, Automatic):
         self._pattern = sparse.csr_array((np.zeros(pattern.nnz()), *places), pattern.shape[::-1])
 
     def __call__(self, *arguments: Vector) -> sparse.csr_array:
-        matrix = copy.copy(self._pattern)  # SciPy's constructor takes longer than a small model does
-        matrix.data = self.nonzeros(*arguments)
-        matrix.indices = matrix.indices.copy()
-        matrix.indptr = matrix.indptr.copy()
-        return matrix
+        return with_entries(self._pattern, self.nonzeros(*arguments))
 
 
 class _Hessian(Automatic):

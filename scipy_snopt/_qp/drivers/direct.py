@@ -1,9 +1,9 @@
 """An LP or a convex QP from end to end. It needs no major iterations."""
 
 from time import perf_counter
-from typing import Any
 
 import numpy as np
+from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
@@ -13,11 +13,12 @@ from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Exit, Inform
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.plan import Plan
-from scipy_snopt._model.records import Counts, Outcome, Restart, Snapshot, State, Vector
+from scipy_snopt._model.records import Counts, Outcome, Restart, Snapshot, Vector
+from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.drivers.least_violation import least_violation
 from scipy_snopt._qp.drivers.linear import solve_linear
-from scipy_snopt._qp.drivers.scaled_program import ScaledProgram, is_convex
+from scipy_snopt._qp.drivers.scaled_program import FINEST_SHARE, ScaledProgram, is_convex, signed
 
 # The scaled program's tolerances, over the options'. Later ones serve if the unscaled point misses those.
 _LINEAR_MARGINS = (1e-1, 1e-3, 1e-5, 1e-7)
@@ -27,55 +28,58 @@ _OWED = 0.1  # the objective may owe ten times the feasibility tolerance to viol
 _NEARLY = 100.0  # the manual's factor between inform 1 and inform 3
 
 
-def is_direct(problem: Problem, settings: Settings, monitor: Monitor) -> bool:
-    """Whether the problem is an LP or a convex QP."""
-    if problem.has_functions:
-        return False
-    return problem.is_linear or is_convex(problem.sense * problem.quadratic, settings.memory_limit, monitor)
+class DirectSetup:
+    """What the runs of an LP or QP share while its matrices stay the same."""
+
+    def __init__(self, problem: Problem, settings: Settings, monitor: Monitor) -> None:
+        self.quadratic = None if problem.is_linear else signed(problem.quadratic, problem.sense)
+        self.is_convex = problem.is_linear or is_convex(self.quadratic, settings.memory_limit, monitor)
+        self.scaled: ScaledProgram | None = None  # made by the first run, in whose report the scales belong
 
 
 class DirectSolve:
     """`run` solves, and `outcome` sums up, also after an exception has cut `run` short."""
 
-    def __init__(self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
+    def __init__(
+        self, problem: Problem, setup: DirectSetup, plan: Plan, settings: Settings, monitor: Monitor
+    ) -> None:
         self.problem = problem
         self.plan = plan
         self.settings = settings
         self.monitor = monitor
         self.n = problem.n
         self.sense = problem.sense
-        self.matrix = problem.matrix
-        self.cost = np.zeros(self.n) if problem.cost is None else self.sense * problem.cost
-        self.quadratic = None if problem.is_linear else self.sense * problem.quadratic
+        self.is_linear = problem.is_linear
         observer = monitor.observer
         observer.start(0, 0, 0)
-        self.lower = np.concatenate([problem.lower, problem.linear_lower])
-        self.upper = np.concatenate([problem.upper, problem.linear_upper])
-        self.scaled = ScaledProgram(
-            self.matrix, self.cost, self.quadratic, self.lower, self.upper, settings, self.monitor
+        self.lower, self.upper = problem.limits()
+        if setup.scaled is None:
+            setup.scaled = ScaledProgram(problem.matrix, setup.quadratic, settings, monitor)
+        self.scaled = setup.scaled
+        self.scaled.pose(
+            np.zeros(self.n) if problem.cost is None else self.sense * problem.cost, self.lower, self.upper
         )
         self.program = self.scaled.program
-        self.scales = np.asarray(self.scaled.scales)
-        self.solution = Solution(self.n, self.matrix.shape[0])
+        self.scales = to_numpy(self.scaled.scales)
+        self.solution = Solution(self.n, problem.n_linear_rows)
         self.solver = QPSolver(plan.convex_method, settings, self.monitor)
         if settings.checkpoint_file is not None:
             self.monitor.save = lambda: observer.checkpoint(self._restart())
 
     def begin_at(self, x: Vector, restart: Restart | None) -> None:
-        self.solution.x = np.concatenate([x, self.matrix @ x]) / self.scales
+        self.scaled.begin_at(x, self.solution)
         if restart is not None:
             self.solution.state = restart.state.copy()
             self.solution.warm = True
 
     def run(self, x: Vector, restart: Restart | None) -> Inform:
         self.begin_at(x, restart)
-        if np.any((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)):
+        if first_crossed(self.lower, self.upper) >= 0:
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
         inform = self._solve_to_tolerance()
         # Regularized factors hide faint slopes, which the active-set method follows. It is far slower, and
-        # so is not spent on a tolerance of the user's that rounding may forbid.
-        may_gain = inform is Inform.INACCURATE and self.solver.used_kkt
-        if may_gain and not self.settings.departs("minor_optimality_tolerance"):
+        # so is not spent on a gap so small that rounding may be its cause.
+        if inform is Inform.INACCURATE and self.solver.used_kkt and self.scaled.gap > FINEST_SHARE:
             self.solver.give_up_kkt()
             return self._solve_to_tolerance()
         return inform
@@ -83,7 +87,7 @@ class DirectSolve:
     def _solve_to_tolerance(self) -> Inform:
         program = self.program
         settings = self.settings
-        for margin in _LINEAR_MARGINS if self.quadratic is None else _QUADRATIC_MARGINS:
+        for margin in _LINEAR_MARGINS if self.is_linear else _QUADRATIC_MARGINS:
             program.feasibility_tolerance = max(
                 margin * settings.minor_feasibility_tolerance, _LEAST_TOLERANCE
             )
@@ -110,7 +114,7 @@ class DirectSolve:
         )
 
     def _solve_scaled(self) -> Inform:
-        if self.quadratic is None:
+        if self.is_linear:
             return inform_of(
                 solve_linear(self.program, self.solution, self.plan.qp_method, self.settings, self.monitor)
             )
@@ -121,7 +125,7 @@ class DirectSolve:
         n = self.n
         tolerance = self.settings.minor_feasibility_tolerance
         self.monitor.save = None
-        method = self.plan.qp_method if self.quadratic is None else Method.DUAL_SIMPLEX
+        method = self.plan.qp_method if self.is_linear else Method.DUAL_SIMPLEX
         status = inform_of(
             least_violation(self.program, self.scales[n:], self.solution, method, self.settings, self.monitor)
         )
@@ -135,28 +139,33 @@ class DirectSolve:
         self.program.upper = np.maximum(self.program.upper, self.solution.x)
         return self._solve_scaled()
 
-    def _unscaled(self) -> tuple[Vector, Vector, Vector]:
-        self.scaled.measure(self.solution)
-        return np.array(self.scaled.values), np.array(self.scaled.reduced), np.array(self.scaled.gradient)
-
     def _restart(self) -> Restart:
-        values, reduced, _ = self._unscaled()
+        self.scaled.measure(self.solution)
+        values, reduced, _ = self.scaled.vectors(self.solution.state, False)
         return Restart(values[: self.n], np.array(self.solution.state), reduced[self.n :], 0)
+
+    def _objective(self, x: Vector) -> float:
+        problem = self.problem
+        if self.sense:
+            return problem.constant + self.sense * self.scaled.objective
+        linear = 0.0 if problem.cost is None else problem.cost @ x
+        return float(
+            problem.constant
+            + linear
+            + (0.0 if problem.quadratic is None else 0.5 * x @ (problem.quadratic @ x))
+        )
 
     def outcome(self, inform: Inform) -> Outcome:
         n = self.n
-        problem = self.problem
         monitor = self.monitor
         if monitor.wants_scales:
             self.solver.find_basis(self.program, self.solution)
-        values, reduced, gradient = self._unscaled()
-        x = values[:n]
+        self.scaled.measure(self.solution)
         state = np.array(self.solution.state)
-        if inform == Inform.OPTIMAL and not self.solver.used_kkt:
-            reduced[state == State.BASIC] = 0.0
-        objective: Any = problem.constant + (0.0 if problem.cost is None else problem.cost @ x)
-        if problem.quadratic is not None:
-            objective += 0.5 * x @ (problem.quadratic @ x)
+        values, reduced, gradient = self.scaled.vectors(
+            state, inform == Inform.OPTIMAL and not self.solver.used_kkt
+        )
+        x = values[:n]
         restart = Restart(x.copy(), state, reduced[n:], 0)
         reduced = self.sense * reduced + 0.0
         return Outcome(
@@ -171,8 +180,8 @@ class DirectSolve:
             degenerate_steps=monitor.degenerate_steps,
             seconds=perf_counter() - monitor.started,
             restart=restart,
-            objective=float(objective),
-            violation=float(np.maximum(self.lower - values, values - self.upper).max(initial=0.0)),
+            objective=self._objective(x),
+            violation=self.scaled.largest_violation(),
             optimality=self.scaled.gap,
             ray=self.solution.ray[:n] * self.scales[:n] if inform == Inform.UNBOUNDED else None,
             scales=self.scales,
