@@ -17,6 +17,9 @@ from scipy.optimize import OptimizeWarning
 from scipy_snopt import from_casadi, solve
 
 ca = pytest.importorskip("casadi")
+
+from scipy_snopt.casadi import nlpsol  # noqa: E402
+
 either_kind = pytest.mark.parametrize("kind", [ca.SX, ca.MX])
 
 
@@ -195,6 +198,62 @@ def test_a_problem_pickles_and_serves_threads():
     problem = pickle.loads(pickle.dumps(hs71(ca.SX)[2]))
     with ThreadPoolExecutor(2) as pool:
         assert [result.fun for result in pool.map(solve, [problem] * 4)] == [solve(problem).fun] * 4
+
+
+QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes", "ipopt.tol": 1e-10}
+
+
+@either_kind
+def test_nlpsol_gives_what_casadis_does_for_each_parameter(kind):
+    nlp, arguments, _ = hs71(kind)
+    ours, theirs = nlpsol(nlp, QUIET), ca.nlpsol("peer", "ipopt", nlp, QUIET)
+    for p in (25, 24, 26.5):
+        found, wanted = (solver(**arguments | {"p": p}) for solver in (ours, theirs))
+        assert list(found) == list(wanted)
+        for name, value in wanted.items():
+            assert_allclose(found[name].full(), value.full(), atol=1e-5, err_msg=name)
+        assert ours.stats()["success"]
+        arguments |= {"x0": wanted["x"], "lam_g0": wanted["lam_g"], "lam_x0": wanted["lam_x"]}
+    assert ours.stats()["iter_count"] == ours.result.nit <= 4
+
+
+def test_parameters_may_be_zero_at_first_in_the_matrix_and_the_cost_of_an_lp():
+    x, p = ca.SX.sym("x", 2), ca.SX.sym("p", 3)
+    solver = nlpsol({"x": x, "p": p, "f": -x[0] - p[0] * x[1] + p[2], "g": x[0] + p[1] * x[1] - p[2]})
+    for values, least in (([0, 0, 1], 0), ([3, 2, 1], -0.5), ([1, 2, 4], 0)):
+        assert float(solver(p=values, lbx=0, ubg=0)["f"]) == pytest.approx(least)
+        assert solver.result.nfev == 0
+
+
+def test_a_row_that_is_linear_for_one_parameter_is_not_taken_for_linear():
+    x, p = ca.SX.sym("x"), ca.SX.sym("p")
+    solver = nlpsol({"x": x, "p": p, "f": -x, "g": x + p * x**2})
+    assert [float(solver(p=p, ubg=2)["x"]) for p in (0, 1)] == pytest.approx([2, 1])
+
+
+def test_nlpsol_reads_an_opti_at_each_call():
+    opti = ca.Opti()
+    x, radius = opti.variable(2), opti.parameter()
+    opti.minimize(ca.sumsqr(x - ca.DM([3, 4])))
+    opti.subject_to(ca.sumsqr(x) <= radius**2)
+    solver = nlpsol(opti)
+    for value in (1, 2):
+        opti.set_value(radius, value)
+        assert_allclose(opti.value(x, [opti.x == solver()["x"]]), [0.6 * value, 0.8 * value], atol=1e-6)
+
+
+def test_nlpsol_tells_of_a_failure_and_of_bad_arguments():
+    x = ca.SX.sym("x")
+    solver, strict = (nlpsol({"x": x, "g": x**2}, {"error_on_fail": flag}) for flag in (False, True))
+    solver(ubg=-1)
+    assert (solver.stats()["success"], solver.stats()["unified_return_status"]) == (
+        False,
+        "SOLVER_RET_INFEASIBLE",
+    )
+    with pytest.raises(RuntimeError, match="infeasible"):
+        strict(ubg=-1)
+    with pytest.raises(TypeError, match="not lower"):
+        solver(lower=0)
 
 
 def test_the_example_keeps_its_links_taut_and_rests_on_the_floor():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import NonlinearConstraint, OptimizeWarning, minimize
 
-from scipy_snopt import SparseNP, sensitivity, snopt, solve
+from scipy_snopt import Solver, SparseNP, sensitivity, snopt, solve
 
 jax = pytest.importorskip("jax")
 
@@ -166,6 +166,22 @@ def test_what_jax_made_is_checked_only_on_request():
     options = JAX | {"maxiter": 0}
     assert minimize(cost, [1.0], method=snopt, options=options).nfev == 1
     assert minimize(cost, [1.0], method=snopt, options=options | {"verify_level": 1}).status == 51
+
+
+def test_a_solver_compiles_once_unless_a_constant_of_the_trace_changes():
+    def distance(x, data, power):
+        traces.append(power)
+        return data["weight"] * jnp.sum((x - data["target"]) ** 2) + sum(x[0] for _ in range(power))
+
+    traces = []
+    solver = Solver(
+        SparseNP(2, objective=distance, args=({"target": np.ones(2), "weight": 1.0}, 0)), options=JAX
+    )
+    assert_allclose(solver.solve().x, 1)
+    traces.clear()
+    assert_allclose(solver.solve(args=({"target": np.array([2, 3]), "weight": 2}, 0)).x, [2, 3])
+    assert traces == []
+    assert_allclose(solver.solve(args=({"target": np.array([2, 3]), "weight": 1.0}, 2)).x, [1, 3])
 
 
 def branching(x):

@@ -78,11 +78,11 @@ class SavingReporter(Reporter):
         """Whether the solve made a major iteration, or a minor one if it has no functions to call."""
         return bool(outcome.history) or (outcome.minors > 0 and not self.problem.has_functions)
 
-    def finish(self, outcome: Outcome) -> None:
+    def close_with(self, outcome: Outcome) -> None:
         """A solve that ended before its first iteration knows less than any checkpoint that is there."""
         path = self.settings.checkpoint_file
         if path is not None and (self.has_progressed(outcome) or not os.path.exists(path)):
             self.checkpoint(outcome.restart)
-        super().finish(outcome)
+        super().close_with(outcome)
         if self._save_error is not None:
             warn(f"checkpoint_file is out of date, because saving it failed: {self._save_error}")

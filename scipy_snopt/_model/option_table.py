@@ -53,6 +53,8 @@ class _Files(Group, title="Files"):
     warm_start: Any = option(
         None, Start(), "Reuse the point, basis, multipliers and Hessian of a solve.", alone="start"
     )
+    starts: int = option(1, _POSITIVE_COUNT, "Solve from this many points, yours first, and return the best.")
+    seed: int = option(0, _COUNT, "Chooses the further starts.")
     checkpoint_file: Any = option(None, Path(), "Where the state is saved, during the solve and at its end.")
     save_frequency: int = option(
         100, _POSITIVE_COUNT, "Save a checkpoint after this many iterations, major or minor."
@@ -219,7 +221,8 @@ class _Derivatives(Group, title="Derivatives", read_by=_SQP):
     verify_level: int = option(
         0,
         Integer(-1, 3),
-        "-1 no check; 0 a cheap one that only warns; each entry of 1 the gradient, 2 the Jacobian, 3 both.",
+        "-1 no check; 0 a cheap one, of derivatives that you wrote, which only warns; "
+        "each entry of 1 the gradient, 2 the Jacobian, 3 both.",
     )
     start_objective_check_at_column: int = option(1, _COUNT, "The first gradient entry checked, from 1.")
     stop_objective_check_at_column: int = option(UNLIMITED, _COUNT, "The last one.", rule="n")
@@ -255,7 +258,12 @@ class _Derivatives(Group, title="Derivatives", read_by=_SQP):
         "Find the pattern of a differenced Jacobian, so that one call serves many columns.",
         read_by=_DIFFERENCES,
     )
-    workers: Any = option(None, Workers(), "Evaluate the differences in parallel.", read_by=_DIFFERENCES)
+    workers: Any = option(
+        None,
+        Workers(),
+        "Evaluate the differences, and solve the further starts, in parallel.",
+        read_by=_DIFFERENCES,
+    )
 
 
 class _Scaling(Group, title="Scaling"):

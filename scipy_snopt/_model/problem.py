@@ -26,6 +26,10 @@ from scipy_snopt._model.validation import (
 )
 
 _CALLABLES = ("objective", "gradient", "hessian", "constraints", "jacobian", "constraint_hessian")
+_DATA = (
+    *("args", "cost", "quadratic", "constant", "lower", "upper", "matrix"),
+    *("linear_lower", "linear_upper", "constraint_lower", "constraint_upper"),
+)
 _SCALES = ("variable_scales", "row_scales", "objective_scale")
 
 
@@ -181,34 +185,40 @@ class SparseNP:
         raise ValueError("The number of variables is unknown: give n, or an array of that length.")
 
     def _check_objective(self) -> None:
-        n = self.n
+        self._check_linear_objective()
+        if self.quadratic is not None:
+            quadratic = _symmetric_part(self.quadratic, self.n)
+            self._store(quadratic=quadratic if quadratic.count_nonzero() else None)
+
+    def _check_linear_objective(self) -> None:
         self._store(constant=finite_number(self.constant, "constant"))
         if self.cost is not None:
-            self._store(cost=finite_vector(self.cost, "cost", n))
-        if self.quadratic is not None:
-            quadratic = sparse.csr_array(finite_matrix(self.quadratic, "quadratic", n))
-            if quadratic.shape != (n, n):
-                raise ValueError(f"quadratic has shape {quadratic.shape}, but must have shape ({n}, {n}).")
-            self._store(quadratic=0.5 * (quadratic + quadratic.T) if quadratic.count_nonzero() else None)
+            self._store(cost=finite_vector(self.cost, "cost", self.n))
 
     def _check_limits(self) -> None:
         n = self.n
         if self.matrix is None:
             self._refuse_row_limits()
         matrix = np.empty((0, n)) if self.matrix is None else finite_matrix(self.matrix, "matrix", n)
-        m = matrix.shape[0]
+        self._store(matrix=matrix)
+        self._check_limit_vectors()
+        if np.ndim(self.keep_feasible):
+            self._store(
+                keep_feasible=limit_vector(self.keep_feasible, "keep_feasible", len(self.linear_lower), 0.0)
+                != 0
+            )
+        if self.x0 is not None:
+            self._store(x0=finite_vector(self.x0, "x0", n))
+
+    def _check_limit_vectors(self) -> None:
+        m, n = self.matrix.shape
         self._store(
-            matrix=matrix,
             lower=limit_vector(self.lower, "lower", n, -math.inf),
             upper=limit_vector(self.upper, "upper", n, math.inf),
             linear_lower=limit_vector(self.linear_lower, "linear_lower", m, -math.inf),
             linear_upper=limit_vector(self.linear_upper, "linear_upper", m, math.inf),
         )
         check_bounds(self.lower, self.upper)
-        if np.ndim(self.keep_feasible):
-            self._store(keep_feasible=limit_vector(self.keep_feasible, "keep_feasible", m, 0.0) != 0)
-        if self.x0 is not None:
-            self._store(x0=finite_vector(self.x0, "x0", n))
 
     def _refuse_row_limits(self) -> None:
         for name, no_limit in (("linear_lower", -math.inf), ("linear_upper", math.inf)):
@@ -266,6 +276,41 @@ class SparseNP:
         may_be_longer = name != "column_names" and self.constraints is not None
         if length < known or (length > known and not may_be_longer):
             raise ValueError(f"{name} has {length} entries, but must have {known}.")
+
+
+def changed(problem: SparseNP, changes: dict[str, Any], n_nonlinear_rows: int | None) -> SparseNP:
+    """As `dataclasses.replace`, for data alone, and without the checks of what stays."""
+    if not changes:
+        return problem
+    if unknown := changes.keys() - _DATA:
+        raise TypeError(f"A Solver takes changes to {', '.join(_DATA)}, and not to {unknown.pop()}.")
+    for name, owner in (("quadratic", "quadratic"), *((name, "constraints") for name in _DATA[-2:])):
+        if name in changes and getattr(problem, owner) is None:
+            raise ValueError(f"{name} cannot be changed, since the problem has no {owner}.")
+    new = object.__new__(SparseNP)
+    vars(new).update(vars(problem), **changes)
+    new._store(args=as_args(new.args))
+    new._check_linear_objective()
+    if "quadratic" in changes:
+        new._store(quadratic=_symmetric_part(new.quadratic, new.n))
+    if "matrix" in changes:
+        new._store(matrix=finite_matrix(new.matrix, "matrix", new.n))
+        if new.matrix.shape != problem.matrix.shape:
+            raise ValueError(
+                f"matrix has shape {new.matrix.shape}, but must have shape {problem.matrix.shape}."
+            )
+    new._check_limit_vectors()
+    for name, missing in (("constraint_lower", -math.inf), ("constraint_upper", math.inf)):
+        if name in changes and n_nonlinear_rows is not None:
+            new._store(**{name: limit_vector(changes[name], name, n_nonlinear_rows, missing)})
+    return new
+
+
+def _symmetric_part(given: Any, n: int) -> sparse.csr_array:
+    quadratic = sparse.csr_array(finite_matrix(given, "quadratic", n))
+    if quadratic.shape != (n, n):
+        raise ValueError(f"quadratic has shape {quadratic.shape}, but must have shape ({n}, {n}).")
+    return 0.5 * (quadratic + quadratic.T)
 
 
 def _scales(given: SparseNP) -> dict[str, Any]:

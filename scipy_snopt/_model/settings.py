@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from scipy_snopt._model.option_kinds import UNLIMITED
 from scipy_snopt._model.option_table import DECLARATIONS, OptionTable
@@ -46,7 +46,7 @@ class Settings(OptionTable):
         if not isinstance(options, Options):
             options = Options(options)
         self._given = given = options._effective
-        self._written = options._values
+        self._written = list(options._values)
         self._fitted_defaults: dict[str, Any] = {}
         self.specs_lines = options._specs_lines
         if not given:
@@ -79,6 +79,19 @@ class Settings(OptionTable):
         value = self._given[name]
         default = self._fitted_defaults.get(name, DECLARATIONS[name].default)
         return not (isinstance(value, str | int | float) and value == default)
+
+    def changed(self, **values: Any) -> Self:
+        """A copy in which these options are set, to values that need no check."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **values)
+        other._given = self._given | values
+        other._written = [name for name in self._written if name not in values]
+        other._fitted_defaults = dict(self._fitted_defaults)
+        return other
+
+    def forget_departures(self, *names: str) -> None:
+        """These, or else all, are no longer worth a warning that they are not read."""
+        self._written = [name for name in self._written if names and name not in names]
 
     def departures(self) -> list[str]:
         """The options that depart from their defaults, as the user wrote them."""

@@ -21,13 +21,17 @@ class Monitor(Clock):
     def __init__(
         self, observer: Observer | None = None, iterations_limit: float = _ENDLESS, time_limit: float = 0.0
     ) -> None:
+        self.begin(observer or Observer(), time_limit)
+        self.iterations_limit = int(min(iterations_limit, _ENDLESS))
+
+    def begin(self, observer: Observer, time_limit: float) -> None:
+        """Serve another run, whose clock and counts start now."""
         Clock.__init__(self, time_limit)
-        self.observer = observer = observer or Observer()
+        self.observer = observer
         self.minor_period = observer.minor_period
         self.wants_factorizations = observer.wants_factorizations
         self.wants_scales = observer.wants_details
         self.save: Callable[[], None] | None = None
-        self.iterations_limit = int(min(iterations_limit, _ENDLESS))
         self.iterations = self.degenerate_steps = self.factorizations = 0
 
     @cython.cfunc

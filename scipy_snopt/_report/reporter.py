@@ -27,7 +27,7 @@ from scipy_snopt._report import details, events
 from scipy_snopt._report.message import derivative_fault
 from scipy_snopt._report.output import Output
 from scipy_snopt._report.print_file import PrintFile
-from scipy_snopt._report.summary import End, Entry, Notice, Size, Summary, Transcript
+from scipy_snopt._report.summary import End, Entry, Notice, Size, StartLine, Summary, Transcript
 
 # Print levels from which basis statistics, and the vectors of each major iteration, are shown.
 _BASIS_LEVEL = 10
@@ -106,7 +106,9 @@ class Reporter(Observer):
         self.transcript.entries.append(entry)
         if self._summary is not None:
             text = self._summary.text(entry)
-            for output in self._summary_outputs + (self._closing_outputs if isinstance(entry, End) else []):
+            for output in self._summary_outputs + (
+                self._closing_outputs if isinstance(entry, End | StartLine) else []
+            ):
                 output.write(text)
 
     def adopt(self, plan: Plan) -> None:
@@ -116,9 +118,11 @@ class Reporter(Observer):
             warn(text)
 
     def start(self, n_nonlinear_rows: int, n_given: int, n_derivatives: int) -> None:
+        self.announce(Size(self._plan, n_nonlinear_rows, n_given, n_derivatives))
+
+    def announce(self, size: Size) -> None:
         self._has_started = True
-        self._n_nonlinear_rows = n_nonlinear_rows
-        size = Size(self._plan, n_nonlinear_rows, n_given, n_derivatives)
+        self._n_nonlinear_rows = size.n_nonlinear_rows
         self._summarize(size)
         if self._print:
             self._print.start(size)
@@ -175,10 +179,18 @@ class Reporter(Observer):
         if self._print and (is_notice or self.settings.system_information):
             self._print.write([events.event_line(event, value)])
 
+    def one_start(self, line: StartLine) -> None:
+        self._summarize(line)
+        if self._print:
+            self._print.write(line.lines())
+
     def finish(self, outcome: Outcome) -> None:
         if not self._has_started:
             self.start(outcome.n_nonlinear_rows, 0, 0)
         # A second QP at the last iterate, with better derivatives, amends its record: show the final verdict.
         if outcome.history and outcome.history[-1] is not self._last_major:
             self._log_major(outcome.history[-1], None)
+        self.close_with(outcome)
+
+    def close_with(self, outcome: Outcome) -> None:
         self._summarize(self._print.finish(outcome) if self._print else End(outcome, False, 0.0))

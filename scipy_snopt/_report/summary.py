@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.events import Event
+from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import MajorRecord, MinorRecord, Outcome
 from scipy_snopt._model.settings import Settings
@@ -27,13 +28,28 @@ class Notice(NamedTuple):
     value: float
 
 
+class StartLine(NamedTuple):
+    """How one of many starts ended."""
+
+    number: int
+    inform: Inform
+    majors: int
+    objective: float
+    violation: float
+
+    def lines(self) -> list[str]:
+        heading = ["", " Start  Majors         Objective  Violation  Inform"] if self.number == 1 else []
+        figures = f"{self.number:6} {self.majors:7} {self.objective:17.9E} {self.violation:10.1E}"
+        return [*heading, f"{figures} {self.inform.value:7}"]
+
+
 class End(NamedTuple):
     outcome: Outcome
     printed_solution: bool
     output_seconds: float
 
 
-Entry: TypeAlias = Size | Notice | MajorRecord | MinorRecord | End
+Entry: TypeAlias = Size | Notice | MajorRecord | MinorRecord | StartLine | End
 
 
 @dataclass(slots=True)
@@ -68,6 +84,8 @@ class Summary:
             return self._log.minor(entry)
         if isinstance(entry, Notice):
             return [event_line(*entry)]
+        if isinstance(entry, StartLine):
+            return entry.lines()
         self._log.interrupt()
         if isinstance(entry, Size):
             self._has_nonlinear_rows = entry.n_nonlinear_rows > 0

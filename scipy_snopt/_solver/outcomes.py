@@ -26,6 +26,7 @@ def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
     outcome = _outcome(inform, frame, last, save(iterate, sizes, frame.view), journal.findings)
     outcome.objective = iterate.point.reported * sizes.objective_unit
     outcome.violation = track.gauge.violation
+    outcome.is_feasible = inform in SUCCESSES or track.gauge.feasible
     outcome.optimality = track.gauge.optimality
     outcome.penalty = remedies.sqp.merit.penalty_norm
     outcome.majors = journal.major

@@ -22,16 +22,17 @@ from scipy_snopt._views.units import UnitsView
 class Frame:
     """`given` is the user's problem, and `calls` call its functions. `view` is None while its units serve."""
 
-    def __init__(self, given: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
+    def __init__(
+        self, given: Problem, plan: Plan, settings: Settings, monitor: Monitor, kkt_system: KKTSystem
+    ) -> None:
         self.given = given
-        self.view: UnitsView | None = None
         self.calls = Calls(given, settings.evaluations_limit, monitor)
-        self.evaluator = Evaluator(given, self.calls, settings)
-        self.linear_start = LinearStart(given, plan, settings, monitor)
-        self._kkt_system: KKTSystem | None = None
+        self.evaluator: Evaluator = None
+        self._kkt_system = kkt_system
         self.plan = plan
         self.settings = settings
         self.monitor = monitor
+        self.look_through(None)
 
     @property
     def units(self) -> Units:
@@ -41,19 +42,19 @@ class Frame:
 
     def kkt_system(self) -> KKTSystem:
         """That of all the rows and the model of the Hessian. Its users share one ordering."""
-        if self._kkt_system is None:
-            self._kkt_system = KKTSystem(self.settings.memory_limit, self.monitor)
         return self._kkt_system
 
-    def _adopt(self, units: Units) -> None:
-        if self.view is None and units.is_identity:
-            return
+    def look_through(self, view: UnitsView | None) -> None:
         before = self.evaluator
-        before.close()
-        self.view = UnitsView(self.given, units)
-        self.evaluator = Evaluator(self.view.problem, self.view.calls(self.calls), self.settings)
-        self.evaluator.evaluations = before.evaluations
-        self.linear_start = LinearStart(self.view.problem, self.plan, self.settings, self.monitor)
+        self.view = view
+        problem = self.given if view is None else view.problem
+        self.evaluator = Evaluator(
+            problem, self.calls if view is None else view.calls(self.calls), self.settings
+        )
+        self.linear_start = LinearStart(problem, self.plan, self.settings, self.monitor)
+        if before is not None:
+            before.close()
+            self.evaluator.evaluations = before.evaluations
 
     def given_x(self, x: cython.double[::1]) -> Vector:
         return np.array(x) if self.view is None else self.view.given_x(np.asarray(x))
@@ -66,9 +67,9 @@ class Frame:
         old = self.units
         x = self.given_x(point.x)
         keeps_derivatives = point.has_derivatives and point.defined and self.evaluator.differences is None
-        self._adopt(units)
-        if self.view is None:
+        if self.view is None and units.is_identity:
             return point
+        self.look_through(UnitsView(self.given, units))
         known = Point(self.engine_x(x))
         objective = old.objective / units.objective
         rows = (old.rows / units.rows)[: self.calls.n_rows]

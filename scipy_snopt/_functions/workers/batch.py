@@ -4,16 +4,16 @@ import copy
 import math
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from scipy import sparse
 
-from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._model.records import Vector
 
 # The functions' values at one point. It is short if one raised StopIteration, and None if none was called.
 Reply = list[Any] | None
+Call = tuple[Callable[..., Any], tuple[Any, ...]]  # a function of x, and its further arguments
 
 GRACE = 1.0  # seconds for calls under way to end by themselves, once their values are no longer wanted
 
@@ -25,9 +25,9 @@ class Task:
     That is a time of day, since other processes do not share our performance counter.
     """
 
-    def __init__(self, callers: Sequence[Caller], seconds_left: float) -> None:
+    def __init__(self, calls: Sequence[Call], seconds_left: float) -> None:
         self.deadline = time.time() + seconds_left
-        self._calls = [(caller.function.value, caller.function.args) for caller in callers]
+        self._calls = calls
         self._identity = uuid.uuid4().hex  # or Dask would share, and so cancel, another solve's equal task
 
     def __call__(self, x: Vector) -> Reply:

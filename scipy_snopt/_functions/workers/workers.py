@@ -8,11 +8,13 @@ from time import perf_counter
 from typing import Any
 
 from scipy_snopt._functions.calls.callers import Caller
-from scipy_snopt._functions.workers.batch import Batch, Task
+from scipy_snopt._functions.workers.batch import Batch, Call, Task
 from scipy_snopt._functions.workers.maps import UsersMap
 from scipy_snopt._functions.workers.pools import BorrowedPool, OwnPool
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Vector
+
+Runner = OwnPool | BorrowedPool | UsersMap
 
 _UNSENDABLE = (
     "The option workers sends the objective and its args to other processes, so they must pickle. Define the "
@@ -29,7 +31,7 @@ class Workers:
     """`workers` is the option: a number of processes, −1 for all cores, or a function like map."""
 
     def __init__(self, workers: int | Callable[..., Any]) -> None:
-        self._runner = _runner_for(workers)
+        self._runner = runner_for(workers)
         self._local: set[Caller] = set()  # functions that cannot be sent to another process
         self._arrived: set[Caller] = set()  # and those that have been
         self._clocks_agree = True  # whether the workers' time of day is ours
@@ -53,7 +55,7 @@ class Workers:
             caller.check_limits(len(points))
         clock = callers[0].clock
         seconds_left = clock.deadline - perf_counter() if self._clocks_agree else math.inf
-        batch = Batch(Task(callers, seconds_left), len(callers), points, clock.deadline)
+        batch = Batch(Task(_calls(callers), seconds_left), len(callers), points, clock.deadline)
         if not self._run(batch, callers):
             return None
         if batch.stopped_by is not None:
@@ -105,15 +107,23 @@ class Workers:
         return [caller for caller in untried if not self._can_send([caller], x, deadline)]
 
     def _can_send(self, callers: list[Caller], x: Vector, deadline: float) -> bool:
-        task = Task(callers, seconds_left=-math.inf)
-        try:
-            self._runner.run(Batch(task, len(callers), [x], deadline))
-        except Exception:
-            return False
-        return True
+        return can_send(self._runner, _calls(callers), x, deadline)
 
 
-def _runner_for(workers: int | Callable[..., Any]) -> OwnPool | BorrowedPool | UsersMap:
+def _calls(callers: list[Caller]) -> list[Call]:
+    return [(caller.function.value, caller.function.args) for caller in callers]
+
+
+def can_send(runner: Runner, calls: Sequence[Call], x: Vector, deadline: float) -> bool:
+    """Whether they reach a worker, which does not call them."""
+    try:
+        runner.run(Batch(Task(calls, seconds_left=-math.inf), len(calls), [x], deadline))
+    except Exception:
+        return False
+    return True
+
+
+def runner_for(workers: int | Callable[..., Any]) -> Runner:
     if not callable(workers):
         return OwnPool(workers)
     owner = getattr(workers, "__self__", None)

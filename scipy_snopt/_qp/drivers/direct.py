@@ -1,19 +1,22 @@
 """An LP or a convex QP from end to end. It needs no major iterations."""
 
+import math
 from time import perf_counter
 
 import numpy as np
 from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
+from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
 from cython.cimports.scipy_snopt._qp.status import inform_of
 
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.inform import Exit, Inform
+from scipy_snopt._model.events import Event
+from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
 from scipy_snopt._model.methods import Method
 from scipy_snopt._model.plan import Plan
-from scipy_snopt._model.records import Counts, Outcome, Restart, Snapshot, Vector
+from scipy_snopt._model.records import Counts, Findings, Outcome, Restart, Snapshot, Vector
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.drivers.least_violation import least_violation
@@ -41,7 +44,13 @@ class DirectSolve:
     """`run` solves, and `outcome` sums up, also after an exception has cut `run` short."""
 
     def __init__(
-        self, problem: Problem, setup: DirectSetup, plan: Plan, settings: Settings, monitor: Monitor
+        self,
+        problem: Problem,
+        setup: DirectSetup,
+        plan: Plan,
+        settings: Settings,
+        monitor: Monitor,
+        kkt_system: KKTSystem,
     ) -> None:
         self.problem = problem
         self.plan = plan
@@ -50,30 +59,39 @@ class DirectSolve:
         self.n = problem.n
         self.sense = problem.sense
         self.is_linear = problem.is_linear
-        observer = monitor.observer
-        observer.start(0, 0, 0)
+        monitor.observer.start(0, 0, 0)
         self.lower, self.upper = problem.limits()
         if setup.scaled is None:
             setup.scaled = ScaledProgram(problem.matrix, setup.quadratic, settings, monitor)
         self.scaled = setup.scaled
-        self.scaled.pose(
-            np.zeros(self.n) if problem.cost is None else self.sense * problem.cost, self.lower, self.upper
-        )
         self.program = self.scaled.program
+        self._kkt_system = kkt_system
+        self._begin()
+
+    def _begin(self) -> None:
+        problem = self.problem
+        monitor = self.monitor
+        cost = np.zeros(self.n) if problem.cost is None else self.sense * problem.cost
+        self.scaled.pose(cost, self.lower, self.upper)
         self.scales = to_numpy(self.scaled.scales)
         self.solution = Solution(self.n, problem.n_linear_rows)
-        self.solver = QPSolver(plan.convex_method, settings, self.monitor)
-        if settings.checkpoint_file is not None:
-            self.monitor.save = lambda: observer.checkpoint(self._restart())
+        self.solver = QPSolver(self.plan.convex_method, self.settings, monitor, self._kkt_system)
+        if self.settings.checkpoint_file is not None:
+            monitor.save = lambda: monitor.observer.checkpoint(self._restart())
 
-    def begin_at(self, x: Vector, restart: Restart | None) -> None:
-        self.scaled.begin_at(x, self.solution)
+    def run(self, x: Vector, restart: Restart | None) -> Inform:
+        """A warm start that meets numerical trouble gives way to a cold one from x."""
         if restart is not None:
             self.solution.state = restart.state.copy()
             self.solution.warm = True
+            if (inform := self._run_from(restart.x)).exit is not Exit.NUMERICAL:
+                return inform
+            self.monitor.observer.event(Event.COLD_START)
+            self._begin()
+        return self._run_from(x)
 
-    def run(self, x: Vector, restart: Restart | None) -> Inform:
-        self.begin_at(x, restart)
+    def _run_from(self, x: Vector) -> Inform:
+        self.scaled.begin_at(x, self.solution)
         if first_crossed(self.lower, self.upper) >= 0:
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
         inform = self._solve_to_tolerance()
@@ -185,4 +203,6 @@ class DirectSolve:
             optimality=self.scaled.gap,
             ray=self.solution.ray[:n] * self.scales[:n] if inform == Inform.UNBOUNDED else None,
             scales=self.scales,
+            is_feasible=inform in SUCCESSES,
+            findings=Findings(accuracy=self.scaled.gain if inform in SUCCESSES else math.nan),
         )

@@ -1,0 +1,179 @@
+"""`nlpsol`: a `Solver` that is called as CasADi's solvers are."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import casadi
+import numpy as np
+
+from scipy_snopt._api.result import Result
+from scipy_snopt._api.solver import Solver
+from scipy_snopt._bridges.casadi.functions import Symbols
+from scipy_snopt._bridges.casadi.models import Arguments, Model, expressions, opti_values
+from scipy_snopt._bridges.ipopt.options import from_ipopt
+from scipy_snopt._bridges.warm import from_multipliers
+from scipy_snopt._model.inform import Exit
+from scipy_snopt._model.options import Options
+from scipy_snopt._model.records import Restart, Vector
+
+_OUTPUTS = ("f", "g", "lam_g", "lam_p", "lam_x", "x")
+_STATUSES = {Exit.LIMIT: "LIMITED", Exit.UNDEFINED: "NAN", Exit.INFEASIBLE: "INFEASIBLE"}
+# CasADi's options for any solver, which change what it prints or measures.
+_WITHOUT_EFFECT = ("print_time", "record_time", "show_eval_warnings", "verbose_init", "detect_simple_bounds")
+
+
+def nlpsol(nlp: Any, options: Mapping[str, Any] | None = None) -> "Nlpsol":
+    """Make a solver for a CasADi model, to be called as the function that ``casadi.nlpsol`` returns.
+
+    The derivatives are built once. Each call starts warm from the last that succeeded.
+
+    Parameters
+    ----------
+    nlp : dict or casadi.Opti
+        ``x``, and any of ``f``, ``g`` and ``p``, in SX or MX. For an ``Opti``, an argument that a call leaves
+        out is the ``Opti``'s own at that time, but for ``x0`` after the first call.
+    options : mapping, optional
+        See `Options`. CasADi's ``expand`` and ``error_on_fail`` are among them, as are IPOPT's common ones,
+        under ``"ipopt"`` or as ``"ipopt.max_iter"``.
+
+    Returns
+    -------
+    callable
+        It takes the keywords ``x0``, ``p``, ``lbx``, ``ubx``, ``lbg``, ``ubg``, ``lam_x0`` and ``lam_g0``,
+        and returns a dict of ``x``, ``f``, ``g``, ``lam_x``, ``lam_g`` and ``lam_p``. Its ``stats()`` are
+        CasADi's, its ``result`` is that of `solve`, and its ``reset()`` makes the next call cold.
+
+    Raises
+    ------
+    ValueError
+        As for `from_casadi`.
+    """
+    return Nlpsol(nlp, dict(options or {}))
+
+
+class _Outputs(casadi.Callback):
+    """Turns vectors into DMs, ten times as fast as DM's constructor, which takes an entry at a time."""
+
+    def __init__(self, sizes: list[int]) -> None:
+        super().__init__()
+        self._sizes = sizes
+        self._vectors: list[Any] = []
+        self.construct("outputs")
+
+    def get_n_in(self) -> int:
+        return 0
+
+    def get_n_out(self) -> int:
+        return len(self._sizes)
+
+    def get_sparsity_out(self, k: int) -> Any:
+        return casadi.Sparsity.dense(self._sizes[k])
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        for memory, vector in zip(results, self._vectors, strict=True):
+            if len(vector):
+                np.frombuffer(memory)[:] = vector
+        return 0
+
+    def of(self, vectors: list[Any]) -> list[Any]:
+        self._vectors = vectors
+        return self.call([])
+
+
+class Nlpsol:
+    """`result` is that of the last call, or None."""
+
+    def __init__(self, nlp: Any, options: dict[str, Any]) -> None:
+        self._opti = nlp if isinstance(nlp, casadi.Opti) else None
+        self._raises = options.pop("error_on_fail", False)
+        x, p, f_and_g = expressions(nlp, options.pop("expand", False))
+        self._options = _read_options(options, x.numel())
+        self._arguments = Arguments(x, p, f_and_g)
+        # Each call writes its parameters here. Until then they are ones at which no row is linear by chance.
+        self._p = np.random.default_rng(0).uniform(0.5, 1.5, p.numel())
+        symbols = Symbols(x, p, self._p, is_reused=True)
+        self._model = Model(symbols, f_and_g)
+        weights = type(x).sym("weights", f_and_g.numel())
+        slopes = casadi.gradient(casadi.dot(weights, f_and_g), p) if p.numel() else p
+        self._rows_and_slopes = symbols.vector(casadi.vertcat(f_and_g[1:, 0], slopes), weights)
+        m = f_and_g.numel() - 1
+        self._outputs = _Outputs([1, m, m, p.numel(), x.numel(), x.numel()])
+        self._nonlinear_first = np.argsort(~self._model.is_nonlinear_row, kind="stable")
+        self._solver: Solver | None = None
+        self._times: dict[str, float] = {}
+        self._last_multipliers = np.empty(0)
+        self.result: Result | None = None
+
+    def __call__(self, **arguments: Any) -> dict[str, Any]:
+        began = time.perf_counter(), time.process_time()
+        if unknown := arguments.keys() - self._arguments.sizes.keys():
+            raise TypeError(f"The solver takes {', '.join(self._arguments.sizes)}, and not {unknown.pop()}.")
+        own = {} if self._opti is None else opti_values(self._opti)
+        vectors = self._arguments.read(own | arguments)
+        self._p[:] = vectors["p"]
+        if self._solver is None:
+            self._solver = Solver(self._model.problem(vectors), options=self._options)
+        x0 = vectors["x0"] if "x0" in arguments else None
+        amend = partial(self._with_multipliers, vectors["lam_g0"])
+        self.result = result = self._solver._solve(x0, None, self._model.arrays(vectors), amend)
+        lam_g = self._last_multipliers = 0.0 - result.constraint_multipliers
+        g, slopes = np.split(self._rows_and_slopes(result.x, np.append(1.0, lam_g)), [len(lam_g)])
+        outputs = self._outputs.of(
+            [[result.fun], g, lam_g, -slopes, 0.0 - result.bound_multipliers, result.x]
+        )
+        self._times = {
+            "t_wall_total": time.perf_counter() - began[0],
+            "t_proc_total": time.process_time() - began[1],
+        }
+        if self._raises and not result.success:
+            raise RuntimeError(f"nlpsol failed: {result.message}")
+        return dict(zip(_OUTPUTS, outputs, strict=True))
+
+    def _with_multipliers(self, lam_g: Vector, restart: Restart | None, x: Vector) -> Restart | None:
+        """Those that a call gives replace the last, and predict the active set. An LP's basis knows more."""
+        assert self._solver is not None
+        problem = self._solver.problem
+        is_linear = problem.objective is None and problem.constraints is None
+        if is_linear or (restart is not None and np.array_equal(lam_g, self._last_multipliers)):
+            return restart
+        n_nonlinear_rows = len(lam_g) - problem.matrix.shape[0]
+        start = from_multipliers(
+            x, problem.lower, problem.upper, -lam_g[self._nonlinear_first], n_nonlinear_rows
+        )
+        if start is None:
+            return restart
+        return replace(vars(start)["_restart"], memory={} if restart is None else restart.memory)
+
+    def reset(self) -> None:
+        """Make the next call cold."""
+        if self._solver is not None:
+            self._solver.reset()
+
+    def stats(self) -> dict[str, Any]:
+        """Those of the last call, under CasADi's names."""
+        if (result := self.result) is None:
+            raise RuntimeError("There are no stats until the solver has been called.")
+        status = "SUCCESS" if result.success else _STATUSES.get(result.inform.exit, "UNKNOWN")
+        return self._times | {
+            "success": result.success,
+            "return_status": result.inform.message,
+            "unified_return_status": f"SOLVER_RET_{status}",
+            "iter_count": result.nit,
+            "n_call_nlp_f": result.nfev,
+            "n_call_nlp_grad_f": result.njev,
+            "n_call_nlp_hess_l": result.nhev,
+        }
+
+
+def _read_options(options: dict[str, Any], n: int) -> Options:
+    theirs = dict(options.pop("ipopt", {}))
+    theirs |= {
+        name.removeprefix("ipopt."): options.pop(name) for name in list(options) if name[:6] == "ipopt."
+    }
+    return Options(from_ipopt(theirs, n), **{k: v for k, v in options.items() if k not in _WITHOUT_EFFECT})
