@@ -143,14 +143,18 @@ class Model:
         return by_the_autoscaler
 
     def set_design(self, x: Vector) -> None:
+        """One variable at a time, since the method that sets them all converts their units twice in 3.44."""
         driver = self._driver
+        set_variable = driver.set_design_var
         if self._has_autoscaler:
-            driver._vectors["design_var"].set_data(x, driver_scaling=True)
-            driver._set_design_vars(driver_scaling=True)
-            return
+            vector = driver._vectors["design_var"]
+            vector.set_data(x, driver_scaling=True)
+            driver.autoscaler.apply_design_var_unscaling(vector)
+            x = vector.asarray()
+            set_variable = driver._set_design_var
         parts = np.split(x, np.cumsum([q.size for q in self.variables]))
         for variable, part in zip(self.variables, parts, strict=False):
-            driver.set_design_var(variable.name, part)
+            set_variable(variable.name, part)
 
     def run(self, x: Vector) -> None:
         """Set the design variables, run the model, and record the case."""
