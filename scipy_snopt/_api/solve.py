@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from scipy_snopt._api.checkpoint import find_restart
+from scipy_snopt._api.many_starts import Search
 from scipy_snopt._api.result import Layout, Result, RowOrder, make_result
 from scipy_snopt._api.runs import make_reporter, run_once
-from scipy_snopt._api.starts.search import Search
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.problem import SparseNP, for_engine
 from scipy_snopt._model.records import Restart, Vector

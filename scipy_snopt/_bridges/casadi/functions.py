@@ -22,13 +22,13 @@ _WRITTEN_BY_HAND = ("CallbackInternal", "GenericExternal")  # functions that bri
 
 
 class _Buffer:
-    """The memory for one call of a function."""
+    """The memory for one call of a function, which reads the parameters where they lie."""
 
-    def __init__(self, function: Any) -> None:
-        self.inputs = [np.empty(function.nnz_in(k)) for k in range(function.n_in())]
+    def __init__(self, function: Any, p_values: Vector) -> None:
+        self.inputs = [np.empty(function.nnz_in(k)) for k in range(function.n_in() - 1)]
         self.output = np.empty(function.nnz_out(0))
         self.memory, self.run = function.buffer()
-        for k, values in enumerate(self.inputs):
+        for k, values in enumerate([*self.inputs, p_values]):
             self.memory.set_arg(k, values.data)
         self.memory.set_res(0, self.output.data)
 
@@ -49,10 +49,10 @@ class _Compiled:
         try:
             buffer = self._spare.pop()
         except IndexError:
-            buffer = _Buffer(self._function)
-        for place, values in zip(buffer.inputs, (*arguments, self._p_values), strict=True):
-            if np.shape(values) != place.shape:
-                raise ValueError(f"An argument has shape {np.shape(values)}, but must have {place.shape}.")
+            buffer = _Buffer(self._function, self._p_values)
+        for place, values in zip(buffer.inputs, arguments, strict=True):
+            if len(values) != len(place):
+                raise ValueError(f"An argument has {len(values)} entries, but must have {len(place)}.")
             place[:] = values
         try:
             buffer.run()

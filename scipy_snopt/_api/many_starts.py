@@ -1,4 +1,4 @@
-"""The starts in order, the limits that they share, and the best of their ends."""
+"""The option `starts`: the solves in order, the limits that they share, and the best of their ends."""
 
 import contextlib
 import copy
@@ -8,10 +8,10 @@ from time import perf_counter
 from typing import Any
 
 from scipy_snopt._api.checkpoint import SavingReporter
+from scipy_snopt._api.remote_starts import Finished, Remote, until
 from scipy_snopt._api.result import Layout, Result, make_result
 from scipy_snopt._api.runs import attach_result, make_reporter, run_once
-from scipy_snopt._api.starts.points import Region
-from scipy_snopt._api.starts.remote import Finished, Remote, until
+from scipy_snopt._api.start_points import Region
 from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
 from scipy_snopt._model.records import Counts, Outcome, Restart, Vector
 from scipy_snopt._model.settings import Settings
