@@ -15,6 +15,7 @@ from scipy_snopt._api.minimize import minimize, snopt
 from scipy_snopt._api.plot import plot_history
 from scipy_snopt._api.sensitivity.entry import sensitivity
 from scipy_snopt._api.solve import solve
+from scipy_snopt._api.solver import Solver
 from scipy_snopt._bridges.ampl.entry import read_nl
 from scipy_snopt._bridges.casadi.entry import from_casadi
 from scipy_snopt._files.mps import read_mps
@@ -26,6 +27,7 @@ from scipy_snopt._model.problem import SparseNP
 __all__ = [
     "Inform",
     "Options",
+    "Solver",
     "SparseNP",
     "from_casadi",
     "linprog",

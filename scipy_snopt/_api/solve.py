@@ -15,7 +15,7 @@ from scipy_snopt._model.problem import SparseNP, for_engine
 from scipy_snopt._model.records import Restart, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import finite_vector
-from scipy_snopt._solver.setup import Setup, complete_derivatives  # noqa: F401
+from scipy_snopt._solver.setup import Setup
 
 
 def solve(

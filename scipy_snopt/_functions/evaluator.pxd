@@ -11,7 +11,7 @@ cdef class Evaluator:
     cdef readonly double sense
     cdef readonly double[::1] noise
     cdef readonly Calls calls
-    cdef readonly object problem, differences
+    cdef readonly object problem, differences, kept
     cdef SparseMatrix _quadratic
     cdef object _settings, _sampler
     cdef double[::1] _cost, _work

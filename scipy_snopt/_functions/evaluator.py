@@ -23,6 +23,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import (
 from scipy_snopt._functions.differences.differences import Differences, Gaps
 from scipy_snopt._functions.differences.noise import measure_noise
 from scipy_snopt._functions.differences.sampler import Sampler
+from scipy_snopt._functions.kept import Kept
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.records import Vector
@@ -44,7 +45,8 @@ class Evaluator:
     `differences` is None while every derivative is given.
     """
 
-    def __init__(self, problem: Problem, calls: Calls, settings: Settings) -> None:
+    def __init__(self, problem: Problem, calls: Calls, settings: Settings, kept: Kept) -> None:
+        self.kept = kept
         self.problem = problem
         self.calls = calls
         self.n = problem.n
@@ -147,12 +149,13 @@ class Evaluator:
         if not calls.has_sizes:
             calls.settle_sizes()
         self.n_rows = calls.n_rows
-        self._assembly: Assembly = Assembly(self.n, self.n_rows)
+        self._assembly: Assembly = self.kept.assembly("Jacobian", self.n, self.n_rows)
+        self._assembly.discard()
         self.noise = reals(self.n_rows + 1)
         missing = [caller for caller in calls.differentiated if caller.function.derivative is None]
         self._any_missing = bool(missing)
         if missing:
-            self.differences = Differences(self.sampler, missing, self._settings)
+            self.differences = Differences(self.sampler, missing, self._settings, self.kept.detected)
 
     @cython.ccall
     def differentiate(self, point: Point) -> cython.bint:
@@ -192,7 +195,7 @@ class Evaluator:
 
     def _add_estimated(self, point: Point, gaps: Gaps) -> None:
         if self.differences is None:
-            self.differences = Differences(self.sampler, [], self._settings)
+            self.differences = Differences(self.sampler, [], self._settings, {})
         places, columns, values = self.differences.estimate(np.asarray(point.x), point.stacked(), gaps)
         of_rows = places > 0
         np.asarray(point.gradient)[columns[~of_rows]] = values[~of_rows]

@@ -1,11 +1,21 @@
 """The point nearest to a start that satisfies the bounds and linear rows, where functions may be called."""
 
+from typing import Any
+
 import cython
 import numpy as np
-from cython.cimports.libc.math import fabs
+from cython.cimports.libc.math import fabs, isfinite
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, fill, integers, reals
+from cython.cimports.scipy_snopt._linalg.vectors import (
+    add_multiple,
+    assign,
+    copy_of,
+    fill,
+    integers,
+    max_norm,
+    reals,
+)
 from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
@@ -30,9 +40,15 @@ _NEAR_ENOUGH = cython.declare(cython.double, 1e-8)  # the optimality tolerance o
 
 @cython.cclass
 class LinearStart:
-    """`matrix` holds the linear rows. `_low` and `_high` are the limits on a move from the point in hand."""
+    """`matrix` holds the linear rows. `_low` and `_high` are the limits on a move from the point in hand.
 
-    def __init__(self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor) -> None:
+    A KKT `system` brings the ordering of earlier searches for the nearest point.
+    """
+
+    def __init__(
+        self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor, system: Any = None
+    ) -> None:
+        self._system = system
         matrix = problem.matrix
         self.matrix: SparseMatrix = (
             from_dense(matrix) if isinstance(matrix, np.ndarray) else from_scipy(matrix)
@@ -62,7 +78,7 @@ class LinearStart:
             return None
         if first_crossed(self._row_lower, self._row_upper) >= 0:
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
-        if self._shift_limits(x) <= _WELL_WITHIN * self._tolerance:
+        if self._shift_limits(x) <= _WELL_WITHIN * self._tolerance or self._mend_as_bounds(x):
             return None
         status = self._move(self._nearest_point_program(), x)
         if status == OPTIMAL or self._shift_limits(x) <= self._tolerance:
@@ -74,6 +90,29 @@ class LinearStart:
             return None
         is_all_equal = np.array_equal(self._row_lower, self._row_upper)
         return Inform.INFEASIBLE_LINEAR_EQUALITIES if is_all_equal else Inform.INFEASIBLE_LINEAR_CONSTRAINTS
+
+    @cython.cfunc
+    def _mend_as_bounds(self, x: cython.double[::1]) -> cython.bint:
+        """Move onto the rows that have one variable, if all then hold. No other point can be nearer."""
+        matrix = self.matrix
+        n = matrix.n_columns
+        lengths = integers(matrix.n_rows)
+        for k in range(matrix.start[n]):
+            lengths[matrix.index[k]] += matrix.value[k] != 0.0
+        moved = copy_of(x)
+        for j in range(n):
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                i = matrix.index[k]
+                if lengths[i] == 1 and matrix.value[k] != 0.0:
+                    first = self._row_lower[i] / matrix.value[k]
+                    second = self._row_upper[i] / matrix.value[k]
+                    moved[j] = min(max(moved[j], min(first, second)), max(first, second))
+        self._clip(moved)
+        if isfinite(max_norm(moved, n)) and self._shift_limits(moved) <= _WELL_WITHIN * self._tolerance:
+            assign(moved, x, n)
+            return True
+        self._shift_limits(x)
+        return False
 
     @cython.cfunc
     def _violate_least(self, x: cython.double[::1]) -> cython.void:
@@ -154,7 +193,10 @@ class LinearStart:
     def _move(self, program: Program, x: cython.double[::1]) -> cython.int:
         n = self.matrix.n_columns
         solution = Solution(program.n, program.m)
-        solver = QPSolver(self._plan.convex_method, self._settings, self._monitor)
+        # A warm point is off few limits, so where the QPs have sparse factors, one or two of those find it.
+        is_near = self._settings.warm_start is not None and self._plan.qp_method is Method.KKT
+        method = Method.KKT if is_near else self._plan.convex_method
+        solver = QPSolver(method, self._settings, self._monitor, self._system)
         solver.optimality_iterations = self._settings.proximal_iterations_limit
         program.optimality_tolerance = _NEAR_ENOUGH
         for factor in (_TIGHTER, 1.0):

@@ -6,7 +6,6 @@ from cython.cimports.libc.math import fabs, isfinite
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._hessians.model import HessianModel
-from cython.cimports.scipy_snopt._linalg.assembly import Assembly
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, dot, max_norm, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 
@@ -37,7 +36,7 @@ class Damped(HessianModel):
     def __init__(self, evaluator: Evaluator, settings: Settings, first_damping: cython.double) -> None:
         HessianModel.__init__(self)
         self._evaluator = evaluator
-        self._assembly = Assembly(evaluator.n, evaluator.n)
+        self._assembly = evaluator.kept.assembly(type(self).__name__, evaluator.n, evaluator.n)
         self._curved = evaluator.problem.nonlinear
         self._quadratic = evaluator.problem.quadratic
         self._memory_limit = settings.memory_limit

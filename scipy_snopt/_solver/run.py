@@ -1,7 +1,6 @@
 """A nonlinear solve from end to end: reach a first point, check it, iterate, and sum up."""
 
 from dataclasses import replace
-from typing import Any
 
 import cython
 from cython.cimports.scipy_snopt._functions.calls.callers import Caller
@@ -10,6 +9,7 @@ from cython.cimports.scipy_snopt._iterates.journal import Journal
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._views.frame import Frame
 
+from scipy_snopt._functions.kept import Kept
 from scipy_snopt._functions.verify import is_gross, verify
 from scipy_snopt._iterates.saved import load
 from scipy_snopt._model.engine_problem import Problem
@@ -45,9 +45,9 @@ class NonlinearSolve:
     _is_announced: cython.bint
 
     def __init__(
-        self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor, kkt_system: Any
+        self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor, kept: Kept
     ) -> None:
-        self._frame = Frame(problem, plan, settings, monitor, kkt_system)
+        self._frame = Frame(problem, plan, settings, monitor, kept)
         self._journal = Journal(self._frame)
 
     def run(self, x: Vector, restart: Restart | None) -> Inform:

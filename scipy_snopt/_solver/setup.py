@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from scipy_snopt._functions.kept import Kept
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.plan import Plan, make_plan
 from scipy_snopt._model.records import Observer
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.drivers.direct import DirectSetup, DirectSolve
-from scipy_snopt._qp.kkt.system import KKTSystem
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._solver.run import NonlinearSolve
 
@@ -29,7 +29,7 @@ class Setup:
         self._settings = settings
         self._may_change = may_change
         self._monitor = Monitor()
-        self._kkt_system = KKTSystem(settings.memory_limit, self._monitor)
+        self._kept = Kept(settings.memory_limit, self._monitor)
         self._plan: Plan | None = None
         self._direct: DirectSetup | None = None
         self._traces: list[Any] = []
@@ -76,8 +76,8 @@ class Setup:
             self._direct = None
         observer.adopt(self._plan)
         if direct is not None:
-            return DirectSolve(problem, direct, self._plan, settings, monitor, self._kkt_system)
-        return NonlinearSolve(problem, self._plan, settings, monitor, self._kkt_system)
+            return DirectSolve(problem, direct, self._plan, settings, monitor, self._kept.kkt_system)
+        return NonlinearSolve(problem, self._plan, settings, monitor, self._kept)
 
     def afresh(self) -> "Setup":
         """One that shares only the compiled functions, so that no earlier run has a part in its results."""

@@ -12,4 +12,4 @@ cdef class Frame:
     cdef readonly Evaluator evaluator
     cdef readonly LinearStart linear_start
     cdef readonly Monitor monitor
-    cdef object _kkt_system
+    cdef object _kept

@@ -9,6 +9,7 @@ from cython.cimports.scipy_snopt._functions.linear_start import LinearStart
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.scaling import scaled_matrix
 
+from scipy_snopt._functions.kept import Kept
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import Vector
@@ -22,13 +23,11 @@ from scipy_snopt._views.units import UnitsView
 class Frame:
     """`given` is the user's problem, and `calls` call its functions. `view` is None while its units serve."""
 
-    def __init__(
-        self, given: Problem, plan: Plan, settings: Settings, monitor: Monitor, kkt_system: KKTSystem
-    ) -> None:
+    def __init__(self, given: Problem, plan: Plan, settings: Settings, monitor: Monitor, kept: Kept) -> None:
         self.given = given
         self.calls = Calls(given, settings.evaluations_limit, monitor)
         self.evaluator: Evaluator = None
-        self._kkt_system = kkt_system
+        self._kept = kept
         self.plan = plan
         self.settings = settings
         self.monitor = monitor
@@ -42,16 +41,18 @@ class Frame:
 
     def kkt_system(self) -> KKTSystem:
         """That of all the rows and the model of the Hessian. Its users share one ordering."""
-        return self._kkt_system
+        return self._kept.kkt_system
 
     def look_through(self, view: UnitsView | None) -> None:
         before = self.evaluator
         self.view = view
         problem = self.given if view is None else view.problem
         self.evaluator = Evaluator(
-            problem, self.calls if view is None else view.calls(self.calls), self.settings
+            problem, self.calls if view is None else view.calls(self.calls), self.settings, self._kept
         )
-        self.linear_start = LinearStart(problem, self.plan, self.settings, self.monitor)
+        self.linear_start = LinearStart(
+            problem, self.plan, self.settings, self.monitor, self._kept.nearest_system
+        )
         if before is not None:
             before.close()
             self.evaluator.evaluations = before.evaluations

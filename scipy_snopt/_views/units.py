@@ -15,6 +15,7 @@ from scipy_snopt._functions.calls.callers import Caller, Calls
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.records import Snapshot, Vector
+from scipy_snopt._model.sparse_input import with_entries
 from scipy_snopt._model.units import Units
 
 
@@ -23,10 +24,13 @@ def scaled(matrix: Any, rows: Vector, columns: Vector) -> Any:
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(matrix, np.ndarray):
             return rows[:, None] * matrix * columns
-        size = matrix.indptr[-1]
-        indices = matrix.indices[:size]
-        data = np.repeat(rows, np.diff(matrix.indptr)) * matrix.data[:size] * columns[indices]
-    return sparse.csr_array((data, indices, matrix.indptr), shape=matrix.shape)
+        starts = matrix.indptr
+        data = rows.repeat(starts[1:] - starts[:-1])
+        data *= matrix.data[: len(data)]
+        data *= columns.take(matrix.indices[: len(data)])
+    if type(matrix) is sparse.csr_array and len(data) == len(matrix.indices):
+        return with_entries(matrix, data)
+    return sparse.csr_array((data, matrix.indices[: len(data)], starts), shape=matrix.shape)
 
 
 class UnitsView:

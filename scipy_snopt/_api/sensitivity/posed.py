@@ -8,7 +8,6 @@ from scipy import optimize
 
 from scipy_snopt._api.scipy_fields import SciPyLayout
 from scipy_snopt._api.scipy_forms import LinearRows, read_bounds, read_constraints, stack_linear
-from scipy_snopt._api.solve import complete_derivatives
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
@@ -16,6 +15,7 @@ from scipy_snopt._model.problem import SparseNP, for_engine
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report.layout import column_name, row_names
+from scipy_snopt._solver.setup import complete_derivatives
 
 
 class Posed(NamedTuple):

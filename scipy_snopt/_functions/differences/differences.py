@@ -49,10 +49,16 @@ class _Batch:
 
 
 class Differences:
-    """Forward differences turn central at `calibrate`, which also fits the intervals to the noise."""
+    """Forward differences turn central at `calibrate`, which also fits the intervals to the noise.
 
-    def __init__(self, sampler: Sampler, missing: list[Caller], settings: Settings) -> None:
+    `detected` has the patterns that were found before, by the function's name, and gets those found now.
+    """
+
+    def __init__(
+        self, sampler: Sampler, missing: list[Caller], settings: Settings, detected: dict[str, Pattern | None]
+    ) -> None:
         self._sampler = sampler
+        self._detected = detected
         self._settings = settings
         self._n = len(sampler.region.lower)
         self._absolute_step = self._per_variable(settings.absolute_step, "eps")
@@ -90,6 +96,10 @@ class Differences:
             batch.must_detect = wanted == "yes" or (
                 wanted == "auto" and self._n >= _DETECT_FROM and shape[0] > 1
             )
+            if batch.must_detect and function.name in self._detected:
+                batch.pattern = self._detected[function.name]
+                batch.must_detect = batch.pattern is None and wanted == "yes"
+                batch.detections = 1
         if batch.pattern or batch.must_detect or own_step is not None or batch.scheme != self._default.scheme:
             self._batches.append(batch)
         else:
@@ -161,6 +171,7 @@ class Differences:
         if found is None and demanded and batch.pattern is None:
             raise Interruption(Inform.JACOBIAN_STRUCTURE_NOT_FOUND)
         batch.pattern = Pattern(found.matrix + batch.pattern.matrix) if found and batch.pattern else found
+        self._detected[batch.callers[0].function.name] = batch.pattern
 
     def patterns_hold(self, x: Vector, values: Vector, row_gradients: Any, noise: Vector) -> bool:
         """Test each detected pattern: no row may change when only variables outside it move.
