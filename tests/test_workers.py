@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -17,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from scipy_snopt import Inform, minimize
-from scipy_snopt._functions.workers import batch, maps
+from scipy_snopt._functions.workers import batch, maps, pools
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*")
 
@@ -56,8 +57,8 @@ def workers_of(kind):
 
 @pytest.fixture(autouse=True)
 def importable(monkeypatch, request):
-    """A process that is not forked imports this module, to find its functions."""
-    monkeypatch.syspath_prepend(request.config.rootpath)
+    """A process that is not forked imports this module, for its functions. The installed package comes first."""
+    monkeypatch.setattr(sys, "path", [*sys.path, str(request.config.rootpath)])
 
 
 def distance(x):
@@ -176,6 +177,12 @@ def test_a_cluster_that_loses_its_workers_is_an_error(impatient, tmp_path):
 
         with pytest.raises(BrokenExecutor, match="workers are gone"):
             run(Logged(tmp_path), map_and_lose)
+
+
+def test_windows_is_asked_for_no_more_processes_than_it_allows(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    assert pools.OwnPool(-1)._count == pools.OwnPool(99)._count == 61
 
 
 def test_a_cluster_that_is_starting_is_waited_for(impatient, monkeypatch):

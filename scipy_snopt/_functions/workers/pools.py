@@ -3,6 +3,7 @@
 import copyreg
 import os
 import pickle
+import sys
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.pool import Pool
@@ -19,6 +20,7 @@ _Answer = tuple[list[Reply], float]  # for a chunk of points, with the seconds t
 _CHUNK_SECONDS = 0.2  # long enough to repay the sending, and short enough to wait for after Ctrl-C
 _CHUNKS_A_PROCESS = 4  # at least, so that the processes end a batch at about the same time
 _POLL_SECONDS = 0.1
+_MOST_ON_WINDOWS = 61  # processes that an executor can wait for there
 
 
 class _Processes:
@@ -82,7 +84,8 @@ class OwnPool(_Processes):
     """`count` is −1 for all cores. The processes start when they are first needed."""
 
     def __init__(self, count: int) -> None:
-        super().__init__(count if count > 0 else os.cpu_count() or 1)
+        count = count if count > 0 else os.cpu_count() or 1
+        super().__init__(min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count)
         self._executor: ProcessPoolExecutor | None = None
 
     def close(self) -> None:

@@ -23,7 +23,8 @@ _UNSENDABLE = (
 )
 _BROKEN = (
     "The option workers needs the processes that evaluate the functions. One dies if a function crashes or "
-    "exits, or if memory runs out. Solve without workers to see whether the function is the cause."
+    "exits, or if memory runs out. Solve without workers to see whether the function is the cause. "
+    'Where processes are not forked, they all die unless a script solves under `if __name__ == "__main__":`.'
 )
 
 
