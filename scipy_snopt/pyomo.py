@@ -3,16 +3,24 @@
 It needs the extra ``scipy_snopt[pyomo]``.
 """
 
-try:
-    from pyomo.contrib.solver.common.factory import SolverFactory as _factory
+from importlib.util import find_spec as _find_spec
 
-    from scipy_snopt._bridges.pyomo.legacy import LegacySolver as _LegacySolver
-    from scipy_snopt._bridges.pyomo.solver import Solver as _Solver
-except ImportError as _error:
-    raise ImportError(
-        'This bridge needs Pyomo 6.10 or later, and CasADi: pip install "scipy_snopt[pyomo]"'
-    ) from _error
+from scipy_snopt._bridges.casadi.entry import require_casadi as _require_casadi
 
-_factory.register("scipy_snopt", doc="Sparse SQP, in this process")(_Solver, _LegacySolver)
+_OLDEST = (6, 11)
+_ADVICE = 'This bridge needs Pyomo {}.{} or later: pip install "scipy_snopt[pyomo]"'.format(*_OLDEST)
+
+if _find_spec("pyomo") is None:
+    raise ImportError(_ADVICE)
+
+from pyomo.version import version_info as _version  # noqa: E402
+
+if _version < _OLDEST:
+    raise ImportError(_ADVICE)
+_require_casadi("This bridge", "pyomo")
+
+from scipy_snopt._bridges.pyomo.legacy import register as _register  # noqa: E402
+
+_register()
 
 __all__: list[str] = []

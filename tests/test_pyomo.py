@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 pyo = pytest.importorskip("pyomo.environ")
+pytest.importorskip("pyomo.version", minversion="6.11")
 pytest.importorskip("casadi")
 
 from pyomo.contrib.solver.common.factory import SolverFactory  # noqa: E402

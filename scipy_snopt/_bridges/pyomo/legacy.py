@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt.base.solvers import OptSolver
 
@@ -66,3 +67,8 @@ class LegacySolver(LegacySolverWrapper, Solver):
                 for variable, number in loader.bound_suffix(name):
                     entries[solution.symbol_map.getSymbol(variable)][name] = number
         return legacy
+
+
+def register() -> None:
+    """The newer factory fills in the older one too."""
+    SolverFactory.register("scipy_snopt", doc="Sparse SQP, in this process")(Solver, LegacySolver)
