@@ -51,6 +51,7 @@ class FromTheStart(NamedTuple):
     """A bridge's callback, which is called at major iteration 0 too, where SciPy's is not."""
 
     callback: Callable[..., Any]
+    wants_memory: bool = False  # then the state's warm start has the Hessian and the scales too
 
 
 class CallingReporter(SavingReporter):
@@ -61,7 +62,7 @@ class CallingReporter(SavingReporter):
         self._first_major = 1
         if isinstance(callback, FromTheStart):
             self._first_major = 0
-            callback = callback.callback
+            callback, self.wants_memory = callback
         check_callable(callback, "callback")
         self._callback = _uniform(callback)
         self._layout = layout
@@ -81,7 +82,9 @@ class CallingReporter(SavingReporter):
         state.update(self._layout.fields(snapshot))
         n_nonlinear_rows = len(snapshot.rows) - self.problem.n_linear_rows
         multipliers = (self.problem.sense or 1.0) * snapshot.multipliers  # a restart's are a minimization's
-        restart = Restart(snapshot.x.copy(), snapshot.state, multipliers, n_nonlinear_rows)
+        restart = Restart(
+            snapshot.x.copy(), snapshot.state, multipliers, n_nonlinear_rows, snapshot.memory or {}
+        )
         state.__dict__.update(_restart=restart, _record=record)
         if self._callback(state):
             raise StopIteration

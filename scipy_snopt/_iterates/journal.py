@@ -11,6 +11,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 from cython.cimports.scipy_snopt._views.frame import Frame
 
+from scipy_snopt._iterates.saved import save
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Findings, MajorRecord, Snapshot
@@ -82,6 +83,8 @@ class Journal:
         snapshot = None
         if monitor.observer.wants_snapshots:
             snapshot = self.snapshot(iterate, standing, monitor.wants_scales)
+            if monitor.observer.wants_memory:
+                snapshot = snapshot._replace(memory=save(iterate, standing.sizes, self._frame.view).memory)
         try:
             monitor.observer.major(record, snapshot)
         except StopIteration:

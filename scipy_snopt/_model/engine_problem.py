@@ -31,6 +31,8 @@ class Problem:
         The linear rows that difference points must obey too, or None.
     row_names
         Gives the names, which few solves need. Blocks that were never evaluated may be left out.
+    routine
+        What the reports call the solver. Programs that read pyOptSparse's look for SNOPTC, and its letters.
     units
         Those in which this problem is posed, or None if they are the user's.
     """
@@ -53,6 +55,7 @@ class Problem:
     name: str = ""
     row_names: Callable[[], Sequence[str]] | None = None
     column_names: Sequence[str] | None = None
+    routine: str = "SNOPTA"
     units: Units | None = None
     n: int = field(init=False)
     n_linear_rows: int = field(init=False)

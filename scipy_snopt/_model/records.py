@@ -145,6 +145,7 @@ class Snapshot(NamedTuple):
     bound_multipliers: Vector
     jacobian: Any  # of the nonlinear rows, in CSR form, if the observer wants details
     counts: "Counts"
+    memory: dict[str, Vector] | None = None  # that of a `Restart`, if the observer wants it
 
 
 @dataclass(slots=True)
@@ -252,6 +253,7 @@ class Observer:
     minor_period = 0  # only its multiples can be due among the minor iterations, and none if it is 0
     wants_factorizations = False  # and crashes
     wants_snapshots = False
+    wants_memory = False  # in its snapshots
     wants_details = False  # the scales, and derivative checks that pass
 
     def minor_is_due(self, iteration: int) -> bool:

@@ -12,7 +12,7 @@ from scipy_snopt._report.layout import column_name, printable
 from scipy_snopt._report.standing import Standing
 
 
-def exit_lines(inform: Inform, routine: str = "SNOPTA") -> list[str]:
+def exit_lines(inform: Inform, routine: str) -> list[str]:
     """The routine names are the manual's, since programs that read logs look for them."""
     return [
         f"{routine} EXIT {inform.exit.value:3} -- {inform.exit_message}",
@@ -39,7 +39,7 @@ def closing_figures(problem: Problem, settings: Settings, outcome: Outcome) -> I
         j = int(np.argmax(np.abs(outcome.ray)))
         change = "increase" if outcome.ray[j] > 0 else "decrease"
         yield f"Variable {j + 1} ({printable(column_name(problem, j), 20)}) can {change} indefinitely"
-    yield from exit_lines(outcome.inform)
+    yield from exit_lines(outcome.inform, problem.routine)
     yield ""
     if problem.name:
         yield _pair("Problem name", printable(problem.name, 50))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from time import perf_counter
 
 from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.events import Mark
 from scipy_snopt._model.records import MajorRecord, MinorRecord, Outcome, Snapshot
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report import closing, details, opening, solution
@@ -11,6 +12,12 @@ from scipy_snopt._report.iterations import IterationLog
 from scipy_snopt._report.layout import PRINT_WIDTH, confine
 from scipy_snopt._report.output import Output
 from scipy_snopt._report.summary import End, Size, warm_start_note
+
+
+def _as_snoptc_writes(flags: str) -> str:
+    """There, a D that stands alone at the end of a line says that a function was undefined."""
+    others = flags.replace(Mark.DAMPED, "").replace(Mark.UNDEFINED, "")
+    return f"{others} D".lstrip() if Mark.UNDEFINED in flags else others
 
 
 class PrintFile:
@@ -44,6 +51,8 @@ class PrintFile:
         self.write(self._log.minor(record))
 
     def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
+        if self._problem.routine == "SNOPTC":
+            record = MajorRecord(record, flags=_as_snoptc_writes(record.flags))
         self.write(self._log.major(record, self._n_nonlinear_rows > 0))
         if snapshot is not None:
             level = self._settings.major_print_level
