@@ -32,7 +32,7 @@ def test_a_pages_examples_hold_and_its_links_lead_somewhere(page, tmp_path, monk
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
-    for extra in re.findall(r"^>>> import (casadi|jax)", text, re.M):
+    for extra in re.findall(r"^>>> import (casadi|cvxpy|jax|pyomo|pyoptsparse)", text, re.M):
         pytest.importorskip(extra)
     assert_examples_hold(text.replace("```", "\n"), page.name)
 
