@@ -62,7 +62,7 @@ class UnitsView:
         blocks = []
         first = 0
         for block in self._given.blocks:
-            if block.is_settled:
+            if block.is_settled and len(self.units.rows) > self._given.n_linear_rows:
                 rows = self.units.rows[first : first + block.size]
                 first += block.size
                 block = replace(block, lower=block.lower / rows, upper=block.upper / rows)
