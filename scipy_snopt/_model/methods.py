@@ -18,6 +18,7 @@ class Method(Enum):
     LIMITED_MEMORY = "limited-memory BFGS", "hessian='limited memory' on a nonlinear problem"
     STRUCTURED = "structured Hessian", "hessian='structured' on a nonlinear problem"
     EXACT = "exact Hessian", "second derivatives are given"
+    GAUSS_NEWTON = "Gauss-Newton Hessian", "the problem is a fit"
 
     CHOLESKY = "Cholesky QP solver", "qpsolver='cholesky' with a BFGS Hessian or a convex QP"
     QUASI_NEWTON = "quasi-Newton QP solver", "qpsolver='qn' with a BFGS Hessian or a convex QP"
