@@ -263,12 +263,19 @@ def test_the_example_keeps_its_links_taut_and_rests_on_the_floor():
     assert example["heights"].min() == pytest.approx(-0.8)
 
 
+def test_the_controller_swings_its_pendulum_up_in_few_iterations_a_step():
+    example = runpy.run_path(str(Path(__file__).parent.parent / "examples" / "controller.py"))
+    assert abs(example["state"]).max() < 0.01
+    assert np.median(example["iterations"]) <= 2
+
+
 def test_casadi_is_imported_on_first_use_and_its_absence_names_the_extra(tmp_path):
     script = """
 import sys, pytest, scipy_snopt.__main__
 assert "casadi" not in sys.modules
 sys.modules["casadi"] = None
 pytest.raises(ImportError, scipy_snopt.from_casadi, {}).match(r"scipy_snopt\\[casadi\\]")
+pytest.raises(ImportError, __import__, "scipy_snopt.casadi").match(r"scipy_snopt\\[casadi\\]")
 pytest.raises(ImportError, scipy_snopt.read_nl, "a.nl").match(r"scipy_snopt\\[ampl\\]")
 assert scipy_snopt.__main__.main(["a.nl"]) == 2
 """

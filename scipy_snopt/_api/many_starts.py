@@ -20,9 +20,8 @@ from scipy_snopt._report.summary import End, Size, StartLine, Transcript
 from scipy_snopt._solver.run import OF_THE_LINEAR_ROWS
 from scipy_snopt._solver.setup import Setup
 
-# A further start is given up after this many times the major iterations of the first, or else this many.
-_PATIENCE = 3
-_LEAST_PATIENCE = 100
+_PATIENCE = 100  # major iterations more than the first start took, after which a further one is given up
+_LIKELY_NEED = 3  # of a limit, over what the first start spent
 # Solutions are the same within this part of each variable's size; or within the second, as at the flat
 # bottom of x⁴, if their objectives agree to the third.
 _SAME_POINT = 1e-3
@@ -107,11 +106,11 @@ class Search:
 
     def _share(self, n_waiting: int) -> tuple[int, dict[str, int]]:
         """How many starts can each have what they are likely to need, and the limits of each."""
-        needs = {name: _PATIENCE * max(spent, 1) for name, spent in _spent(self._ends[0].outcome).items()}
+        needs = {name: _LIKELY_NEED * max(spent, 1) for name, spent in _spent(self._ends[0].outcome).items()}
         left = self._left()
         count = max(1, min([n_waiting, *(left[name] // needs[name] for name in left)]))
         limits = {name: left[name] // count for name in left}
-        patience = max(needs["major_iterations_limit"], _LEAST_PATIENCE)
+        patience = self._ends[0].outcome.majors + _PATIENCE
         limits["major_iterations_limit"] = min(limits.get("major_iterations_limit", patience), patience)
         return count, limits
 

@@ -13,7 +13,7 @@ _REACH = 3.0  # sizes, where no bound is near: enough to pass zero and reach the
 _FAR_BOUND = 1e4  # sizes: a box this wide was written to mean no limit
 # The parts of the way from the first answer to a random point, in turn. A wholly random point suits a small
 # model. In a large one it breaks every equation, and a nearer one finds a neighbouring minimum sooner.
-_SHARES = (1.0, 0.3, 1.0, 0.1)
+_SHARES = (1.0, 0.3, 1.0, 0.1, 1.0, 0.3, 0.1)
 
 
 class Region:
@@ -45,7 +45,7 @@ class Region:
         rng = np.random.default_rng(settings.seed)
         shares = np.resize(_SHARES, count)
         points = np.empty((count, self._problem.n))
-        for share in set(_SHARES):
+        for share in sorted(set(_SHARES)):
             chosen = shares == share
             random = self._low + (self._high - self._low) * _latin_hypercube(
                 chosen.sum(), points.shape[1], rng

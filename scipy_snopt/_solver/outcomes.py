@@ -42,10 +42,10 @@ def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
 def early_outcome(inform: Inform, frame: Frame, first: FirstPoint, findings: Findings) -> Outcome:
     """The end of a solve that made no QP."""
     units = frame.units
-    n_rows = frame.calls.n_rows
+    n_rows = _count_nonlinear_rows(frame)
     point = first.point
     x = frame.given_x(first.x)
-    nonlinear = [] if point is None else point.rows * units.rows[:n_rows]
+    nonlinear = np.full(n_rows, math.nan) if point is None else point.rows * units.rows[:n_rows]
     rows = np.concatenate([nonlinear, frame.given.matrix @ x])
     state = np.array([State.BETWEEN] * len(x) + [State.BASIC] * len(rows), np.intc)
     last = Snapshot(
@@ -66,6 +66,11 @@ def early_outcome(inform: Inform, frame: Frame, first: FirstPoint, findings: Fin
     return outcome
 
 
+def _count_nonlinear_rows(frame: Frame) -> int:
+    """Those that are known, from this attempt or an earlier one."""
+    return sum(block.size for block in frame.given.blocks if block.is_settled)
+
+
 def _outcome(inform: Inform, frame: Frame, last: Snapshot, restart: Restart, findings: Findings) -> Outcome:
     n = frame.given.n
     lower, upper = frame.given.limits()
@@ -76,7 +81,7 @@ def _outcome(inform: Inform, frame: Frame, last: Snapshot, restart: Restart, fin
         last=last,
         row_lower=lower[n:],
         row_upper=upper[n:],
-        n_nonlinear_rows=frame.calls.n_rows,
+        n_nonlinear_rows=_count_nonlinear_rows(frame),
         minors=monitor.iterations,
         degenerate_steps=monitor.degenerate_steps,
         seconds=perf_counter() - monitor.started,

@@ -9,7 +9,7 @@ import numpy as np
 
 from scipy_snopt._bridges.casadi.functions import Expression, Symbols
 from scipy_snopt._bridges.casadi.linearity import find_nonlinear, select
-from scipy_snopt._bridges.casadi.rows import row_arrays, row_listing
+from scipy_snopt._bridges.casadi.rows import check_constants, row_limits, row_listing
 from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import finite_vector
@@ -60,6 +60,8 @@ class Model:
         linear = select(f_and_g, is_row & ~is_nonlinear)
         self._matrix = symbols.jacobian(linear)
         self._constants = symbols.vector(linear)
+        slopes = casadi.jtimes(linear, symbols.x, type(linear).sym("direction", len(self._origin)))
+        self._has_parameters_in_matrix = symbols.is_reused and casadi.depends_on(slopes, symbols.p)
         self._functions: dict[str, Any] = {"nonlinear_variables": nonlinear_variables}
         self._functions |= symbols.constraint_arguments(select(f_and_g, is_row & is_nonlinear))
         objective = select(f_and_g, ~is_row)
@@ -72,22 +74,28 @@ class Model:
 
     def problem(self, vectors: Mapping[str, Vector]) -> SparseNP:
         """At the parameters that the symbols hold now."""
-        arrays = self.arrays(vectors)
-        if "matrix" in arrays:
-            arrays["matrix"].eliminate_zeros()
-        names = row_listing(self.is_nonlinear_row, self._names)
-        return SparseNP(len(self._origin), x0=vectors["x0"], **self._functions, **names, **arrays)
+        arguments = self._functions | row_listing(self.is_nonlinear_row, self._names) | self.changes(vectors)
+        matrix = self._linear_matrix()
+        if not self._has_parameters_in_matrix:
+            matrix.eliminate_zeros()
+        return SparseNP(len(self._origin), x0=vectors["x0"], **arguments | {"matrix": matrix})
 
-    def arrays(self, vectors: Mapping[str, Vector]) -> dict[str, Any]:
+    def changes(self, vectors: Mapping[str, Vector]) -> dict[str, Any]:
         """The parts of the problem that other arguments can change."""
-        arrays: dict[str, Any] = {"lower": vectors["lbx"], "upper": vectors["ubx"]}
+        changes: dict[str, Any] = {"lower": vectors["lbx"], "upper": vectors["ubx"]}
         if self._constant_and_cost is not None:
             values = self._constant_and_cost(self._origin)
-            arrays.update(constant=values[0], cost=values[1:])
-        linear = self._matrix(self._origin), self._constants(self._origin)
-        return arrays | row_arrays(
-            self.is_nonlinear_row, *linear, vectors["lbg"], vectors["ubg"], self._names
-        )
+            changes.update(constant=values[0], cost=values[1:])
+        if self._has_parameters_in_matrix:
+            changes["matrix"] = self._linear_matrix()
+        constants = self._constants(self._origin)
+        check_constants(self.is_nonlinear_row, constants, self._names)
+        return changes | row_limits(self.is_nonlinear_row, constants, vectors["lbg"], vectors["ubg"])
+
+    def _linear_matrix(self) -> Any:
+        matrix = self._matrix(self._origin)
+        check_constants(self.is_nonlinear_row, matrix @ self._origin, self._names)
+        return matrix
 
 
 def _opti_expressions(opti: Any) -> dict[str, Expression]:
@@ -157,6 +165,7 @@ def _vector(value: Any, name: str, size: int, default: float) -> Vector:
 
 def _by_casadi(value: Any, name: str) -> Vector:
     try:
-        return (value if isinstance(value, casadi.DM) else casadi.DM(value)).full().ravel(order="F")
+        matrix = value if isinstance(value, casadi.DM) else casadi.DM(value)
+        return np.array(matrix.elements())  # column by column, and sooner than by `full`
     except (RuntimeError, TypeError):
         raise ValueError(f"{name} must be a number or an array of numbers.") from None

@@ -20,6 +20,7 @@ from scipy_snopt._model.options import Options
 from scipy_snopt._model.records import Restart, Vector
 
 _OUTPUTS = ("f", "g", "lam_g", "lam_p", "lam_x", "x")
+_UNMOVED = 1e-4  # of the largest variable: a start this near the last answer is that, as another solver gave it
 _STATUSES = {Exit.LIMIT: "LIMITED", Exit.UNDEFINED: "NAN", Exit.INFEASIBLE: "INFEASIBLE"}
 # CasADi's options for any solver, which change what it prints or measures.
 _WITHOUT_EFFECT = ("print_time", "record_time", "show_eval_warnings", "verbose_init", "detect_simple_bounds")
@@ -99,15 +100,14 @@ class Nlpsol:
         self._p = np.random.default_rng(0).uniform(0.5, 1.5, p.numel())
         symbols = Symbols(x, p, self._p, is_reused=True)
         self._model = Model(symbols, f_and_g)
-        weights = type(x).sym("weights", f_and_g.numel())
-        slopes = casadi.gradient(casadi.dot(weights, f_and_g), p) if p.numel() else p
+        weights = type(x).sym("weights", f_and_g.numel() - 1)
+        slopes = casadi.gradient(-casadi.dot(casadi.vertcat(1, weights), f_and_g), p) if p.numel() else p
         self._rows_and_slopes = symbols.vector(casadi.vertcat(f_and_g[1:, 0], slopes), weights)
         m = f_and_g.numel() - 1
         self._outputs = _Outputs([1, m, m, p.numel(), x.numel(), x.numel()])
         self._nonlinear_first = np.argsort(~self._model.is_nonlinear_row, kind="stable")
         self._solver: Solver | None = None
         self._times: dict[str, float] = {}
-        self._last_multipliers = np.empty(0)
         self.result: Result | None = None
 
     def __call__(self, **arguments: Any) -> dict[str, Any]:
@@ -121,12 +121,11 @@ class Nlpsol:
             self._solver = Solver(self._model.problem(vectors), options=self._options)
         x0 = vectors["x0"] if "x0" in arguments else None
         amend = partial(self._with_multipliers, vectors["lam_g0"])
-        self.result = result = self._solver._solve(x0, None, self._model.arrays(vectors), amend)
-        lam_g = self._last_multipliers = 0.0 - result.constraint_multipliers
-        g, slopes = np.split(self._rows_and_slopes(result.x, np.append(1.0, lam_g)), [len(lam_g)])
-        outputs = self._outputs.of(
-            [[result.fun], g, lam_g, -slopes, 0.0 - result.bound_multipliers, result.x]
-        )
+        self.result = result = self._solver._solve(x0, None, self._model.changes(vectors), amend)
+        lam_g = 0.0 - result.constraint_multipliers
+        values = self._rows_and_slopes(result.x, lam_g)
+        g, lam_p = values[: len(lam_g)], values[len(lam_g) :]
+        outputs = self._outputs.of([[result.fun], g, lam_g, lam_p, 0.0 - result.bound_multipliers, result.x])
         self._times = {
             "t_wall_total": time.perf_counter() - began[0],
             "t_proc_total": time.process_time() - began[1],
@@ -136,11 +135,14 @@ class Nlpsol:
         return dict(zip(_OUTPUTS, outputs, strict=True))
 
     def _with_multipliers(self, lam_g: Vector, restart: Restart | None, x: Vector) -> Restart | None:
-        """Those that a call gives replace the last, and predict the active set. An LP's basis knows more."""
+        """Those that a call gives replace the last, and predict the active set.
+
+        Our own active set is better for an LP, and wherever the call has not moved the point.
+        """
         assert self._solver is not None
         problem = self._solver.problem
         is_linear = problem.objective is None and problem.constraints is None
-        if is_linear or (restart is not None and np.array_equal(lam_g, self._last_multipliers)):
+        if is_linear or (restart is not None and self._is_last_answer(x)):
             return restart
         n_nonlinear_rows = len(lam_g) - problem.matrix.shape[0]
         start = from_multipliers(
@@ -149,6 +151,11 @@ class Nlpsol:
         if start is None:
             return restart
         return replace(vars(start)["_restart"], memory={} if restart is None else restart.memory)
+
+    def _is_last_answer(self, x: Vector) -> bool:
+        if self.result is None or not self.result.success:
+            return False
+        return bool(np.abs(x - self.result.x).max() <= _UNMOVED * np.abs(x).max())
 
     def reset(self) -> None:
         """Make the next call cold."""

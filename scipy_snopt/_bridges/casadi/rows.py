@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from scipy_snopt._model.records import Vector
+from scipy_snopt._model.scans import first_not_finite
 
 
 def row_arguments(
@@ -19,7 +20,9 @@ def row_arguments(
     names: Sequence[str],
 ) -> dict[str, Any]:
     """The linear rows are ``matrix @ x + constants``. The other arguments have an entry for every row."""
-    return row_listing(is_nonlinear, names) | row_arrays(is_nonlinear, matrix, constants, lower, upper, names)
+    check_constants(is_nonlinear, constants + matrix @ np.zeros(matrix.shape[1]), names)
+    arguments = row_listing(is_nonlinear, names) | row_limits(is_nonlinear, constants, lower, upper)
+    return arguments | {"matrix": matrix} if len(constants) else arguments
 
 
 def row_listing(is_nonlinear: NDArray[np.bool_], names: Sequence[str]) -> dict[str, Any]:
@@ -30,26 +33,20 @@ def row_listing(is_nonlinear: NDArray[np.bool_], names: Sequence[str]) -> dict[s
     }
 
 
-def row_arrays(
-    is_nonlinear: NDArray[np.bool_],
-    matrix: sparse.csr_array,
-    constants: Vector,
-    lower: Vector,
-    upper: Vector,
-    names: Sequence[str],
-) -> dict[str, Any]:
-    is_linear = ~is_nonlinear
-    if not (np.isfinite(constants).all() and np.isfinite(matrix.data).all()):
-        is_finite = np.isfinite(constants) & np.isfinite(matrix @ np.zeros(matrix.shape[1]))
-        name = names[np.flatnonzero(is_linear)[np.argmin(is_finite)]]
+def check_constants(is_nonlinear: NDArray[np.bool_], constants: Vector, names: Sequence[str]) -> None:
+    """Those of the linear rows. A coefficient that is not finite shows in a product with zeros."""
+    if (k := first_not_finite(constants)) >= 0:
+        name = names[np.flatnonzero(~is_nonlinear)[k]]
         raise ValueError(f"The linear row {name} has a coefficient or a constant that is not finite.")
-    arrays: dict[str, Any] = {}
-    if len(constants) < len(is_linear):
-        arrays.update(constraint_lower=lower[is_nonlinear], constraint_upper=upper[is_nonlinear])
+
+
+def row_limits(
+    is_nonlinear: NDArray[np.bool_], constants: Vector, lower: Vector, upper: Vector
+) -> dict[str, Any]:
+    limits: dict[str, Any] = {}
+    if len(constants) < len(is_nonlinear):
+        limits.update(constraint_lower=lower[is_nonlinear], constraint_upper=upper[is_nonlinear])
     if len(constants):
-        arrays.update(
-            matrix=matrix,
-            linear_lower=lower[is_linear] - constants,
-            linear_upper=upper[is_linear] - constants,
-        )
-    return arrays
+        is_linear = ~is_nonlinear
+        limits.update(linear_lower=lower[is_linear] - constants, linear_upper=upper[is_linear] - constants)
+    return limits

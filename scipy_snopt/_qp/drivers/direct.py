@@ -9,7 +9,8 @@ from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.monitor import Monitor
 from cython.cimports.scipy_snopt._qp.program import Solution
-from cython.cimports.scipy_snopt._qp.status import inform_of
+from cython.cimports.scipy_snopt._qp.simplex.dual import DualSimplex
+from cython.cimports.scipy_snopt._qp.status import OPTIMAL, inform_of
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.events import Event
@@ -28,6 +29,7 @@ _LINEAR_MARGINS = (1e-1, 1e-3, 1e-5, 1e-7)
 _QUADRATIC_MARGINS = (1e-3, 1e-5)
 _LEAST_TOLERANCE = 1e-13  # below which the solvers chase rounding errors
 _OWED = 0.1  # the objective may owe ten times the feasibility tolerance to violations
+_AS_IF_POLISHED = 1e-3  # of the tolerances: what rounding leaves of a vertex that is the answer
 _NEARLY = 100.0  # the manual's factor between inform 1 and inform 3
 
 
@@ -103,33 +105,49 @@ class DirectSolve:
         return inform
 
     def _solve_to_tolerance(self) -> Inform:
-        program = self.program
         settings = self.settings
+        success = Inform.OPTIMAL if self.sense else Inform.FEASIBLE
+        if self._dual_method_suffices():
+            return success
         for margin in _LINEAR_MARGINS if self.is_linear else _QUADRATIC_MARGINS:
-            program.feasibility_tolerance = max(
-                margin * settings.minor_feasibility_tolerance, _LEAST_TOLERANCE
-            )
-            program.optimality_tolerance = max(margin * settings.minor_optimality_tolerance, _LEAST_TOLERANCE)
+            self._set_tolerances(margin)
             status = self._solve_scaled()
             if status == Inform.INFEASIBLE_LINEAR_CONSTRAINTS:
                 status = self._meet_infeasibility()
             if status != Inform.OPTIMAL:
                 return status
-            self.scaled.measure(self.solution)
-            violation = max(self.scaled.violation, _OWED * self.scaled.owed)
-            gap = self.scaled.gap
-            if (
-                violation <= settings.minor_feasibility_tolerance
-                and gap <= settings.minor_optimality_tolerance
-            ):
-                return Inform.OPTIMAL if self.sense else Inform.FEASIBLE
-        if not violation <= settings.minor_feasibility_tolerance:
+            if self._meets(1.0):
+                return success
+        if not self._violation() <= settings.minor_feasibility_tolerance:
             return Inform.CONSTRAINTS_NOT_SATISFIED
-        return (
-            Inform.INACCURATE
-            if gap <= _NEARLY * settings.minor_optimality_tolerance
-            else Inform.CANNOT_IMPROVE
+        is_near = self.scaled.gap <= _NEARLY * settings.minor_optimality_tolerance
+        return Inform.INACCURATE if is_near else Inform.CANNOT_IMPROVE
+
+    def _set_tolerances(self, margin: float) -> None:
+        program = self.program
+        program.feasibility_tolerance = max(
+            margin * self.settings.minor_feasibility_tolerance, _LEAST_TOLERANCE
         )
+        program.optimality_tolerance = max(
+            margin * self.settings.minor_optimality_tolerance, _LEAST_TOLERANCE
+        )
+
+    def _violation(self) -> float:
+        return max(self.scaled.violation, _OWED * self.scaled.owed)
+
+    def _meets(self, part: float) -> bool:
+        """Whether the solution meets this part of the tolerances, in the user's problem."""
+        self.scaled.measure(self.solution)
+        is_feasible = self._violation() <= part * self.settings.minor_feasibility_tolerance
+        return is_feasible and self.scaled.gap <= part * self.settings.minor_optimality_tolerance
+
+    def _dual_method_suffices(self) -> bool:
+        """From a warm basis it takes few steps, and its answer seldom needs the primal method's new factors."""
+        if not (self.solution.warm and self.plan.qp_method is Method.DUAL_SIMPLEX):
+            return False
+        self._set_tolerances(_LINEAR_MARGINS[0])
+        status = DualSimplex(self.program, self.solution, self.settings, self.monitor).solve(True)
+        return status == OPTIMAL and self._meets(_AS_IF_POLISHED)
 
     def _solve_scaled(self) -> Inform:
         if self.is_linear:
@@ -178,7 +196,8 @@ class DirectSolve:
         monitor = self.monitor
         if monitor.wants_scales:
             self.solver.find_basis(self.program, self.solution)
-        self.scaled.measure(self.solution)
+        if inform not in SUCCESSES:  # a success has just been measured
+            self.scaled.measure(self.solution)
         state = np.array(self.solution.state)
         values, reduced, gradient = self.scaled.vectors(
             state, inform == Inform.OPTIMAL and not self.solver.used_kkt
