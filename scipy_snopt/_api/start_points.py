@@ -1,6 +1,7 @@
 """Where the further starts lie."""
 
 import numpy as np
+from scipy import sparse
 
 from scipy_snopt._functions.linear_start import LinearStart
 from scipy_snopt._model.engine_problem import Problem
@@ -23,7 +24,7 @@ class Region:
     """
 
     def __init__(self, problem: Problem, x0: Vector, first: Outcome) -> None:
-        lower, upper = problem.lower, problem.upper
+        lower, upper = _implied_bounds(problem)
         start = np.clip(x0, lower, upper)
         self._centre = first.last.x if first.is_feasible and first.ray is None else start
         scales = first.findings.variable_units
@@ -60,6 +61,25 @@ class Region:
             depths = (points != drawn).any(axis=1) * (1 - rng.random(count) ** (1 / points.shape[1]))
             points += depths[:, None] * (points.mean(axis=0) - points)
         return list(points)
+
+
+def _implied_bounds(problem: Problem) -> tuple[Vector, Vector]:
+    """The bounds, tightened by what each linear row leaves a variable when its others are at their best."""
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    entries = sparse.coo_array(problem.matrix, copy=True)
+    entries.eliminate_zeros()
+    rows, columns = entries.row, entries.col
+    sides = (entries.data, problem.linear_upper), (-entries.data, -problem.linear_lower)
+    for slopes, limits in sides * 2:  # twice, for bounds that are themselves written as rows
+        least = slopes * np.where(slopes > 0, lower[columns], upper[columns])
+        is_endless = np.isinf(least)
+        least[is_endless] = 0.0
+        others = np.bincount(rows, least)[rows] - least
+        others[np.bincount(rows, is_endless)[rows] > is_endless] = -np.inf
+        implied = (limits[rows] - others) / slopes
+        np.minimum.at(upper, columns[slopes > 0], implied[slopes > 0])
+        np.maximum.at(lower, columns[slopes < 0], implied[slopes < 0])
+    return np.minimum(lower, upper), upper
 
 
 def _latin_hypercube(count: int, n: int, rng: np.random.Generator) -> Vector:
