@@ -1,0 +1,1 @@
+"""An objective that is a sum over residuals, with its Jacobian."""

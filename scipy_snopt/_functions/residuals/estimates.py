@@ -1,0 +1,166 @@
+"""The residuals' Jacobian by differences. It is a dense array unless its pattern is given."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scipy_snopt._functions.calls.callers import Caller
+from scipy_snopt._functions.calls.sparsity import Pattern
+from scipy_snopt._functions.differences.lengths import Check, check_columns, fit_steps
+from scipy_snopt._functions.differences.quotients import difference
+from scipy_snopt._functions.differences.sampler import Sampler
+from scipy_snopt._linalg.rounding import ROUNDING
+from scipy_snopt._model.memory import require_memory
+from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
+
+_DOUBLE = math.ulp(1.0)
+_SINGLE = float(np.finfo(np.float32).eps)
+_POWERS = {"forward": 1 / 2, "central": 1 / 3}  # of the precision, for the step that balances the two errors
+_COMPLEX_STEP = 1e-20
+_BATCH_ENTRIES = 10**6  # of the Jacobian, that are held as lists of rows, columns and values at one time
+_LOST = 1e4  # a column whose error is this many times the usual is taken again, with a longer step
+_SHARP = 30.0  # times the least error that central differences can have: good enough
+_LONGEST = 0.01  # of a size: the longest step, and the farthest that fitted steps are taken to suit
+
+
+def column_norms(jacobian: Any) -> Vector:
+    if sparse.issparse(jacobian):
+        return np.sqrt(np.bincount(jacobian.indices, jacobian.data**2, jacobian.shape[1]))
+    return np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
+
+
+class Estimates:
+    """`error` is the largest relative error of a column that is known of."""
+
+    def __init__(self, caller: Caller, sampler: Sampler, settings: Settings) -> None:
+        function = caller.function
+        self._caller = caller
+        self._sampler = sampler
+        self._scheme = function.scheme or settings.difference_scheme
+        self._relative_step = (
+            settings.relative_step if function.relative_step is None else function.relative_step
+        )
+        self._pattern = None if function.sparsity is None else Pattern(function.sparsity)
+        self._precision = settings.function_precision if settings.departs("function_precision") else _DOUBLE
+        self._is_plain = settings.workers in (None, 1) and not (self._pattern or sampler.region.is_guarded)
+        self._typical: Vector | None = None
+        self._fitted: Vector | None = None
+        self._fitted_at = np.empty(0)
+        self.error = 0.0
+
+    @property
+    def precision(self) -> float:
+        """The relative error of a residual's terms."""
+        return max(self._precision, _SINGLE * self._caller.is_single)
+
+    def _sizes(self, x: Vector) -> Vector:
+        """A variable that passes near 0 keeps the size of its start."""
+        if self._typical is None:
+            self._typical = np.where(x == 0, 1.0, np.minimum(np.abs(x), 1.0))
+        return np.maximum(np.abs(x), self._typical)
+
+    def jacobian(self, x: Vector, residuals: Vector) -> Any:
+        if self._pattern is not None and self._pattern.matrix.shape != (shape := (len(residuals), len(x))):
+            raise ValueError(
+                f"jac_sparsity has shape {self._pattern.matrix.shape}, but must have shape {shape}."
+            )
+        sizes = self._sizes(x)
+        if self._fitted is not None and np.all(np.abs(x - self._fitted_at) <= _LONGEST * sizes):
+            return self._columns(x, residuals, np.maximum(self._fitted, 4 * np.spacing(np.abs(x))))
+        if self._relative_step is not None:
+            return self._columns(x, residuals, self._relative_step * sizes)
+        if self._scheme == "complex":
+            return self._columns(x, residuals, _COMPLEX_STEP * sizes)
+        interval = self.precision ** _POWERS[self._scheme]
+        jacobian = self._columns(x, residuals, interval * sizes)
+        norms = column_norms(jacobian)
+        terms = math.sqrt(residuals @ residuals) + norms @ np.abs(x)
+        is_lost = _LOST * norms * sizes < terms
+        if is_lost.any():
+            # Either the variable is faint here, or it is small only because its start stands for 0.
+            needed = terms / np.maximum(norms, terms / (_LOST**2 * np.maximum(sizes, 1.0)))
+            longer = np.maximum(np.sqrt(needed * sizes), np.minimum(needed / _LOST, 1.0))
+            again = self._columns(x, residuals, interval * longer * is_lost)
+            jacobian = again + (jacobian * ~is_lost if self._pattern is None else jacobian.multiply(~is_lost))
+        return jacobian
+
+    def _columns(self, x: Vector, residuals: Vector, steps: Vector) -> Any:
+        """Those whose step is 0 are zero."""
+        shape = len(residuals), len(x)
+        if self._pattern is not None:
+            found = self._difference(x, residuals, steps)
+            return sparse.csr_array((found.first, (found.rows - 1, found.columns)), shape=shape)
+        if len(residuals) * len(x) > _BATCH_ENTRIES:
+            require_memory(8.0 * len(residuals) * len(x), self._sampler.memory_limit)
+        jacobian = np.zeros(shape, order="F")
+        if self._is_plain and self._scheme == "forward":
+            steps = self._forward(x, residuals, steps, jacobian)
+        for batch in self._batches(steps, len(residuals)):
+            found = self._difference(x, residuals, batch)
+            jacobian[found.rows - 1, found.columns] = found.first
+        return jacobian
+
+    def _forward(self, x: Vector, residuals: Vector, steps: Vector, jacobian: Any) -> Vector:
+        """The common case, in place. Returns the steps that meet a bound or an undefined value."""
+        ends = x + steps
+        steps = ends - x
+        is_done = (steps > 0) & (ends <= self._sampler.region.upper)
+        for j in np.flatnonzero(is_done).tolist():
+            moved = x.copy()
+            moved[j] = ends[j]
+            jacobian[:, j] = self._caller.value(moved)
+        with np.errstate(all="ignore"):
+            jacobian -= residuals[:, None]
+            jacobian /= steps
+            is_done &= np.isfinite(jacobian.sum(axis=0))
+        if not is_done.all():
+            jacobian[:, ~is_done] = 0.0
+        return steps * ~is_done
+
+    def _batches(self, steps: Vector, m: int) -> list[Vector]:
+        columns = np.flatnonzero(steps)
+        size = len(steps) if self._pattern else max(1, _BATCH_ENTRIES // m)
+        numbers = np.arange(len(steps))
+        return [steps * np.isin(numbers, columns[k : k + size]) for k in range(0, len(columns), size)]
+
+    def _difference(self, x: Vector, residuals: Vector, steps: Vector) -> Any:
+        values = np.append(0.0, residuals)
+        found = difference(self._sampler, [self._caller], x, values, steps, self._scheme, self._pattern)
+        self._sampler.forget()
+        return found
+
+    def sharpen(self, x: Vector, residuals: Vector) -> bool:
+        """Go over to central differences, with steps that suit x. Returns whether anything has changed."""
+        if self._scheme == "complex" or np.array_equal(x, self._fitted_at):
+            return False
+        was_central = self._scheme == "central"
+        self._scheme = "central"
+        if self._relative_step is not None:
+            self.error = self.precision / np.min(self._relative_step)
+            return not was_central
+        values = np.append(0.0, residuals)
+        roundings = _DOUBLE * np.abs(values)
+
+        def check(steps: Vector) -> Check:
+            parts = [
+                check_columns(self._sampler, [self._caller], x, values, self._pattern, roundings, 1.0, batch)
+                for batch in self._batches(steps, len(residuals))
+            ]
+            return Check(*np.sum([np.zeros((3, len(x))), *parts], axis=0))
+
+        sizes = self._sizes(x)
+        steps = self.precision ** _POWERS["central"] * sizes
+        region = self._sampler.region
+        self._fitted_at = x.copy()
+        self._fitted, errors = fit_steps(
+            check,
+            steps * (region.lower < region.upper),
+            4 * ROUNDING * np.abs(x),
+            _LONGEST * np.maximum(sizes, 1.0),
+            _SHARP * self.precision ** (2 / 3),
+        )
+        self.error = float(errors[errors < 1].max(initial=0.0))
+        return True

@@ -1,0 +1,188 @@
+"""The cost of a fit and its gradient, which is all that most of the engine sees of it."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgeqrf
+
+from scipy_snopt._functions.calls.callers import RowsCaller
+from scipy_snopt._functions.differences.sampler import Sampler
+from scipy_snopt._functions.residuals.estimates import Estimates, column_norms
+from scipy_snopt._functions.residuals.losses import Loss
+from scipy_snopt._linalg.clock import Clock
+from scipy_snopt._linalg.rounding import ROUNDING
+from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.inform import Inform
+from scipy_snopt._model.plan import DENSE_UP_TO
+from scipy_snopt._model.records import Vector
+from scipy_snopt._model.settings import Settings
+
+# Recent residuals and Jacobians are kept: at most so many of each, with so many entries, but at least two.
+_MOST_KEPT = 64
+_ENTRIES_KEPT = 10**6
+_DENSE_ENTRIES = 10**7  # up to which a sparse J is factorized as a dense one
+_BLOCK_ENTRIES = 2**15  # of J, that are factorized at a time, so that they stay in the cache
+# Of its weight in the gradient: the least that an outlier has in the model, where its own is 0 or negative.
+_LEAST_WEIGHT = 1e-2
+
+
+def triangular_factor(matrix: Any, weights: Vector | None = None) -> Any:
+    """R of order n with RᵀR = AᵀWA, from orthogonal factors of √W A, so that no digit is lost by squaring."""
+    m, n = matrix.shape
+    height = max(_BLOCK_ENTRIES // n, 4 * n)
+    factor = np.zeros((n, n))
+    for first in range(0, m, height):
+        rows = matrix[first : first + height]
+        stack = np.empty((n + rows.shape[0], n), order="F")
+        stack[:-n] = rows.toarray() if sparse.issparse(rows) else rows
+        if weights is not None:
+            stack[:-n] *= np.sqrt(weights[first : first + height, None])
+        stack[-n:] = factor
+        factor = dgeqrf(stack, lwork=32 * n, overwrite_a=True)[0][:n] * _upper(n)
+    return factor
+
+
+def _upper(n: int) -> Any:
+    numbers = np.arange(n)
+    return numbers[:, None] <= numbers
+
+
+class Linearization:
+    """The residuals and their Jacobian J at x, in the user's units.
+
+    `forces` are the cost's derivatives by the residuals. JᵀWJ models its Hessian, with the `weights` W,
+    which are None for ones.
+    """
+
+    def __init__(self, x: Vector, residuals: Vector, jacobian: Any, loss: Loss) -> None:
+        self.x = x
+        self.residuals = self.forces = residuals
+        self.jacobian = jacobian
+        self._loss = loss
+        self.weights: Vector | None = None
+        if not loss.is_linear:
+            first, second = loss.weights(residuals)
+            self.forces = first * residuals
+            self.weights = np.maximum(second, _LEAST_WEIGHT * np.abs(first))
+        with np.errstate(all="ignore"):
+            self.gradient: Vector = self.forces @ jacobian
+
+    def weighted_jacobian(self) -> Any:
+        """A new matrix whose square is the Hessian without the residuals' curvature, as SciPy reports it."""
+        if self._loss.is_linear:
+            return self.jacobian.copy()
+        weights = np.maximum(self._loss.weights(self.residuals)[1], math.ulp(1.0))
+        return sparse.diags_array(np.sqrt(weights)) @ self.jacobian
+
+    @cached_property
+    def factor(self) -> Any:
+        return triangular_factor(self.jacobian, self.weights)
+
+    @cached_property
+    def terms(self) -> float:
+        """What the cost's rounding error is proportional to.
+
+        Each residual is a small difference of terms as large as |J||x|, and errs independently of the others.
+        """
+        with np.errstate(all="ignore"):
+            size = float(column_norms(self.jacobian) @ np.abs(self.x))
+            return size * (math.sqrt(self.forces @ self.forces / len(self.forces)) + ROUNDING * size)
+
+
+class _Recent:
+    """Threads may share this."""
+
+    def __init__(self) -> None:
+        self.items: dict[bytes, Any] = {}
+
+    def keep(self, key: bytes, item: Any, size: int) -> Any:
+        self.items[key] = item
+        most = min(_MOST_KEPT, max(2, _ENTRIES_KEPT // max(size, 1)))
+        if len(self.items) > most:
+            for old in list(self.items)[:-most]:
+                self.items.pop(old, None)
+        return item
+
+
+class Squares:
+    """`estimates` is None if the Jacobian is given.
+
+    `scales` are the variables' in the trust region: an array, "jac" for the columns' norms, or None.
+    """
+
+    def __init__(self, problem: Problem, loss: Loss, scales: Any, options: dict[str, Any]) -> None:
+        """The `problem` has the limits of the fit, and its residuals for a block of rows."""
+        self._given = problem, options
+        settings = Settings(options)
+        self.loss = loss
+        self.scales = scales
+        (function,) = problem.blocks
+        self._caller = RowsCaller(function, problem.n, 0, Clock())
+        self._caller.stopped = Inform.STOPPED_IN_OBJECTIVE
+        self._sampler = Sampler(problem, settings)
+        self.estimates = None if function.derivative else Estimates(self._caller, self._sampler, settings)
+        self._residuals = _Recent()
+        self._linearizations = _Recent()
+        self._last_called = b""
+        self.is_large_and_sparse = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for a worker has no memory, and no workers of its own."""
+        problem, options = self._given
+        return type(self), (problem, self.loss, self.scales, options | {"workers": None})
+
+    def close(self) -> None:
+        self._sampler.close()
+
+    def residuals(self, x: Vector) -> Vector:
+        key = x.tobytes()
+        if (known := self._linearizations.items.get(key)) is not None:
+            return known.residuals
+        known = self._residuals.items.get(key)
+        return self._call(x, key) if known is None else known
+
+    def _call(self, x: Vector, key: bytes) -> Vector:
+        residuals = self._caller.value(x.copy()).copy()
+        self._last_called = key
+        return self._residuals.keep(key, residuals, len(residuals))
+
+    def cost(self, x: Vector) -> float:
+        return self.loss.cost(self.residuals(x))
+
+    def forces(self, x: Vector) -> Vector:
+        residuals = self.residuals(x)
+        return residuals if self.loss.is_linear else self.loss.weights(residuals)[0] * residuals
+
+    def gradient(self, x: Vector) -> Vector:
+        return self.linearization(x).gradient
+
+    def linearization(self, x: Vector) -> Linearization:
+        key = x.tobytes()
+        if (known := self._linearizations.items.get(key)) is not None:
+            return known
+        if self.estimates is not None:
+            residuals = self.residuals(x)
+            jacobian = self.estimates.jacobian(x, residuals)
+        else:  # as in SciPy, the Jacobian may rely on a call of the residuals just before it
+            residuals = self.residuals(x) if key == self._last_called else self._call(x, key)
+            jacobian = self._caller.derivative(x.copy())
+        if self.is_large_and_sparse or sparse.issparse(jacobian):
+            jacobian = sparse.csr_array(jacobian, dtype=float, copy=True)
+            jacobian.sum_duplicates()
+            self.is_large_and_sparse |= len(x) > DENSE_UP_TO or len(x) * len(residuals) > _DENSE_ENTRIES
+        elif self.estimates is None:
+            jacobian = jacobian.copy(order="K")
+        made = Linearization(x.copy(), residuals, jacobian, self.loss)
+        return self._linearizations.keep(key, made, jacobian.size)
+
+    def sharpen(self, x: Vector) -> bool:
+        """Make an estimated Jacobian as exact as can be. Returns whether that has changed it."""
+        residuals = self.residuals(x)
+        if self.estimates is None or not self.estimates.sharpen(x, residuals):
+            return False
+        self._linearizations = _Recent()
+        self._residuals.keep(x.tobytes(), residuals, len(residuals))
+        return True
