@@ -63,7 +63,7 @@ def test_the_solution_is_in_the_users_units_and_the_model_is_left_there(sens):
     assert_allclose(np.real(model.points[-1]), solution.xStar["x"], rtol=1e-15)
     assert "optimality conditions satisfied" in str(solution)
     for name in ("SNOPT_print.out", "SNOPT_summary.out"):
-        assert "finished successfully" in Path(name).read_text()
+        assert "SNOPTC EXIT   0 -- finished successfully" in Path(name).read_text()
 
 
 def test_an_active_linear_row_keeps_its_offset():
@@ -79,13 +79,14 @@ def test_a_maximization_without_constraints():
 
 
 def test_the_history_has_each_major_iteration_and_replays_without_the_model():
-    options = {"Save major iteration variables": ["lambda", "nS"], "snSTOP function handle": lambda _: 0}
+    options = {"Save major iteration variables": ["lambda", "Hessian"], "snSTOP function handle": lambda _: 0}
     optimizer, model = SNOPT(options=options), HS71()
     solution = optimizer(model.problem, sens=model.derivatives, storeHistory="run.hst")
     history = pyoptsparse.History("run.hst")
     majors = history.getValues()
     assert list(majors["nMajor"].ravel()) == list(range(optimizer.snopt_result.nit + 1))
     assert majors["lambda"].shape == (len(majors["nMajor"]), 2)
+    assert np.linalg.eigvalsh(majors["Hessian"][1]).min() > 0
     assert_allclose(history.getValues(callCounters="last")["x"][0], solution.xStar["x"])
     assert optimizer.getOption("snSTOP function handle") is options["snSTOP function handle"]
     again = HS71()
@@ -109,6 +110,7 @@ def test_fail_flags(flags, inform):
     model = HS71(flags)
     assert model.solve().optInform["value"] == inform
     assert inform != 71 or len(model.points) == 4
+    assert Path("SNOPT_print.out").read_text().count(" D\n") == (inform == 1)
 
 
 @pytest.mark.parametrize("source", ["snSTOP", "file", "returned"])
@@ -126,6 +128,7 @@ def test_a_stopped_run_goes_on_from_its_restart_dict(source):
     stopped, kept["returned"] = HS71().solve(options | {"Work arrays save file": "state.pkl"})
     kept["file"] = pickle.loads(Path("state.pkl").read_bytes())
     assert stopped.optInform["value"] == 74
+    assert "hessian_factor" in kept[source]["rw"]
     model = HS71()
     solution = model.solve({"Start": "Hot"}, restartDict=kept[source])
     assert_allclose(solution.xStar["x"], SOLUTION, atol=1e-4)

@@ -13,11 +13,15 @@ from scipy_snopt._api.result import Result, RowOrder
 from scipy_snopt._api.solve import run
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import joint_functions
+from scipy_snopt._model.inform import Exit, Inform
 from scipy_snopt._model.records import Indices, Snapshot, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_bounds, finite_matrix, finite_vector
+from scipy_snopt._model.warning import warn
 
 Stage = Callable[[Vector], tuple[Any, Any]]
+
+_NO_MORE_RUNS = {Exit.STOPPED, Exit.UNDEFINED, Inform.TIME_LIMIT, Inform.EVALUATION_LIMIT}
 
 
 @dataclass(kw_only=True)
@@ -48,13 +52,22 @@ class JointModel:
     sparsity: Any = None
     nonlinear_variables: Indices | None = None
     name: str = ""
+    routine: str = "SNOPTA"
     row_names: Sequence[str] | None = None
     column_names: Sequence[str] | None = None
     _standing: tuple[bytes, list[tuple[Any, Any]]] = field(default=(b"", []), init=False)
 
     def solve(self, x0: Any, settings: Settings, callback: Any = None) -> Result:
         start = finite_vector(x0, "The start", len(self.lower))
+        if settings.workers not in (None, 1):
+            warn("The option workers has no effect, since this model can be at only one point at a time.")
+            settings = settings.changed(workers=None)
         return run(self._problem(settings), start, settings, _WholeRows(self), callback)
+
+    def return_to(self, result: Result) -> None:
+        """Leave the model at the result, unless it has failed or someone wants no more runs of it."""
+        if result.history and not {result.inform, result.inform.exit} & _NO_MORE_RUNS:
+            self.at(result.x)
 
     @property
     def nonlinear_first(self) -> Indices:
@@ -103,6 +116,7 @@ class JointModel:
             blocks=[rows] if rows.size else (),
             lagrangian_hessian=None if self.hessian is None else self._hessian_at,
             name=self.name,
+            routine=self.routine,
             row_names=None if names is None else lambda: [names[i] for i in self.nonlinear_first],
             column_names=self.column_names,
         )

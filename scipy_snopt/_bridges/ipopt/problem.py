@@ -129,8 +129,7 @@ class Problem:
         callbacks = Callbacks(self.__source, n, np.zeros(m, dtype=bool), wants_hessian(self.__options))
         model = callbacks.model(*self.__bounds, *self.__row_limits)
         self.snopt_result = result = model.solve(start, Settings(options), self.__watcher(start, sense))
-        if result.success:
-            model.at(result.x)
+        model.return_to(result)
         info = self.__iterate(result, sense)
         info.update(obj_val=result.fun, status=status(result.inform), status_msg=result.message.encode())
         return info["x"], info

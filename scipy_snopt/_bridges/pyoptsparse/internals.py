@@ -100,6 +100,7 @@ class Run:
             values=self._values,
             derivatives=None if self._optimizer.sens is None else self._derivatives,
             name=problem.name,
+            routine="SNOPTC",
             row_names=entry_names({name: group.ncon for name, group in problem.constraints.items()}),
             column_names=entry_names({name: len(group) for name, group in problem.variables.items()}),
         )
