@@ -10,6 +10,8 @@ if _find_spec(f"{__name__}._cyutility") is None:
         "in another folder, or with `python -P`."
     )
 
+from scipy_snopt._api.fits.curve_fit import curve_fit
+from scipy_snopt._api.fits.least_squares import least_squares
 from scipy_snopt._api.linprog import linprog
 from scipy_snopt._api.minimize import minimize, snopt
 from scipy_snopt._api.plot import plot_history
@@ -29,7 +31,9 @@ __all__ = [
     "Options",
     "Solver",
     "SparseNP",
+    "curve_fit",
     "from_casadi",
+    "least_squares",
     "linprog",
     "minimize",
     "plot_history",

@@ -3,21 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from scipy import optimize
 
 from scipy_snopt._api.result import Result
-from scipy_snopt._api.scipy_fields import SciPyLayout
-from scipy_snopt._api.scipy_forms import (
-    SCHEMES,
-    LinearRows,
-    given_hessian,
-    read_bounds,
-    read_constraints,
-    stack_linear,
-)
+from scipy_snopt._api.scipy_forms import SCHEMES, given_hessian
+from scipy_snopt._api.scipy_problem import read_problem
 from scipy_snopt._api.solve import run
-from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.settings import Settings
@@ -88,24 +79,7 @@ def snopt(
     objective = Function("objective", fun, jac, as_args(args))
     objective.hessian = given_hessian(hess, "hess")
     objective.hessian_product = given_hessian(hessp, "hessp")
-    lower, upper = read_bounds(bounds, n)
-    items = read_constraints(constraints, n)
-    linear = stack_linear([item for item in items if isinstance(item, LinearRows)], n)
-    layout = SciPyLayout(objective, items, lower, upper, bounds is not None)
-    problem = Problem(
-        lower=lower,
-        upper=upper,
-        matrix=linear.matrix,
-        linear_lower=linear.lower,
-        linear_upper=linear.upper,
-        sense=settings.sense(),
-        infinity=settings.infinite_bound_size,
-        nonlinear=np.arange(n, dtype=np.intc),
-        objective=objective,
-        blocks=[item for item in items if isinstance(item, Function)],
-        guarded_rows=np.flatnonzero(linear.keep_feasible) if linear.keep_feasible.any() else None,
-        row_names=layout.row_names,
-    )
+    problem, layout = read_problem(objective, n, bounds, constraints, settings)
     return run(problem, x, settings, layout, callback)
 
 

@@ -60,7 +60,7 @@ class Neighbourhood:
         self.point = point = standing.point
         assign(standing.value, self.values, self.n + self.m)
         fill(self.row_sizes, 0.0)
-        terms = fabs(point.objective) + fabs(point.called)
+        terms = fabs(point.objective) + fabs(point.called) + point.terms
         for j in range(self.n):
             terms += fabs(point.gradient[j] * (point.x[j] + sizes.offsets[j]))
             magnitude = sizes.magnitude(j, point.x[j])

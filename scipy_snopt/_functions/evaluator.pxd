@@ -12,6 +12,7 @@ cdef class Evaluator:
     cdef readonly double[::1] noise
     cdef readonly Calls calls
     cdef readonly object problem, differences, kept
+    cdef readonly object squares
     cdef SparseMatrix _quadratic
     cdef object _settings, _sampler
     cdef double[::1] _cost, _work

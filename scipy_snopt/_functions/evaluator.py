@@ -53,6 +53,7 @@ class Evaluator:
         self.sense = problem.sense
         self.n_rows = self.evaluations = self._noise_measurements = 0
         self.differences: Differences | None = None
+        self.squares = problem.squares if self.sense else None
         self._settings = settings
         self._has_origins = problem.units is not None and problem.units.origin.any()
         self._gradient_has_gaps = settings.derivative_level in (0, 2)
@@ -169,6 +170,9 @@ class Evaluator:
         if gaps or self._any_missing:
             self._add_estimated(point, gaps)
         self.complete_gradient(point.x, point.gradient)
+        if self.squares is not None:
+            unit = 1.0 if self.problem.units is None else self.problem.units.objective
+            point.terms = self.linearization(point).terms / unit
         jacobian = point.row_gradients = self._assembly.finish()
         largest = max_norm(point.gradient, self.n) + max_norm(jacobian.value, len(jacobian.value))
         point.defined = isfinite(largest)
@@ -209,6 +213,24 @@ class Evaluator:
             self._quadratic.add_product(1.0, x, gradient)
         for j in range(self.n):
             gradient[j] *= self.sense
+
+    def has_estimates(self) -> bool:
+        return self.differences is not None or (
+            self.squares is not None and self.squares.estimates is not None
+        )
+
+    def given_x(self, point: Point) -> Vector:
+        return self.calls.objective.given_x(to_numpy(point.x))
+
+    def linearization(self, point: Point) -> Any:
+        """A fit's residuals and their Jacobian, in the user's units."""
+        return self.squares.linearization(self.given_x(point))
+
+    def sharpen_jacobian(self, point: Point) -> bool:
+        """That of a fit's residuals, if it is estimated. Returns whether the derivatives are new."""
+        if self.squares is None or not self.squares.sharpen(self.given_x(point)):
+            return False
+        return self._differentiate_again(point)
 
     def can_probe_gradient(self) -> bool:
         """Whether `probe_gradient` works, at any point within the bounds."""

@@ -13,12 +13,13 @@ class HessianModel:
     """`hessian` is what the next QP gets, and `marks` the log's letters for how it came about.
 
     `was_shifted` and `was_elastic` describe the last QP. A model that `is_discredited` asks to be replaced.
+    One that `predicts_gain` is about right in every direction, so that the QP shows when little is left.
     """
 
     def __init__(self) -> None:
         self.hessian: Hessian  # set by `start` or `prepare`
         self.was_shifted = self.was_elastic = False
-        self.is_quasi_newton = self.is_discredited = False
+        self.is_quasi_newton = self.predicts_gain = self.is_discredited = False
         self.marks: list[Mark] = []
 
     @cython.ccall
@@ -48,6 +49,11 @@ class HessianModel:
     @cython.ccall
     def learn(self, move: cython.double[::1], change: cython.double[::1]) -> None:
         """Take up a measurement: the `change` in the Lagrangian's gradient over a short move."""
+
+    @cython.ccall
+    def correction(self, trial: Point) -> Vector | None:
+        """What to add to the QP's gradient to bend its step, given the point where the straight one ends."""
+        return None
 
     def save(self) -> dict[str, Vector]:
         """What a warm start needs."""

@@ -83,6 +83,11 @@ class Problem:
         return np.zeros(self.n) if self.units is None else self.units.origin / self.units.variables
 
     @property
+    def squares(self) -> Any:
+        """None unless this is a fit."""
+        return None if self.objective is None else self.objective.squares
+
+    @property
     def has_functions(self) -> bool:
         return self.objective is not None or bool(self.blocks)
 

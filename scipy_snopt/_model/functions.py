@@ -35,6 +35,8 @@ class Function:
         The limits of the rows, and their number if it is known. The first evaluation settles all three.
     scheme, relative_step, sparsity
         How to difference this function, where that differs from the options.
+    squares
+        The `Squares` behind the objective of a fit, which has its residuals and their Jacobian.
     """
 
     name: str
@@ -49,6 +51,7 @@ class Function:
     scheme: str | None = None
     relative_step: Any = None
     sparsity: Any = None
+    squares: Any = None
     is_settled: bool = False
 
     def settle(self, size: int, infinity: float) -> None:

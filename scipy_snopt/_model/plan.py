@@ -73,10 +73,9 @@ def make_plan(problem: Problem, settings: Settings, is_direct: bool) -> Plan:
         return Plan(None, convex_method, scaling, bfgs, convex_method)
     hessian = _choose_hessian(problem, settings, bfgs)
     # The sparse Hessians may be indefinite, and only the KKT methods can take that.
-    qp_method = convex_method if hessian in BFGS else Method.KKT
-    is_wanted = (
-        problem.n > DENSE_UP_TO if settings.interior_start == "auto" else settings.interior_start == "yes"
-    )
+    qp_method = convex_method if hessian in (*BFGS, Method.GAUSS_NEWTON) else Method.KKT
+    is_large = problem.n > DENSE_UP_TO and (hessian is not Method.GAUSS_NEWTON or bool(problem.blocks))
+    is_wanted = is_large if settings.interior_start == "auto" else settings.interior_start == "yes"
     return Plan(hessian, qp_method, scaling, bfgs, convex_method, is_wanted and hessian not in BFGS)
 
 
@@ -97,6 +96,8 @@ def _choose_hessian(problem: Problem, settings: Settings, bfgs: Method) -> Metho
         raise ValueError(f"The option Hessian is exact, but no Hessian is given for {lacking[0]}.")
     if settings.hessian != "auto":
         return _HESSIANS[settings.hessian]
+    if problem.sense and problem.squares is not None:
+        return Method.GAUSS_NEWTON
     if _QP_METHODS.get(settings.qpsolver) in REDUCED_HESSIAN:
         return bfgs
     if problem.sense and not lacking:
@@ -124,11 +125,13 @@ def unread_options(plan: Plan, problem: Problem, settings: Settings) -> Iterator
 
 def _methods_in_use(plan: Plan, problem: Problem, settings: Settings) -> set[Method]:
     is_sqp = plan.hessian is not None
+    is_fit = problem.squares is not None
     conditions = {
         plan.qp_method: True,
         Method.SQP: is_sqp,
         Method.DIRECT: not is_sqp,
-        Method.DIFFERENCES: is_sqp and (problem.lacks_a_derivative or settings.derivative_level < 3),
+        Method.DIFFERENCES: is_sqp
+        and (problem.lacks_a_derivative or is_fit or settings.derivative_level < 3),
         Method.PROXIMAL_POINT: is_sqp and problem.n_linear_rows > 0,
         Method.ELASTIC: bool(problem.blocks),
         Method.SCALING: plan.scaling is not Scaling.NONE,

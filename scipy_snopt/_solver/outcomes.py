@@ -22,7 +22,7 @@ def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
         track.return_to_best(iterate, inform.exit is Exit.INFEASIBLE)
     if frame.monitor.wants_scales:
         remedies.sqp.find_basis(iterate)
-    last = journal.snapshot(iterate, track.standing, False)
+    last = journal.snapshot(iterate, track.standing, frame.given.squares is not None and track.standing.m > 0)
     outcome = _outcome(inform, frame, last, save(iterate, sizes, frame.view), journal.findings)
     outcome.objective = iterate.point.reported * sizes.objective_unit
     outcome.violation = track.gauge.violation

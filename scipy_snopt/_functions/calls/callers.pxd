@@ -2,7 +2,8 @@ cimport cython
 from scipy_snopt._linalg.clock cimport Clock
 
 cdef class Caller:
-    cdef readonly object function, stopped
+    cdef readonly object function
+    cdef public object stopped
     cdef readonly Clock clock
     cdef public long long n_values, n_derivatives, n_hessians
     cdef public int size, first_row

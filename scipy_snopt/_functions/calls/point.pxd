@@ -4,6 +4,6 @@ from scipy_snopt._linalg.sparse cimport SparseMatrix
 @cython.final
 cdef class Point:
     cdef public double[::1] x, rows, gradient
-    cdef public double objective, reported, called
+    cdef public double objective, reported, called, terms
     cdef public SparseMatrix row_gradients
     cdef public bint defined, has_derivatives

@@ -19,6 +19,8 @@ class Point:
         What is minimized: signed for Maximize, and zero for Feasible point.
     reported, called
         The objective with the user's sign, and the part of it that the user's function returned.
+    terms
+        Of a fit, with the derivatives: the size of the terms whose rounding errors are in the objective.
     rows, row_gradients
         The nonlinear rows, and their Jacobian transposed: column i is the gradient of row i.
     defined
@@ -30,6 +32,7 @@ class Point:
         self.gradient = reals(x.shape[0])
         self.rows = self.gradient[:0]
         self.objective = self.reported = self.called = NAN
+        self.terms = 0.0
         self.defined = self.has_derivatives = False
         self.row_gradients: SparseMatrix  # set with the derivatives
 

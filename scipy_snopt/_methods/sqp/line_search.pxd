@@ -4,6 +4,7 @@ from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._methods.sqp.interpolation cimport Sample
 from scipy_snopt._methods.sqp.merit cimport Merit
 from scipy_snopt._methods.sqp.subproblem cimport Subproblem
+from scipy_snopt._hessians.model cimport HessianModel
 from scipy_snopt._iterates.step_limits cimport StepLimits
 
 @cython.final
@@ -24,7 +25,7 @@ cdef class LineSearch:
     cdef StepLimits _limits
 
     cdef void start_at(self, Point first)
-    cpdef Point search(self, Point point)
+    cpdef Point search(self, Point point, HessianModel model)
     cdef bint _is_on_a_plateau(self)
     cdef void _step_back(self, Point point)
     cdef double _try(self, Point point, double step)
@@ -37,3 +38,5 @@ cdef class LineSearch:
     cdef void _note_undefined(self)
     cdef double _slope(self, Point trial, double step)
     cdef bint _bend_toward_rows(self, Point point, Point trial, double value)
+    cdef bint _bend_to(self, Point trial, double[::1] push)
+    cdef HessianModel _model

@@ -8,6 +8,7 @@ import cython
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isfinite, isnan
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._hessians.model import HessianModel
 from cython.cimports.scipy_snopt._iterates.step_limits import StepLimits
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import dot, fill, reals
@@ -71,9 +72,10 @@ class LineSearch:
             self._allowed[i] = self._violation_limit * max(least, qp.violation(qp.n + i, first.rows[i]))
 
     @cython.ccall
-    def search(self, point: Point) -> Point:
+    def search(self, point: Point, model: HessianModel) -> Point:
         """The next iterate, with its derivatives; None if no step lowers the merit function."""
         merit = self._merit
+        self._model = model
         self.marks = []
         self._is_bent = self.met_undefined = self.met_violation_limit = False
         self._best: Point = None
@@ -137,8 +139,12 @@ class LineSearch:
         value = self._value(trial, step)
         is_first = self._best is None
         is_lower = value <= merit.value + _SUFFICIENT * step * merit.slope and value < self._low.value
-        if not is_lower and step == 1.0 and is_first and self._bend_toward_rows(point, trial, value):
-            return step
+        if step == 1.0 and is_first and not self._is_bent and isfinite(value):
+            push = self._model.correction(trial)
+            if push is not None and self._bend_to(trial, push):
+                return step
+            if not is_lower and self._bend_toward_rows(point, trial, value):
+                return step
         in_doubt = is_first and fabs(value - merit.value) <= merit.rounding + self._precision * fabs(value)
         slope = NAN
         if isfinite(value) and (self._with_derivatives or (in_doubt and not self._evaluator.is_rough())):
@@ -198,7 +204,7 @@ class LineSearch:
         limit = self._limits.longest(point, self._qp.step)
         if limit < 1.0:
             self.marks.append(Mark.STEP_LIMIT)
-        return min(1.0, limit, self.reach / self._length)
+        return min(1.0, limit, INFINITY if self._model.predicts_gain else self.reach / self._length)
 
     @cython.cfunc
     def _move(self, point: Point, step: cython.double) -> cython.bint:
@@ -246,14 +252,20 @@ class LineSearch:
         """Go over to the arc, if the rows' curvature is what spoilt the full step and the cure is short."""
         qp = self._qp
         n = qp.n
-        if self._is_bent or not qp.n_nonlinear_rows or not isfinite(value):
+        if not qp.n_nonlinear_rows:
             return False
         # With the rows back at their targets, the objective would be about the Lagrangian.
         hoped = trial.objective
         for i in range(qp.n_nonlinear_rows):
             hoped -= qp.multipliers[i] * (trial.rows[i] - qp.target[n + i])
         hoped += qp.elastic_weight * qp.scaled_violation(qp.target[n:])
-        if not hoped < self._merit.value or not qp.correct(trial, self._end):
+        return hoped < self._merit.value and self._bend_to(trial, None)
+
+    @cython.cfunc
+    def _bend_to(self, trial: Point, push: cython.double[::1]) -> cython.bint:
+        qp = self._qp
+        n = qp.n
+        if not qp.correct(trial, push, self._end):
             return False
         for j in range(n):
             self._bend[j] = self._end[j] - qp.target[j]

@@ -73,7 +73,7 @@ class Merit:
         n = self._qp.n
         slope = qp.slope
         squares = 0.0
-        self.rounding = rounding(fabs(point.objective)) + noise_band(noise[0])
+        self.rounding = rounding(fabs(point.objective) + point.terms) + noise_band(noise[0])
         for i in range(self._k):
             row = point.rows[i]
             price = self._price(i)

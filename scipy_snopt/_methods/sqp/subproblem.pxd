@@ -32,7 +32,7 @@ cdef class Subproblem:
     cpdef set_elastic(self, double weight)
     cdef int solve(self, Hessian hessian, bint with_objective)
     cdef double _target(self, Solution solution, int j)
-    cdef bint correct(self, Point trial, double[::1] corrected)
+    cdef bint correct(self, Point trial, double[::1] push, double[::1] corrected)
     cdef double violation(self, int j, double value) noexcept
     cdef double scaled_violation(self, double[::1] values)
     cdef double largest_multiplier(self)

@@ -185,8 +185,11 @@ class Subproblem:
         return target if is_elastic else min(max(target, self.lower[j]), self.upper[j])
 
     @cython.cfunc
-    def correct(self, trial: Point, corrected: cython.double[::1]) -> cython.bint:
-        """Solve again with each row shifted by its linearization's error at `trial`, the end of the step."""
+    def correct(self, trial: Point, push: cython.double[::1], corrected: cython.double[::1]) -> cython.bint:
+        """Solve again with each row shifted by its linearization's error at `trial`, the end of the step.
+
+        A `push` is added to the gradient.
+        """
         n = self.n
         program = self.program
         if self._corrected is None:
@@ -204,7 +207,11 @@ class Subproblem:
             error = (trial.rows[j - n] - self.value[j] - self.step[j]) / self.scales[j]
             program.lower[j] -= error
             program.upper[j] -= error
+        cost = program.cost
+        if push is not None:
+            program.cost = np.multiply(push, self.scales[:n]) + cost
         status = self.solver.solve_nearby(program, solution)
+        program.cost = cost
         program.lower, program.upper = lower, upper
         for j in range(n):
             corrected[j] = self._target(solution, j)
