@@ -84,6 +84,8 @@ class Certificate:
     _kink_at: Point
     _noise_at: Point
     _source: cython.int
+    _first_probed: cython.int
+    _predicts_gain: cython.bint
     _budget: cython.int
     _polishes: cython.int
     _rebuilds: cython.int
@@ -144,8 +146,12 @@ class Certificate:
             return None
         self._is_on_target = track.gauge.on_target
         self._source = _HESSIAN if self._is_on_target else _GRADIENTS
-        if evaluator.differences is not None:
+        self._first_probed = _VALUES if evaluator.has_estimates() else _GRADIENTS
+        if evaluator.has_estimates():
             self._source = _VALUES
+        self._predicts_gain = iterate.model.predicts_gain
+        if self._predicts_gain:
+            self._source = _HESSIAN
         self._polishes = 0
         self._is_stuck = is_stuck
         self._keeps_curvatures = False
@@ -171,6 +177,7 @@ class Certificate:
         """Where the derivatives are exact, more iterations bring the first-order error down too."""
         return (
             self._is_stuck
+            or self._predicts_gain
             or self._source == _VALUES
             or self._track.gauge.dual_error <= _FLAT * self._tolerance
         )
@@ -199,7 +206,7 @@ class Certificate:
                 iterate.point, standing.multipliers[: standing.n_nonlinear_rows]
             )
         if self._exact is None:
-            self._source = max(self._source, _GRADIENTS)
+            self._source = max(self._source, self._first_probed)
         derivatives = around.n + iterate.point.row_gradients.start[standing.n_nonlinear_rows]
         self._budget = max(
             _LEAST_BUDGET, int(max(_SHARE * evaluator.evaluations, _CHEAP_DERIVATIVES / derivatives))
@@ -458,6 +465,8 @@ class Certificate:
         is_sharp = self._is_on_target or gauge.on_target
         if self._source == _VALUES:
             is_sharp = self._polishes > 0 and is_sharp
+        if self._predicts_gain:  # a small gradient says little of a fit, and one Newton step is enough
+            is_sharp = self._polishes > 0
         if (
             is_sharp
             or self._polishes >= _POLISHES
@@ -547,7 +556,7 @@ class Certificate:
         if was_kept:
             return _AGAIN
         if self._source == _HESSIAN:
-            self._source = _GRADIENTS
+            self._source = self._first_probed
         elif not self._measure_noise(iterate):
             if self._source == _VALUES:
                 return _UNDECIDED

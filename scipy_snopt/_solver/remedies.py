@@ -128,7 +128,7 @@ class Remedies:
         if major < self._next_look:
             return None
         self._next_look = major + _BETWEEN_LOOKS + major // 4
-        return self.certify() or self.follow_kink() or self.blame_a_derivative()
+        return self.certify() or self.sharpen_jacobian() or self.follow_kink() or self.blame_a_derivative()
 
     def _mismatches(self) -> Mismatch:
         standing = self.track.standing
@@ -173,6 +173,10 @@ class Remedies:
             return None
         self._refined_at = point
         return self._changed(Event.DIFFERENCES_FITTED) if self._frame.evaluator.refine(point) else None
+
+    def sharpen_jacobian(self) -> Stop | None:
+        is_new = self._frame.evaluator.sharpen_jacobian(self.iterate.point)
+        return self._changed(Event.DIFFERENCES_FITTED) if is_new else None
 
     def extend_patterns(self) -> Stop | None:
         was_lacking = self._frame.evaluator.extend_patterns(self.iterate.point)

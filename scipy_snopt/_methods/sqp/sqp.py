@@ -187,7 +187,7 @@ class SQP:
         major = track.journal.major
         if self.status != OPTIMAL:
             return Stop.QP_FAILED
-        if self._looks_settled() and major >= self._quiet_until:
+        if self._looks_settled(iterate) and major >= self._quiet_until:
             return Stop.SETTLED
         if self._evaluator.is_rough() and self._needs_finer_differences():
             return Stop.COARSE
@@ -205,9 +205,11 @@ class SQP:
         return Stop.SLOWED if self.progress.has_slowed() else None
 
     @cython.cfunc
-    def _looks_settled(self) -> cython.bint:
+    def _looks_settled(self, iterate: Iterate) -> cython.bint:
         """Whether the certificate would pass the point, if the model of the Hessian were right."""
         gauge = self._track.gauge
+        if iterate.model.predicts_gain and gauge.feasible:
+            return self._is_slight(fabs(self.qp.slope), _NEARLY) or self.progress.has_lingered()
         if not gauge.on_target:
             return gauge.feasible and self.progress.has_lingered()
         return not self._has_stepped or self._is_slight(fabs(self.qp.slope), 1.0)
@@ -245,7 +247,7 @@ class SQP:
         merit = self.merit
         model = iterate.model
         old = iterate.point
-        new: Point = None if progress.is_idle() else self.search.search(old)
+        new: Point = None if progress.is_idle() else self.search.search(old, model)
         if new is None:
             progress.idle = 0
             return Stop.STALLED
