@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from scipy_snopt._model.scans import is_plain_csr
 from scipy_snopt._model.sparse_input import is_sparse, sound_sparse
 
 _SCALAR_ERROR = "The user-provided objective function must return a scalar value"
@@ -55,6 +56,8 @@ def as_vector(value: Any, name: str, size: int | None, dtype: type = float) -> A
 
 def as_matrix(value: Any, name: str, shape: tuple[Any, ...]) -> Any:
     """A dense array, or a sparse one in CSR form. A vector may stand for one row or one column."""
+    if type(value) in (sparse.csr_array, sparse.csr_matrix) and is_plain_csr(value) and value.shape == shape:
+        return value
     if isinstance(value, LinearOperator):
         raise TypeError(f"{name} returned a LinearOperator, but must return a dense or sparse matrix.")
     if is_sparse(value):
