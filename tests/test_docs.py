@@ -57,7 +57,7 @@ def test_the_readme_names_files_that_exist_and_has_no_link_that_pypi_would_break
 
 def test_the_api_page_has_every_public_name():
     listed = re.findall(r"^\.\. auto\w+:: scipy_snopt\.([\w.]+)", read("docs/api.md"), re.M)
-    assert sorted(listed) == sorted([*scipy_snopt.__all__, "openmdao.SnoptDriver"])
+    assert sorted(listed) == sorted([*scipy_snopt.__all__, "casadi.nlpsol", "openmdao.SnoptDriver"])
 
 
 def test_the_log_page_explains_every_letter_notice_and_key():
