@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import subprocess
 import sys
 
@@ -112,12 +113,25 @@ def test_a_block_of_equations_with_no_objective(presolve, load):
     assert values(m.x) == pytest.approx([2, 6])
 
 
-def test_a_violated_row_of_fixed_variables_is_infeasible():
+@pytest.mark.parametrize("free", [False, True])
+def test_a_violated_row_of_fixed_variables_is_infeasible(free):
     m = hs71()
     m.x.fix(1)
-    results = pyo.SolverFactory("scipy_snopt").solve(m, load_solutions=False)
+    if free:
+        m.y = pyo.Var()
+        m.other = pyo.Constraint(expr=m.y == 1)
+    results = pyo.SolverFactory("scipy_snopt").solve(m, load_solutions=free)
     assert results.solver.termination_condition == "infeasible"
-    assert "volume" in results.solver.message
+    assert re.search("volume|sphere", results.solver.message)
+
+
+def test_an_integer_variable_is_named_unless_it_is_relaxed():
+    m, solver = hs71(), pyo.SolverFactory("scipy_snopt")
+    m.x[2].domain = pyo.Integers
+    with pytest.raises(ValueError, match=r"solved: the variable 'x\[2\]' is integer"):
+        solver.solve(m)
+    solver.solve(m, options={"relax_integers": True})
+    assert_allclose(values(m.x), SOLUTION, atol=1e-5)
 
 
 def test_scaling_factors_find_a_trace_equilibrium():

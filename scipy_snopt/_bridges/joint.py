@@ -1,5 +1,6 @@
 """A model that one run evaluates whole, as those of OpenMDAO, pyOptSparse, cyipopt and CVXPY are."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,7 +14,7 @@ from scipy_snopt._api.result import Result, RowOrder
 from scipy_snopt._api.solve import run
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import joint_functions
-from scipy_snopt._model.inform import Exit, Inform
+from scipy_snopt._model.inform import Exit, Inform, Interruption
 from scipy_snopt._model.records import Indices, Snapshot, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.validation import check_bounds, finite_matrix, finite_vector
@@ -26,8 +27,7 @@ _NO_MORE_RUNS = {Exit.STOPPED, Exit.UNDEFINED, Inform.TIME_LIMIT, Inform.EVALUAT
 
 @dataclass(kw_only=True)
 class JointModel:
-    """Such a model has a state, and differentiates where it last ran. So at each point the calls come in
-    order: values, then derivatives, then the Hessian.
+    """Such a model differentiates where it last ran, so it is asked for the values there first.
 
     row_lower, row_upper, is_linear, row_names
         For all rows, in the model's order, which results keep too.
@@ -37,6 +37,8 @@ class JointModel:
         As for `joint_functions` and `Problem.lagrangian_hessian`, of the nonlinear rows alone.
     sparsity
         The pattern of their Jacobian, for when it is to be estimated.
+
+    The other fields are `Problem`'s.
     """
 
     lower: Vector
@@ -67,7 +69,8 @@ class JointModel:
     def return_to(self, result: Result) -> None:
         """Leave the model at the result, unless it has failed or someone wants no more runs of it."""
         if result.history and not {result.inform, result.inform.exit} & _NO_MORE_RUNS:
-            self.at(result.x)
+            with contextlib.suppress(Interruption):  # a wish to stop comes too late
+                self.at(result.x)
 
     @property
     def nonlinear_first(self) -> Indices:
@@ -80,8 +83,10 @@ class JointModel:
         if key != x.tobytes():
             known = []
             self._standing = x.tobytes(), known
-        for stage in (self.values, self.derivatives)[len(known) : order + 1]:
-            known.append((None, None) if stage is None else stage(x.copy()))
+        if not known:
+            known.append(self.values(x.copy()))
+        if order == len(known) and self.derivatives is not None:
+            known.append(self.derivatives(x.copy()))
         return known[order]
 
     def _hessian_at(self, x: Vector, weight: float, weights: Vector) -> Any:

@@ -13,7 +13,15 @@ from scipy_snopt._bridges.pyomo.solver import Solver
 # What scripts say about an executable and its files, of which there are none. Imported suffixes are always
 # loaded, and exported duals always used.
 _IDLE_IN_CONSTRUCTOR = ("executable", "solver_io", "validate", "keepfiles")
-_IDLE_IN_SOLVE = ("keepfiles", "solnfile", "solver_io", "suffixes", "warmstart", "file_determinism")
+_IDLE_IN_SOLVE = (
+    "keepfiles",
+    "solnfile",
+    "solver_io",
+    "suffixes",
+    "warmstart",
+    "file_determinism",
+    "io_options",
+)
 
 
 class LegacySolver(LegacySolverWrapper, Solver):

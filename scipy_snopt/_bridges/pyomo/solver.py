@@ -30,7 +30,9 @@ from scipy_snopt._bridges.ampl.protocol import make_answer, make_request
 from scipy_snopt._bridges.ampl.reader import read_model
 from scipy_snopt._bridges.pyomo.external import ExternalFunctions
 from scipy_snopt._model.inform import Exit, Inform
+from scipy_snopt._model.text_files import FileError
 
+_FEASIBLE = (SolutionStatus.optimal, SolutionStatus.feasible)
 _AT_ONCE = 1e-9  # seconds. A limit of 0 is none to us.
 # AMPL's codes, from which Pyomo takes the other conditions, have one for all limits and stops.
 _CONDITIONS = {Inform.TIME_LIMIT: TerminationCondition.maxTimeLimit} | {
@@ -39,12 +41,12 @@ _CONDITIONS = {Inform.TIME_LIMIT: TerminationCondition.maxTimeLimit} | {
 
 
 class Config(SolverConfig):
-    """The writer neither presolves, which would lose duals, nor scales, which the solver does."""
+    """The writer leaves out no row, since that would lose its dual, and leaves the scaling to the solver."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         writer = NLWriter.CONFIG()
-        for name in ("linear_presolve", "scale_model"):
+        for name in ("linear_presolve", "scale_model", "skip_trivial_constraints"):
             writer.get(name).set_default_value(False)
             writer.get(name).reset()
         self.writer_config = self.declare("writer_config", writer)
@@ -116,9 +118,8 @@ class Solver(SolverBase):
 
     def _solve_into(self, results: Any, block: Any, config: Any) -> None:
         answer = ASLSolFileData()
-        file = io.StringIO()
         try:
-            written = NLWriter().write(block, file, config=config.writer_config, symbolic_solver_labels=False)
+            text, written = _write(block, config)
         except InfeasibleConstraintException as error:
             written = NLWriterInfo()
             results.termination_condition = TerminationCondition.provenInfeasible
@@ -128,7 +129,7 @@ class Solver(SolverBase):
             answer.solve_code = 0
             answer.message = "No variable is left to solve for."
             if written.variables:
-                self._solve_file(file.getvalue(), block, written, config, answer)
+                self._solve_file(text, block, written, config, answer)
             asl_solve_code_to_solution_status(answer, results)
             results.extra_info.solver_message = answer.message
         results.solution_loader = loader = _Loader(answer, written, block)
@@ -137,10 +138,7 @@ class Solver(SolverBase):
         if result is not None:
             results.termination_condition = _CONDITIONS.get(result.inform, results.termination_condition)
             results.solver_log = result.log
-        if written.objectives and results.solution_status in (
-            SolutionStatus.optimal,
-            SolutionStatus.feasible,
-        ):
+        if written.objectives and results.solution_status in _FEASIBLE:
             results.incumbent_objective = _objective(written.objectives[answer.objno], loader)
 
     def _solve_file(self, text: str, block: Any, written: Any, config: Any, answer: Any) -> None:
@@ -151,7 +149,10 @@ class Solver(SolverBase):
         groups = written.variables, written.constraints, written.objectives
         names = Names(*([member.name for member in group] for group in groups))
         choices = request.choices._replace(library=ExternalFunctions(block))
-        model = read_model(block.name, choices, text.encode(), names)
+        try:
+            model = read_model(block.name, choices, text.encode(), names)
+        except FileError as error:  # there is no file whose line could be looked up
+            raise ValueError(f"The model cannot be solved: {error.args[-1]}") from None
         options = request.options_for(model)
         with contextlib.redirect_stdout(_Tee(config.tee)) if config.tee else contextlib.nullcontext():
             self.snopt_result = result = solve(model.problem, options=options)
@@ -162,6 +163,15 @@ class Solver(SolverBase):
         answer.primals = ours.x.tolist()
         answer.duals = ours.duals.tolist()
         answer.var_suffixes = {name: dict(enumerate(row.tolist())) for name, row in ours.suffixes.items()}
+
+
+def _write(block: Any, config: Any) -> tuple[str, Any]:
+    """The .nl file, and what the writer says of it. Rows with no variable to solve for are its to check."""
+    file = io.StringIO()
+    written = NLWriter().write(block, file, config=config.writer_config, symbolic_solver_labels=False)
+    if not written.variables:
+        written = NLWriter().write(block, file, config=config.writer_config, skip_trivial_constraints=True)
+    return file.getvalue(), written
 
 
 def _objective(objective: Any, loader: Any) -> float:
