@@ -9,7 +9,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._certificate.curvatures import Shape
-from cython.cimports.scipy_snopt._certificate.examination import Examination, seeded
+from cython.cimports.scipy_snopt._certificate.examination import Examination, downhill_weight
 from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._certificate.searches import Search
@@ -53,7 +53,7 @@ _GIVEN_PRECISION = cython.declare(cython.double, 1e-11)
 _ESTIMATED_PRECISION = cython.declare(cython.double, 1e-7)
 # Where the objective is vanishing, Newton's step must be within these tolerances of each variable's range:
 # at a regular minimum, and at one that is flatter than a parabola.
-_RESOLVED = cython.declare(cython.double, 1e-4)
+_RESOLVED = cython.declare(cython.double, 1e-3)
 _FLAT = cython.declare(cython.double, 100.0)
 _WELL_PREDICTED = cython.declare(cython.double, 0.5)
 _POLISHES = cython.declare(cython.int, 3)  # steps from points that hold already
@@ -69,6 +69,7 @@ _USEFUL = cython.declare(
 class Certificate:
     """`_held_at` is the point that has passed, and `_accuracy` the gain that is left there."""
 
+    has_refused = cython.declare(cython.bint, visibility="readonly")
     _frame: Frame
     _track: Track
     _around: Neighbourhood
@@ -97,6 +98,8 @@ class Certificate:
     _is_on_target: cython.bint
     _is_degenerate: cython.bint
     _is_stuck: cython.bint
+    _has_looked: cython.bint
+    _vanishing_steps: cython.int
     _keeps_curvatures: cython.bint
 
     def __init__(self, frame: Frame, track: Track) -> None:
@@ -142,6 +145,7 @@ class Certificate:
         evaluator = self._frame.evaluator
         first = iterate.point
         occasion = first, is_stuck, bytes(iterate.state), bytes(evaluator.noise)
+        self.has_refused = True
         if not track.gauge.row_error <= _NEAR or occasion == self._declined_at:
             return None
         self._is_on_target = track.gauge.on_target
@@ -152,13 +156,14 @@ class Certificate:
         self._predicts_gain = iterate.model.predicts_gain
         if self._predicts_gain:
             self._source = _HESSIAN
-        self._polishes = 0
+        self._polishes = self._vanishing_steps = 0
         self._is_stuck = is_stuck
         self._keeps_curvatures = False
         self._begin_at(iterate)
         with np.errstate(all="ignore"):
             while (finding := self._examine(iterate)) in (_MOVED, _AGAIN):
                 pass
+        self.has_refused = finding == _UNDECIDED
         if finding == _LED_ON:
             return Stop.CHANGED
         if iterate.point is first:
@@ -191,7 +196,7 @@ class Certificate:
     def _begin_at(self, iterate: Iterate) -> cython.void:
         """Choose the limits that are held."""
         self._around.weigh()
-        self._around.hold(iterate, self._feasibility)
+        self._around.hold(iterate)
         self._rebuilds = 0
         self._face = None
 
@@ -248,18 +253,19 @@ class Certificate:
         self._balance()
         self._record(iterate)
         finding = self._examine_rows(iterate)
-        self._accuracy = 0.0
         if finding != _HOLDS or not self._frame.evaluator.sense:
+            self._accuracy = 0.0
             return finding
         if iterate.kinks is not None:
             self._accuracy = iterate.kinks.gain
             return _HOLDS if self._accuracy <= around.allowance + iterate.kinks.resolution else _UNDECIDED
-        if self._keeps_curvatures and self._examination.curvatures.renew_slopes():
-            return self._examine_gain(iterate, False)
+        if self._keeps_curvatures and self._examination.curvatures.renew_slopes(self._accuracy):
+            return self._examine_gain(iterate)
         self._keeps_curvatures = False
         self._examination = Examination(
-            around, self._face, self._budget, iterate.model.hessian, self._exact, self._source == _VALUES
+            around, self._face, self._search, self._budget, iterate.model.hessian, self._exact, self._source == _VALUES
         )
+        self._has_looked = False
         if self._is_constant():
             return _HOLDS
         shape = self._examination.run()
@@ -279,6 +285,9 @@ class Certificate:
                 "calls",
                 self._frame.calls.counts().objective,
             )
+        if shape == Shape.FALLEN:
+            self._frame.monitor.observer.event(Event.SADDLE_LEFT)
+            return self._move(iterate, _LED_ON, False)
         if shape == Shape.BLOCKED:
             return self._hold_blocker()
         if shape == Shape.ROUGH:
@@ -286,7 +295,7 @@ class Certificate:
             if finding == _UNDECIDED:
                 self._kink_at = iterate.point
             return finding
-        return self._examine_gain(iterate, True)
+        return self._examine_gain(iterate)
 
     @cython.cfunc
     def _record(self, iterate: Iterate) -> cython.void:
@@ -315,6 +324,9 @@ class Certificate:
         if TRACE:
             print("  mend", error, around.length(self._mending))
         nearly_hold = self._rows_nearly_hold()
+        if not nearly_hold and self._track.gauge.feasible and around.rows_hold_at_zero():
+            self._is_degenerate = True
+            return _HOLDS
         if self._search.mend(self._mending, nearly_hold):
             if error > _NEAR:
                 self._track.gauge.forget()
@@ -333,9 +345,9 @@ class Certificate:
         around = self._around
         for i in range(around.standing.n_nonlinear_rows):
             excess = around.standing.violation(around.n + i, around.point.rows[i]) - around.row_errors[i]
-            if excess > self._feasibility * around.row_sizes[i]:
+            if excess > 100.0 * self._feasibility * around.row_sizes[i]:
                 return False
-        return self._track.gauge.linear_rows_hold
+        return self._track.gauge.feasible
 
     @cython.cfunc
     def _is_constant(self) -> cython.bint:
@@ -356,13 +368,14 @@ class Certificate:
         return self._source != _VALUES or around.m > 0
 
     @cython.cfunc
-    def _examine_gain(self, iterate: Iterate, is_fresh: cython.bint) -> cython.int:
+    def _examine_gain(self, iterate: Iterate) -> cython.int:
         """What Newton's step would gain, and what it does."""
         around = self._around
         search = self._search
         curvatures = self._examination.curvatures
         step = self._step
-        if self._is_degenerate:
+        gauge = self._track.gauge
+        if self._is_degenerate or (around.cost() <= 0.5 * around.allowance and gauge.row_error <= gauge.feasibility_target):
             around.tolerate_misses()
         gain = curvatures.solve(step) + around.cost()
         search.mending(self._mending, True)
@@ -374,41 +387,33 @@ class Certificate:
         self._accuracy = left + around.error
         is_little = left <= around.allowance
         if TRACE:
-            print(
-                "  gain",
-                gain,
-                "rest",
-                self._examination.rest,
-                "b",
-                around.allowance,
-                "aim",
-                around.aim,
-                "err",
-                around.error,
-                "len",
-                around.length(step),
-                "f",
-                around.point.objective,
-            )
-        if is_fresh and (is_little or self._is_within(_FLAT)) and self._look(around.allowance + 4.0 * left):
+            print(f"  gain {gain:.1e} rest {self._examination.rest:.0e} b {around.allowance:.0e} err {around.error:.0e} len {around.length(step):.0e} f {around.point.objective:.3e}")
+        is_short = left >= 0.1 * fabs(around.point.objective) and self._is_within(_FLAT)
+        if not self._has_looked and (is_little or is_short) and self._look(around.allowance + 4.0 * left):
             self._frame.monitor.observer.event(Event.SADDLE_LEFT)
             return self._move(iterate, _LED_ON, False)
-        if self._is_too_noisy():
-            return _UNDECIDED
-        if left <= around.aim or self._is_within(_RESOLVED) or (is_little and self._polishes >= _POLISHES):
+        if (is_little or is_short) and around.noise > 0.5 * around.allowance:
+            if self._noise_at is not iterate.point and not self._is_near_the_noise_measurement():
+                self._measure_noise(iterate)
+                return _AGAIN
+            if self._is_too_noisy():
+                return _UNDECIDED
+        if (is_little and left - around.cost() <= around.aim) or self._is_within(_RESOLVED) or (is_little and self._polishes >= _POLISHES):
             return self._polish(iterate, gain)
-        if search.follow(step, gain, around.aim):
+        has_vanished = is_short and fabs(around.point.objective) <= 0.1 * self._tolerance**2 * around.standing.sizes.spread
+        if search.follow(step, gain, 0.5 * gain if has_vanished else around.aim):
             if TRACE:
                 print("  followed", search.gain, search.part)
             self._polishes += is_little
-            if search.part > 1.0 and self._is_within(_FLAT / search.part):
+            self._vanishing_steps += is_short and search.gain > 0.5 * fabs(around.point.objective)
+            if is_short and not is_little and (search.is_flat or self._vanishing_steps > 2 - has_vanished):
                 return self._finish(iterate)
             if search.part < 1.0 or search.gain < _WELL_PREDICTED * gain or self._examination.leaves_a_limit:
                 return self._finish(iterate) if is_little else self._move(iterate, _LED_ON, False)
             if isinstance(self._face, SparseFace) and self._source != _HESSIAN:
                 return self._finish(iterate) if is_little else self._move(iterate, _LED_ON, False)
             return self._move(iterate, _MOVED, search.part == 1.0)
-        if is_little:
+        if is_little or has_vanished:
             return _HOLDS
         if around.reach(step, 1.0) < 1.0:
             return self._hold_blocker()
@@ -417,14 +422,27 @@ class Certificate:
 
     @cython.cfunc
     def _is_too_noisy(self) -> cython.bint:
+        """Whether noise hides both the objective's leading digits and the place of its minimum."""
         around = self._around
-        return around.noise > _USEFUL * max(fabs(around.point.objective), around.standing.sizes.spread, 1.0)
+        curvatures = self._examination.curvatures
+        is_placed: cython.bint = not (curvatures.doubts or curvatures.bent_doubts)
+        for k in range(curvatures.count):
+            is_placed &= around.length(curvatures.moves[k]) < 1.0
+        return around.noise > _USEFUL * fabs(around.point.objective) and not is_placed
+
+    @cython.cfunc
+    def _is_near_the_noise_measurement(self) -> cython.bint:
+        """Noise that was measured far away may be far more than there is here."""
+        around = self._around
+        return self._noise_at is not None and fabs(self._noise_at.objective - around.point.objective) <= around.allowance / _USEFUL**0.5
 
     @cython.cfunc
     def _is_within(self, tolerances: cython.double) -> cython.bint:
         """Whether the step moves no variable by more than so many tolerances of its range."""
         around = self._around
         sizes = around.standing.sizes
+        if tolerances == _FLAT and fabs(around.point.objective) <= self._tolerance**2 * sizes.spread:
+            tolerances *= 10.0
         for j in range(around.n):
             x = around.point.x[j]
             if fabs(self._step[j]) > tolerances * self._tolerance * sizes.range(j, x) + rounding(
@@ -437,25 +455,27 @@ class Certificate:
     def _look(self, least: cython.double) -> cython.bint:
         """Along the directions whose curvature has proved nothing."""
         around = self._around
-        doubts = self._examination.curvatures.doubts
+        curvatures = self._examination.curvatures
         goes_far = self._source == _VALUES
+        self._has_looked = True
         direction: cython.double[::1]
-        shared = reals(around.n)
-        number: cython.int = 0
-        for direction in doubts:
-            number += 1
-            if number > _LOOKS:
-                add_multiple(
-                    seeded(number)
-                    if around.slope(direction) == 0.0
-                    else -fabs(seeded(number)) * np.sign(around.slope(direction)),
-                    direction,
-                    shared,
-                    around.n,
-                )
-            elif self._search.look(direction, least, goes_far):
+        for doubts in (curvatures.bent_doubts, curvatures.doubts):
+            is_seen: cython.bint = doubts is curvatures.bent_doubts
+            shared = reals(around.n)
+            number: cython.int = 0
+            length = INFINITY
+            for direction in doubts:
+                length = min(length, around.length(direction))
+            for direction in doubts:
+                number += 1
+                add_multiple(length * downhill_weight(around, direction, number), direction, shared, around.n)
+            if number and around.length(shared) > 0.0 and self._search.look(shared, least, goes_far, is_seen):
                 return True
-        return number > _LOOKS and self._search.look(shared, least, goes_far)
+            for direction in doubts[:_LOOKS] if number > 1 else ():
+                is_alone = is_seen or np.count_nonzero(direction) == 1
+                if is_alone and self._search.look(direction, least, goes_far, is_seen):
+                    return True
+        return False
 
     @cython.cfunc
     def _polish(self, iterate: Iterate, gain: cython.double) -> cython.int:
@@ -569,9 +589,9 @@ class Certificate:
         if self._noise_at is iterate.point:
             return False
         self._noise_at = iterate.point
-        if not self._frame.evaluator.refine(iterate.point):
-            return False
+        is_other = self._frame.evaluator.refine(iterate.point)
         self._track.measure(iterate.point, self._multipliers)
         self._around.weigh()
         self._face = None
-        return True
+        self._keeps_curvatures = False
+        return is_other

@@ -1,10 +1,13 @@
 cimport cython
 from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
+from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._qp.hessian cimport Hessian
 
 cdef enum Shape:
     CURVED
     FLAT
+    DOWNWARD
+    FALLEN
     BLOCKED
     ROUGH
 
@@ -12,17 +15,25 @@ cdef enum Shape:
 cdef class Curvatures:
     cdef readonly int count
     cdef readonly bint by_values
-    cdef readonly list doubts
+    cdef readonly list doubts, bent_doubts
     cdef readonly double[:, ::1] moves, images
     cdef readonly double[::1] pivots, slopes
     cdef double[:, ::1] _factor
     cdef double[::1] _rises, _work, _weights
     cdef Neighbourhood _around
     cdef Hessian _exact, _model
-    cdef double _bend, _misfit, _target, _length
+    cdef double _bend, _misfit, _target, _length, _least
     cdef bint _is_cramped
 
     cdef Shape measure(self, double[::1] direction)
+    cdef bint _is_idle(self)
+    cdef bint _is_clear(self)
+    cdef bint _is_flat(self, double too_long)
+    cdef Shape _accept(self, double[::1] direction, bint is_quadratic)
+    cdef bint reuse(self, Point other)
+    cdef void _reduce(self)
+    cdef void _compare(self, Point other)
+    cdef void _cross(self)
     cdef Shape _doubt(self, double[::1] direction)
     cdef double _first_length(self, double[::1] direction)
     cdef void _conjugate(self, double[::1] direction, bint is_probed)
@@ -33,6 +44,7 @@ cdef class Curvatures:
     cdef double _rise_at(self, double[::1] move, double part)
     cdef void _eliminate(self)
     cdef bint _is_smooth(self)
+    cdef bint is_linear(self)
     cdef void drop_last(self)
     cdef double solve(self, double[::1] step)
-    cdef bint renew_slopes(self)
+    cdef bint renew_slopes(self, double gain)

@@ -6,26 +6,31 @@ along a valley is measured as well as the steep one across it, in any units.
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import NAN, fabs, isnan, sqrt
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan, sqrt
 from cython.cimports.scipy_snopt._certificate.curvatures import Shape
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._hessians.model import gradient_change
+from cython.cimports.scipy_snopt._iterates.sizes import size_of
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, dot, fill, reals
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
 
+import os
+TRACE = os.environ.get('TRACE') == '2'
 # The lengths of probes, in sizes: the range of the first, and the limits on any.
 _SHORTEST_FIRST = cython.declare(cython.double, 1e-6)
 _LONGEST_FIRST = cython.declare(cython.double, 1e-3)
 _SHORTEST = cython.declare(cython.double, 1e-13)
 _LONGEST = cython.declare(cython.double, 0.1)
 _MOST_CHANGE = cython.declare(cython.double, 1e3)  # in a length, from one try to the next
-_TRIES = cython.declare(cython.int, 8)
+_TRIES = cython.declare(cython.int, 10)
 # A curvature is clear if it is so many times the error in L. Probes aim at more, and far more than rounding.
 _CLEAR = cython.declare(cython.double, 20.0)
 _OVER_NOISE = cython.declare(cython.double, 100.0)
 _OVER_ROUNDING = cython.declare(cython.double, 1e4)
 _OWN = cython.declare(cython.double, 1e-2)  # of a curvature, which must not be that of earlier directions
 _QUADRATIC = cython.declare(cython.double, 0.1)  # of a curvature: the misfit that a parabola is allowed
+_EXACTLY = cython.declare(cython.double, 1e-3)  # the same for a probe whose length was not chosen
 
 
 @cython.cclass
@@ -52,6 +57,7 @@ class Curvatures:
         self.by_values = by_values
         self.count = 0
         self.doubts: list[object] = []
+        self.bent_doubts: list[object] = []
         self.moves = np.empty((most, around.n))
         self.images = np.empty((most, around.n))
         self._factor = np.empty((most, most))
@@ -72,48 +78,85 @@ class Curvatures:
         if not self.by_values:
             self._conjugate(direction, False)
         length = self._first_length(direction)
-        was_lengthened: cython.bint = False
+        too_short = 0.0
+        too_long = INFINITY
         for _ in range(_TRIES):
             if not self._place(direction, length):
                 return Shape.BLOCKED
             length = self._length
             if not self._probe():
+                too_long = length
                 length /= _MOST_CHANGE
                 continue
-            pivot = self.pivots[k]
-            change = min(max(sqrt(2.0 * self._target / fabs(pivot)), 1.0 / _MOST_CHANGE), _MOST_CHANGE)
-            is_quadratic = fabs(self._misfit) <= _QUADRATIC * fabs(self._bend) + _CLEAR * around.error
-            is_clear = fabs(pivot) > _CLEAR * around.error or (
-                self._is_cramped and pivot and not self.by_values
-            )
-            if not (is_quadratic or was_lengthened) and length > _SHORTEST:
-                excess = (fabs(self._bend) + fabs(self._misfit)) / self._target
-                if excess > 1.0 / _OWN:
-                    length = max(length / min(sqrt(excess), _MOST_CHANGE), _SHORTEST)
-                    continue
             assign(self.moves[k], direction, around.n)
-            if not is_quadratic and not (self._is_smooth() if self.by_values else was_lengthened):
-                return Shape.ROUGH
-            if is_clear and fabs(pivot) >= _OWN * fabs(self._bend):
-                if pivot < 0.0 or not is_quadratic:
-                    self._conjugate(direction, True)
-                    self._doubt(direction)
-                if pivot < 0.0:
-                    return Shape.FLAT
-                self.count += 1
-                return Shape.CURVED
             self._conjugate(direction, True)
-            is_own = fabs(pivot) >= _OWN * fabs(self._bend) or not is_clear
-            is_hopeless = (
-                not self.by_values and fabs(pivot) * (_LONGEST / length) ** 2 <= _CLEAR * around.error
-            )
-            if is_own and (self._is_cramped or length >= _LONGEST or is_hopeless):
-                break
-            was_lengthened |= is_own
-            length = around.length(direction) * change
-            if not around.noise:
-                length = min(length, _LONGEST)
-        return self._doubt(direction)
+            if TRACE: print(f"      {k} len {length:.0e} bend {self._bend:.1e} piv {self.pivots[k]:.1e} mis {self._misfit:.1e} sl {self.slopes[k]:.1e} least {self._least:.0e} tgt {self._target:.0e}")
+            size = fabs(self._bend) + fabs(self._misfit)
+            is_quadratic = fabs(self._misfit) <= _QUADRATIC * fabs(self._bend) + self._least
+            if self._is_idle():
+                return self._doubt(direction)
+            if not is_quadratic and _OWN * size > self._target and length > max(_SHORTEST, 2.0 * too_short):
+                too_long = length
+                wanted = length * max(sqrt(self._target / size), 1.0 / _MOST_CHANGE)
+            elif not (is_quadratic or (self._is_smooth() if self.by_values else too_short > 0.0 or length >= _LONGEST_FIRST)):
+                return Shape.ROUGH
+            elif self._is_clear() and fabs(self.pivots[k]) >= _OWN * fabs(self._bend):
+                return self._accept(direction, is_quadratic)
+            elif self._is_flat(too_long):
+                return self._doubt(direction)
+            else:
+                too_short = length if fabs(self._bend) <= self._least else 0.0
+                growth = min(sqrt(2.0 * self._target / fabs(self.pivots[k])), _MOST_CHANGE)
+                wanted = min(around.length(direction) * growth, INFINITY if around.noise > around.aim / 2 else _LONGEST)
+            length = wanted if too_short < wanted < too_long else sqrt(max(too_short, _SHORTEST) * too_long)
+        return Shape.ROUGH
+
+    @cython.cfunc
+    def _is_idle(self) -> cython.bint:
+        """Whether neither the slope nor the curvature that the last probe showed could matter within a long one."""
+        stretch = _LONGEST / self._length
+        if self.by_values or fabs(self._misfit) > max(fabs(self._bend), self._least):
+            return False
+        return max(fabs(self.slopes[self.count]) * stretch / _OWN, fabs(self._bend) * stretch**2) <= self._around.aim
+
+    @cython.cfunc
+    def _is_clear(self) -> cython.bint:
+        """Where there is no room for a probe that values can check, the gradients are believed."""
+        pivot = fabs(self.pivots[self.count])
+        return pivot > self._least or (self._is_cramped and pivot > 0.0 and not self.by_values)
+
+    @cython.cfunc
+    def _is_flat(self, too_long: cython.double) -> cython.bint:
+        """Whether the last probe showed no curvature at all, and no longer one is to be had or would show any."""
+        around = self._around
+        if fabs(self._bend) > self._least:
+            return False
+        longest = _LONGEST if around.noise <= around.aim / 2 else 1.0 / _OWN**2
+        if self._is_cramped or self._length >= 0.5 * min(longest, too_long):
+            return True
+        return not self.by_values and fabs(self._bend) * (_LONGEST / self._length) ** 2 <= self._least
+
+    @cython.cfunc
+    def _accept(self, direction: cython.double[::1], is_quadratic: cython.bint) -> Shape:
+        if self.pivots[self.count] < 0.0:
+            self.bent_doubts.append(copy_of(direction))
+            return Shape.DOWNWARD
+        if not is_quadratic:
+            self.bent_doubts.append(copy_of(direction))
+        self.count += 1
+        return Shape.CURVED
+
+    @cython.cfunc
+    def reuse(self, other: Point) -> cython.bint:
+        """Add an earlier iterate as a probe, if L is quadratic on the way to it. The way must lie in the face."""
+        k = self.count
+        self._compare(other)
+        self._reduce()
+        self._least = _CLEAR * self._around.error + self._around.slope_error(self.moves[k])
+        is_quadratic = fabs(self._misfit) <= _EXACTLY * self._bend + self._around.error
+        is_new = self.pivots[k] > max(self._least, _OWN * self._bend)
+        self.count += is_quadratic and is_new
+        return self.count > k
 
     @cython.cfunc
     def _doubt(self, direction: cython.double[::1]) -> Shape:
@@ -160,9 +203,9 @@ class Curvatures:
         if self._exact is not None:
             return not isnan(factor)
         wanted = 2.0 if self.by_values else 1.0  # so that the sum of two moves fits
-        part = around.reach(move, 1.0) / wanted
+        part = around.room(move, 1.0) / wanted
         if part < 1.0:
-            back = around.reach(move, -1.0) / wanted
+            back = around.room(move, -1.0) / wanted
             part = part if part >= back else -min(back, 1.0)
             self._is_cramped = fabs(part) < 1.0
             self._length *= fabs(part)
@@ -173,15 +216,21 @@ class Curvatures:
     @cython.cfunc
     def _probe(self) -> cython.bint:
         """Along the next move: its slope, its curvature `_bend`, and its row of F. False if it is undefined."""
-        k = self.count
+        self._least = _CLEAR * self._around.error + self._around.slope_error(self.moves[self.count])
         if not (self._probe_values() if self.by_values else self._probe_gradient()):
             return False
+        self._reduce()
+        return not isnan(self.pivots[self.count])
+
+    @cython.cfunc
+    def _reduce(self) -> cython.void:
+        """Take from the last probe's slope and curvature what is that of the earlier ones."""
+        k = self.count
         self.pivots[k] = self._bend
         self._eliminate()
         for i in range(k):
             self.pivots[k] -= self._factor[k, i] ** 2 * self.pivots[i]
             self.slopes[k] -= self._factor[k, i] * self.slopes[i]
-        return not isnan(self.pivots[k])
 
     @cython.cfunc
     def _eliminate(self) -> cython.void:
@@ -196,28 +245,38 @@ class Curvatures:
 
     @cython.cfunc
     def _probe_gradient(self) -> cython.bint:
+        around = self._around
+        k = self.count
+        if self._exact is not None:
+            self._bend = self._exact.curvature(self.moves[k], self.images[k])
+            self._misfit = 0.0
+            self._cross()
+            return True
+        other = around.at(self.moves[k], 1.0, False)
+        if other is None or not around.evaluator.differentiate(other):
+            return False
+        self._compare(other)
+        return True
+
+    @cython.cfunc
+    def _compare(self, other: Point) -> cython.void:
         """`_misfit` is how far the curvature that the value shows is from that which the gradient shows."""
         around = self._around
-        n = around.n
+        move = self.moves[self.count]
+        image = self.images[self.count]
+        for j in range(around.n):
+            move[j] = other.x[j] - around.point.x[j]
+        gradient_change(around.point, other, around.standing.multipliers, image)
+        self._bend = dot(move, image, around.n)
+        self._misfit = 2.0 * (around.rise(other) - around.slope(move)) - self._bend
+        self._cross()
+
+    @cython.cfunc
+    def _cross(self) -> cython.void:
         k = self.count
-        move = self.moves[k]
-        image = self.images[k]
-        if self._exact is not None:
-            self._bend = self._exact.curvature(move, image)
-            self._misfit = 0.0
-        else:
-            other = around.at(move, 1.0, False)
-            if other is None or not around.evaluator.differentiate(other):
-                return False
-            for j in range(n):
-                move[j] = other.x[j] - around.point.x[j]
-            gradient_change(around.point, other, around.standing.multipliers, image)
-            self._bend = dot(move, image, n)
-            self._misfit = 2.0 * (around.rise(other) - around.slope(move)) - self._bend
-        self.slopes[k] = around.slope(move)
+        self.slopes[k] = self._around.slope(self.moves[k])
         for i in range(k):
-            self._factor[k, i] = dot(self.moves[i], image, n)
-        return True
+            self._factor[k, i] = dot(self.moves[i], self.images[k], self._around.n)
 
     @cython.cfunc
     def _probe_values(self) -> cython.bint:
@@ -226,14 +285,16 @@ class Curvatures:
         k = self.count
         move = self.moves[k]
         rise = self._rises[k] = self._rise_at(move, 1.0)
-        second = -1.0 if around.reach(move, -1.0) >= 1.0 else 2.0
+        second = -1.0 if around.room(move, -1.0) >= 1.0 else 2.0
         self._bend = 2.0 * (self._rise_at(move, second) / second - rise) / (second - 1.0)
         slope = self.slopes[k] = rise - 0.5 * self._bend
         third = 0.4
         self._misfit = 4.0 * (self._rise_at(move, third) - third * (slope + 0.5 * third * self._bend))
+        if fabs(self._misfit) > self._least:  # the cubic's slope is then the better
+            self.slopes[k] += 0.25 * self._misfit * second / (third * (third - 1.0) * (third - second))
         for i in range(k):
             self._factor[k, i] = 0.0
-            if fabs(self._bend) > _CLEAR * around.error:
+            if fabs(self._bend) > self._least:
                 assign(move, self._work, around.n)
                 add_multiple(1.0, self.moves[i], self._work, around.n)
                 self._factor[k, i] = self._rise_at(self._work, 1.0) - rise - self._rises[i]
@@ -249,13 +310,20 @@ class Curvatures:
         """Over four times the distance a smooth function rises 16 times as much or more, and a kink 4 times."""
         around = self._around
         move = self.moves[self.count]
-        near = far = 0.0
-        sense: cython.double
-        for sense in (1.0, -1.0):
-            if around.reach(move, sense) >= 16.0:
-                near += fabs(self._rise_at(move, 4.0 * sense) - 4.0 * sense * self.slopes[self.count])
-                far += fabs(self._rise_at(move, 16.0 * sense) - 16.0 * sense * self.slopes[self.count])
-        return far >= 8.0 * near
+        if min(around.room(move, 1.0), around.room(move, -1.0)) < 16.0:
+            return True
+        near = self._rise_at(move, 4.0) + self._rise_at(move, -4.0)
+        far = self._rise_at(move, 16.0) + self._rise_at(move, -16.0)
+        return fabs(far) + self._least >= 8.0 * fabs(near) + fabs(self._bend) - fabs(near) / 16.0
+
+    @cython.cfunc
+    def is_linear(self) -> cython.bint:
+        """Whether the gradient changed by no more than rounding over the last probe, which was not added."""
+        around = self._around
+        change = 0.0
+        for j in range(around.n):
+            change += fabs(self.images[self.count, j]) * size_of(around.point.x[j]) * (not around.sides[j])
+        return not self.by_values and change <= self._least
 
     @cython.cfunc
     def drop_last(self) -> cython.void:
@@ -275,13 +343,12 @@ class Curvatures:
         return gain
 
     @cython.cfunc
-    def renew_slopes(self) -> cython.bint:
+    def renew_slopes(self, gain: cython.double) -> cython.bint:
         """After Newton's step, from the new gradient. Returns whether the curvatures have proved to hold.
 
         They have if each slope has all but vanished, or is no more than what the others' errors put there.
         """
         around = self._around
-        gain = self.solve(self._work)
         holds: cython.bint = True
         for k in range(self.count):
             before = self.slopes[k]

@@ -2,6 +2,7 @@ cimport cython
 from scipy_snopt._certificate.curvatures cimport Curvatures, Shape
 from scipy_snopt._certificate.faces cimport DenseFace, Face, SparseFace
 from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
+from scipy_snopt._certificate.searches cimport Search
 from scipy_snopt._qp.hessian cimport Hessian
 
 @cython.final
@@ -11,17 +12,21 @@ cdef class Examination:
     cdef readonly bint leaves_a_limit
     cdef Neighbourhood _around
     cdef Face _face
+    cdef Search _search
     cdef Hessian _model
     cdef double[::1] _direction, _force, _shifts
     cdef int _budget
+    cdef bint _reuses
 
     cdef Shape run(self)
     cdef Shape _cover(self, DenseFace face)
+    cdef bint _falls(self)
+    cdef void _reuse(self, DenseFace face)
+    cdef void _mix(self, DenseFace face, int first, double[::1] direction)
     cdef Shape _sample(self, SparseFace face)
     cdef double _residual(self, SparseFace face)
     cdef Shape _try_edges(self)
     cdef bint _edge(self, double[::1] forces, bint is_seeded)
-    cdef double _unit(self, int j) noexcept
     cdef bint generic(self, double[::1] direction)
 
-cdef double seeded(int j) noexcept
+cdef double downhill_weight(Neighbourhood around, double[::1] direction, int number)

@@ -5,8 +5,10 @@ from cython.cimports.libc.math import fabs, sin
 from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures, Shape
 from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
+from cython.cimports.scipy_snopt._certificate.searches import Search
+from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._iterates.sizes import size_of
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, dot, fill, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, dot, fill, reals
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
 
 _GOLDEN_ANGLE = cython.declare(cython.double, 2.399963229728653)  # its multiples never come near to repeating
@@ -24,6 +26,16 @@ def seeded(j: cython.int) -> cython.double:
     return _LEAST_SEEDED * (1.0 if wave > 0.0 else -1.0) + (1.0 - _LEAST_SEEDED) * wave
 
 
+@cython.cfunc
+def downhill_weight(around: Neighbourhood, direction: cython.double[::1], number: cython.int) -> cython.double:
+    """That of a direction in a mixture: seeded, but downhill if it has a slope, and toward its room."""
+    weight = seeded(number) / around.length(direction)
+    slope = around.slope(direction)
+    if fabs(slope) > around.slope_error(direction):
+        return -weight if weight * slope > 0.0 else weight
+    return weight if around.reach(direction, weight) >= min(around.reach(direction, -weight), 1.0) else -weight
+
+
 @cython.cclass
 class Examination:
     """`rest` estimates the gain outside the span of the `curvatures`. Their step may be one that `leaves_a_limit`."""
@@ -32,6 +44,7 @@ class Examination:
         self,
         around: Neighbourhood,
         face: Face,
+        search: Search,
         budget: cython.int,
         model: Hessian,
         exact: Hessian | None,
@@ -39,6 +52,7 @@ class Examination:
     ) -> None:
         self._around = around
         self._face = face
+        self._search = search
         self._budget = budget
         self._model = model if exact is None else exact
         most = face.freedom if isinstance(face, DenseFace) else budget + _FURTHER
@@ -46,6 +60,7 @@ class Examination:
         self._direction = reals(around.n)
         self._force = reals(around.n)
         self._shifts = reals(around.n + around.m)
+        self._reuses = exact is None and not by_values
         self.rest = 0.0
         self.leaves_a_limit = False
 
@@ -53,16 +68,59 @@ class Examination:
     def run(self) -> Shape:
         """ROUGH or BLOCKED if a direction was, and the measurement is of no use."""
         shape = self._cover(self._face) if isinstance(self._face, DenseFace) else self._sample(self._face)
-        return shape if shape >= Shape.BLOCKED else self._try_edges()
+        return shape if shape >= Shape.FALLEN else self._try_edges()
 
     @cython.cfunc
     def _cover(self, face: DenseFace) -> Shape:
-        for number in range(face.freedom):
+        """After a direction along which the gradient did not change, one mixed direction may speak for the rest."""
+        curvatures = self.curvatures
+        self._reuse(face)
+        was_linear: cython.bint = False
+        for number in range(curvatures.count, face.freedom):
+            if was_linear and number + 2 < face.freedom:
+                self._mix(face, number, self._direction)
+                shape = curvatures.measure(self._direction)
+                if shape == Shape.FLAT and curvatures.is_linear():
+                    break
+                if shape == Shape.CURVED:
+                    curvatures.drop_last()
             face.direction(number, self._direction)
-            shape = self.curvatures.measure(self._direction)
-            if shape >= Shape.BLOCKED:
+            shape = curvatures.measure(self._direction)
+            if shape == Shape.DOWNWARD and len(curvatures.bent_doubts) == 1 and self._falls():
+                return Shape.FALLEN
+            if shape >= Shape.FALLEN:
                 return shape
+            was_linear = shape == Shape.FLAT and curvatures.is_linear() and len(curvatures.doubts) in (1, 4, 16)
         return Shape.CURVED
+
+    @cython.cfunc
+    def _falls(self) -> cython.bint:
+        """Whether the last direction leads well down, so that the rest need not be measured."""
+        around = self._around
+        least = max(around.allowance, self._around.standing.sizes.spread * 1e-6)
+        return self._search.look(self._direction, least, False, True)
+
+    @cython.cfunc
+    def _reuse(self, face: DenseFace) -> cython.void:
+        """The last iterates are probes that have been paid for."""
+        around = self._around
+        curvatures = self.curvatures
+        other: Point
+        for other in around.evaluator.recent if self._reuses else ():
+            if curvatures.count == face.freedom:
+                return
+            if other.has_derivatives and other.defined and around.is_on_the_face(other) and curvatures.reuse(other):
+                if not face.replace(curvatures.moves[curvatures.count - 1], curvatures.count - 1):
+                    curvatures.drop_last()
+
+    @cython.cfunc
+    def _mix(self, face: DenseFace, first: cython.int, direction: cython.double[::1]) -> cython.void:
+        """A direction with a part in each from the `first` on, downhill where that has a slope."""
+        around = self._around
+        fill(direction, 0.0)
+        for number in range(first, face.freedom):
+            face.direction(number, self._force)
+            add_multiple(downhill_weight(around, self._force, number), self._force, direction, around.n)
 
     @cython.cfunc
     def _sample(self, face: SparseFace) -> Shape:
@@ -86,7 +144,8 @@ class Examination:
                 break
         for j in range(around.n):
             self._force[j] = seeded(j) / size_of(around.point.x[j])
-        for _ in range(self._budget - spent if face.is_shifted or self._model.convex else 1):
+        seeds = self._budget - spent if face.is_shifted or self._model.convex else 1
+        for _ in range(min(seeds, 3) if self._reuses and around.standing.sizes.spread else seeds):
             if not face.project(self._force, self._direction):
                 break
             shape = curvatures.measure(self._direction)
@@ -134,15 +193,17 @@ class Examination:
                 self.leaves_a_limit = curvatures.slopes[k] < 0.0 and around.slope(curvatures.moves[k]) < 0.0
                 if not self.leaves_a_limit:
                     curvatures.drop_last()
-            elif shape == Shape.ROUGH:
+            elif shape == Shape.ROUGH and not curvatures.by_values:
                 return shape
+            elif shape == Shape.ROUGH:
+                curvatures.doubts.append(copy_of(self._direction))
         is_seeded: cython.bint = True
         for _ in range(_EDGE_ROUNDS):
             if not self._edge(forces, is_seeded):
                 break
             shape = curvatures.measure(self._direction)
             if shape != Shape.CURVED:
-                return shape if shape == Shape.ROUGH else Shape.CURVED
+                break
             curvatures.drop_last()
             if curvatures.by_values:
                 break
@@ -152,7 +213,7 @@ class Examination:
             self._face.balance(forces, forces[around.n :])
             around.standing.matrix.add_transposed_product(-1.0, forces[around.n :], forces)
             for j in range(around.n + around.m):
-                if around.sides[j] * around.standing.reduced[j] * self._unit(j) > around.allowance:
+                if around.sides[j] * around.standing.reduced[j] * around.unit(j) > around.allowance:
                     forces[j] = 0.0
         return Shape.CURVED
 
@@ -166,12 +227,12 @@ class Examination:
             self._shifts[j] = 0.0
             if not around.sides[j] or standing.lower[j] == standing.upper[j]:
                 continue
-            pull = -around.sides[j] * forces[j] * self._unit(j)
+            pull = -around.sides[j] * forces[j] * around.unit(j)
             if is_seeded:
-                pull = fabs(seeded(j)) if -pull <= around.allowance else 0.0
+                pull = fabs(seeded(j)) if -around.allowance <= pull <= around.error else 0.0
             elif pull <= around.error:
                 continue
-            self._shifts[j] = around.sides[j] * pull * self._unit(j)
+            self._shifts[j] = around.sides[j] * pull * around.unit(j)
             is_any |= pull > 0.0
         if not is_any:
             return False
@@ -179,23 +240,12 @@ class Examination:
         return around.keeps_rows(self._direction)
 
     @cython.cfunc
-    @cython.exceptval(check=False)
-    def _unit(self, j: cython.int) -> cython.double:
-        standing = self._around.standing
-        return size_of(standing.value[j]) if j < standing.n else standing.row_norm[j - standing.n]
-
-    @cython.cfunc
     def generic(self, direction: cython.double[::1]) -> cython.bint:
         """Set a direction with a part in all that is free or faintly held. Returns whether there is one."""
         around = self._around
         fill(direction, 0.0)
         if isinstance(self._face, DenseFace):
-            dense: DenseFace = self._face
-            for number in range(dense.freedom):
-                dense.direction(number, self._direction)
-                add_multiple(
-                    seeded(number) / around.length(self._direction), self._direction, direction, around.n
-                )
+            self._mix(self._face, 0, direction)
         else:
             for j in range(around.n):
                 self._force[j] = seeded(j) / size_of(around.point.x[j])

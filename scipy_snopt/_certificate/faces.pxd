@@ -16,8 +16,10 @@ cdef class DenseFace(Face):
     cdef double[:, ::1] _table
     cdef int[::1] _rows, _pivots, _free
     cdef int _count
+    cdef list _replaced
 
     cdef void _eliminate(self, double[::1] weights, double precision)
+    cdef bint replace(self, double[::1] move, int number)
     cdef void direction(self, int number, double[::1] move)
 
 @cython.final

@@ -5,7 +5,7 @@ import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._iterates.sizes import size_of
-from cython.cimports.scipy_snopt._linalg.vectors import assign, fill, integers, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 from cython.cimports.scipy_snopt._qp.status import INDEFINITE
@@ -114,6 +114,24 @@ class DenseFace(Face):
                 for j in range(n + r + 1 if s != r and factor else 0):
                     left = other[j] - factor * row[j]
                     other[j] = left if fabs(left) > precision * fabs(other[j]) else 0.0
+
+    @cython.cfunc
+    def replace(self, move: cython.double[::1], number: cython.int) -> cython.bint:
+        """Let a move on the face stand for direction `number`, and the later directions complete it."""
+        x = self._around.point.x
+        move = copy_of(move)
+        earlier: cython.double[::1]
+        for k in range(number):
+            earlier = self._replaced[k]
+            add_multiple(-move[self._free[k]] / earlier[self._free[k]], earlier, move, self._n)
+        for k in range(number + 1, self.freedom):
+            j = self._free[k]
+            chosen = self._free[number]
+            if fabs(move[j]) / size_of(x[j]) > fabs(move[chosen]) / size_of(x[chosen]):
+                self._free[k] = chosen
+                self._free[number] = j
+        self._replaced = [*self._replaced[:number], move] if number else [move]
+        return move[self._free[number]] != 0.0
 
     @cython.cfunc
     def direction(self, number: cython.int, move: cython.double[::1]) -> cython.void:

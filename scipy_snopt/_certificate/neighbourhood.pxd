@@ -14,17 +14,23 @@ cdef class Neighbourhood:
     cdef readonly double[::1] row_sizes, row_errors, values
     cdef readonly double error, noise, allowance, aim
     cdef double[::1] _x, _rates
-    cdef double _tolerance, _target
+    cdef double _tolerance, _target, _give
     cdef int _k
 
     cdef void weigh(self)
-    cdef void hold(self, Iterate iterate, double feasibility)
+    cdef void hold(self, Iterate iterate)
+    cdef double unit(self, int j) noexcept
+    cdef bint rows_hold_at_zero(self)
     cdef void tolerate_misses(self)
     cdef void hold_blocker(self)
     cdef double limit(self, int j) noexcept
     cdef double length(self, double[::1] move) noexcept
     cdef double reach(self, double[::1] move, double sense)
+    cdef double room(self, double[::1] move, double sense)
+    cdef double _ratio_test(self, double[::1] move, double sense, bint is_probe)
+    cdef double part_that_keeps(self, double[::1] move)
     cdef bint keeps_rows(self, double[::1] move)
+    cdef bint is_on_the_face(self, Point other)
     cdef Point at(self, double[::1] move, double part, bint is_trial)
     cdef void read(self, Point other)
     cdef double rise(self, Point other)

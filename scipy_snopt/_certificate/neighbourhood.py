@@ -12,9 +12,13 @@ from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, integ
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 
 # Of the allowance. A gain this small is not worth a step, and the lengths of probes follow from it.
-_AIM = cython.declare(cython.double, 1e-3)
+_AIM = cython.declare(cython.double, 1e-2)
 # A move that changes a held row by this part of its terms does not keep it.
 _LEAK = cython.declare(cython.double, 1e-6)
+_NEAR = cython.declare(cython.double, 1e-4)  # units
+_GIVE = cython.declare(cython.double, 1e-7)  # units, by which a probe may cross a linear row, as a difference may
+_VANISHED = cython.declare(cython.double, 1e-2)
+_TANGENT = cython.declare(cython.double, 1e-3)  # the same for a chord between two iterates on a curved row
 
 
 @cython.cclass
@@ -43,6 +47,7 @@ class Neighbourhood:
         self._k = standing.n_nonlinear_rows
         self._tolerance = tolerance
         self._target = target
+        self._give = _GIVE if evaluator.problem.guarded_rows is None else 0.0
         self.sides = integers(self.n + self.m)
         self.values = reals(self.n + self.m)
         self.row_sizes = reals(self.m)
@@ -66,7 +71,7 @@ class Neighbourhood:
             magnitude = sizes.magnitude(j, point.x[j])
             for k in range(matrix.start[j], matrix.start[j + 1]):
                 i = matrix.index[k]
-                self.row_sizes[i] = max(self.row_sizes[i], fabs(matrix.value[k]) * magnitude)
+                self.row_sizes[i] += fabs(matrix.value[k]) * magnitude
         self.noise = noise_band(noise[0])
         self.error = rounding(terms) + self.noise
         for i in range(self.m):
@@ -76,25 +81,49 @@ class Neighbourhood:
             )
             self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
             self.noise += fabs(standing.multipliers[i]) * own_noise
-        size = sizes.of_objective(point.objective)
+        size = max(sizes.of_objective(point.objective), 1e-11 * min(sizes.spread, 1.0, 1.0 / sizes.objective_unit))
         self.allowance = self._tolerance * size + self.error
         self.aim = _AIM * self._target * size + self.error
 
     @cython.cfunc
-    def hold(self, iterate: Iterate, feasibility: cython.double) -> cython.void:
-        """Hold what is on a limit or past it, and what the iterate's states put there at next to no cost."""
+    def hold(self, iterate: Iterate) -> cython.void:
+        """Hold what is on a limit or past it, and what is near one and put there by the iterate's states."""
         standing = self.standing
         for j in range(self.n + self.m):
             above = standing.value[j] - standing.lower[j]
             below = standing.upper[j] - standing.value[j]
             side = 1 if above <= below else -1
             gap = min(above, below)
-            is_put = iterate.state[j] == (AT_LOWER if side > 0 else AT_UPPER)
-            near = 0.0
-            if j >= self.n:
-                near = self.row_errors[j - self.n] + is_put * feasibility * self.row_sizes[j - self.n]
-            is_cheap = is_put and 0.0 < side * standing.reduced[j] * gap <= self.allowance
-            self.sides[j] = side if gap <= near or is_cheap else 0
+            near = self.row_errors[j - self.n] if j >= self.n else 0.0
+            if iterate.state[j] == (AT_LOWER if side > 0 else AT_UPPER) and side * standing.reduced[j] >= 0.0:
+                near += _NEAR * self.unit(j)
+            self.sides[j] = side if gap <= near else 0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def unit(self, j: cython.int) -> cython.double:
+        """A variable's size, or about what a move of one size changes a row by."""
+        standing = self.standing
+        if j < self.n:
+            return size_of(standing.value[j])
+        return max(standing.row_norm[j - self.n], self.row_sizes[j - self.n])
+
+    @cython.cfunc
+    def rows_hold_at_zero(self) -> cython.bint:
+        """Whether the rows hold once the variables that have all but vanished are 0, as at a multiple root there."""
+        sizes = self.standing.sizes
+        move = reals(self.n)
+        for j in range(self.n):
+            x = self.point.x[j] + sizes.offsets[j]
+            if fabs(x) <= _VANISHED * sizes.range(j, self.point.x[j]):
+                move[j] = -x
+        other: Point = self.at(move, 1.0, False) if self.length(move) > 0.0 else None
+        if other is None:
+            return False
+        self.read(other)
+        holds = self.row_error(False) <= self._tolerance
+        self.read(self.point)
+        return holds
 
     @cython.cfunc
     def tolerate_misses(self) -> cython.void:
@@ -128,6 +157,15 @@ class Neighbourhood:
     @cython.cfunc
     def reach(self, move: cython.double[::1], sense: cython.double) -> cython.double:
         """How often sense × move can be made before the `blocker`, a bound or a row that is free, ends it."""
+        return self._ratio_test(move, sense, False)
+
+    @cython.cfunc
+    def room(self, move: cython.double[::1], sense: cython.double) -> cython.double:
+        """The same for a probe, which need only be where the functions may be called."""
+        return self._ratio_test(move, sense, True)
+
+    @cython.cfunc
+    def _ratio_test(self, move: cython.double[::1], sense: cython.double, is_probe: cython.bint) -> cython.double:
         standing = self.standing
         n = self.n
         fill(self._rates, 0.0)
@@ -135,13 +173,30 @@ class Neighbourhood:
         reach = INFINITY
         for j in range(n + self.m):
             rate = sense * (move[j] if j < n else self._rates[j - n])
-            if rate == 0.0 or (j >= n and self.sides[j]):
+            if rate == 0.0 or (j >= n and (self.sides[j] or (is_probe and j < n + self._k))):
                 continue
-            room = (standing.upper[j] if rate > 0.0 else standing.lower[j]) - standing.value[j]
-            if room / rate < reach:
-                reach = room / rate
+            gap = standing.upper[j] - standing.value[j] if rate > 0.0 else standing.value[j] - standing.lower[j]
+            if is_probe and j >= n:
+                gap += self._give * self.unit(j)
+            if gap / fabs(rate) < reach:
+                reach = gap / fabs(rate)
                 self.blocker = j
         return max(reach, 0.0)
+
+    @cython.cfunc
+    def part_that_keeps(self, move: cython.double[::1]) -> cython.double:
+        """How much of a move from the point last read breaks no inequality that holds there with room to spare."""
+        standing = self.standing
+        n = self.n
+        fill(self._rates, 0.0)
+        standing.matrix.add_product(1.0, move, self._rates)
+        part = 1.0
+        for j in range(n + self.m):
+            rate = move[j] if j < n else self._rates[j - n]
+            room = (standing.upper[j] if rate > 0.0 else standing.lower[j]) - self.values[j]
+            if rate != 0.0 and 0.0 <= room / rate < part and standing.lower[j] < standing.upper[j] and (j < n or fabs(room) > self.row_errors[j - n]):
+                part = room / rate
+        return part
 
     @cython.cfunc
     def keeps_rows(self, move: cython.double[::1]) -> cython.bint:
@@ -160,6 +215,25 @@ class Neighbourhood:
             if rate < -_LEAK * length * (standing.row_terms[i] + standing.row_norm[i]):
                 return False
         return 0.0 < length < INFINITY
+
+    @cython.cfunc
+    def is_on_the_face(self, other: Point) -> cython.bint:
+        """Whether the move to another point all but leaves alone what is held."""
+        standing = self.standing
+        matrix = standing.matrix
+        terms = reals(self.m)
+        fill(self._rates, 0.0)
+        for j in range(self.n):
+            move = other.x[j] - self.point.x[j]
+            if self.sides[j] and move != 0.0:
+                return False
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                self._rates[matrix.index[k]] += matrix.value[k] * move
+                terms[matrix.index[k]] += fabs(matrix.value[k] * move)
+        for i in range(self.m):
+            if self.sides[self.n + i] and fabs(self._rates[i]) > _TANGENT * terms[i] + self.row_errors[i]:
+                return False
+        return other is not self.point
 
     @cython.cfunc
     def at(self, move: cython.double[::1], part: cython.double, is_trial: cython.bint) -> Point:

@@ -6,16 +6,17 @@ from scipy_snopt._functions.calls.point cimport Point
 @cython.final
 cdef class Search:
     cdef readonly Point best
+    cdef readonly bint is_flat
     cdef readonly double gain, part
     cdef Neighbourhood _around
     cdef Face _face
-    cdef double _feasibility, _cost
+    cdef double _feasibility, _cost, _excess
     cdef double[::1] _shifts, _move, _mending
 
     cdef void mending(self, double[::1] move, bint closes_gaps)
     cdef bint mend(self, double[::1] move, bint must_be_regular)
     cdef double _try(self, double[::1] move, double part, double least)
     cdef bint follow(self, double[::1] step, double predicted, double least)
-    cdef bint look(self, double[::1] direction, double least, bint goes_far)
-    cdef void _look_one_way(self, double[::1] direction, double sense, double farthest)
+    cdef bint look(self, double[::1] direction, double least, bint goes_far, bint is_seen)
+    cdef void _look_one_way(self, double[::1] direction, double sense, double farthest, bint is_seen)
     cdef void _find_edge(self, double[::1] direction, double flat, double risen)

@@ -23,6 +23,7 @@ _BLIND_GROWTH = cython.declare(cython.double, 100.0)
 _GROWTH = cython.declare(cython.double, 4.0)
 _FAR = cython.declare(cython.double, 30.0)
 _FARTHEST = cython.declare(cython.double, 1e13)  # where there is a slope, or differences may hide one
+_SILENT = cython.declare(cython.double, 1e-6)
 _BISECTIONS = cython.declare(cython.int, 12)
 
 
@@ -72,6 +73,12 @@ class Search:
                 break
             around.read(trial)
             error = around.row_error(True)
+            if part == 1.0 and 0.5 * first < error < first / _LEFT and not must_be_regular:
+                self.mending(self._mending, False)
+                if around.length(self._mending) <= 0.5 * around.length(move):  # as where the rows are ill-conditioned
+                    self.best = trial
+                    self.part = part
+                    least = 0.0
             if not error < least:
                 break
             least = error
@@ -93,31 +100,30 @@ class Search:
         fill(self._move, 0.0)
         add_multiple(part, move, self._move, around.n)
         before = INFINITY
+        real = -INFINITY
         for _ in range(_RETURNS + 1):
             trial: Point = around.at(self._move, 1.0, True)
             if trial is None:
                 break
             gain = self._cost - around.rise(trial)
             if not gain > least:
-                return gain
+                return max(gain, real)
+            cost = around.cost()
             error = around.row_error(True)
-            if error <= self._feasibility and (
-                around.cost() <= 0.5 * fabs(gain) + around.aim or error > before
-            ):
-                gain -= around.cost()
-                if gain > self.gain:
+            if around.row_error(False) <= self._excess + self._feasibility * min(around.length(self._move), 1.0):
+                real = max(real, gain - cost)
+                if gain - cost > self.gain:
                     self.best = trial
-                    self.gain = gain
+                    self.gain = gain - cost
                     self.part = part
-                return gain
+                if cost <= 0.5 * fabs(gain) + around.aim:
+                    break
             if not error <= before:
                 break
             before = 0.5 * error
             self.mending(self._mending, True)
-            add_multiple(1.0, self._mending, self._move, around.n)
-            if around.reach(self._move, 1.0) < 1.0:
-                break
-        return -INFINITY
+            add_multiple(around.part_that_keeps(self._mending), self._mending, self._move, around.n)
+        return real
 
     @cython.cfunc
     def follow(self, step: cython.double[::1], predicted: cython.double, least: cython.double) -> cython.bint:
@@ -125,19 +131,20 @@ class Search:
         around = self._around
         around.read(around.point)
         self._cost = around.cost()
+        self._excess = around.row_error(False)
         self.best = None
         self.gain = least
         reach = around.reach(step, 1.0)
         part = min(1.0, reach)
         for _ in range(_CUTS):
-            if not 2.0 * part * predicted > least:
+            if not part * (2.0 - part) * predicted > least:
                 break
             self._try(step, part, least)
             if self.best is not None or least < 0.0:
                 break
             part *= _CUT
-        is_flat = part == 1.0 and self.gain > _OVERSHOOT * predicted + around.error
-        for _ in range(_EXTENSIONS if is_flat else 0):
+        self.is_flat = part == 1.0 and self.gain > _OVERSHOOT * (predicted - self._cost) + self._cost + around.error
+        for _ in range(_EXTENSIONS if self.is_flat else 0):
             part = min(2.0 * part + 1.0, reach)
             self._try(step, part, self.gain)
             if self.part != part or part == reach:
@@ -146,56 +153,62 @@ class Search:
         return self.best is not None
 
     @cython.cfunc
-    def look(self, direction: cython.double[::1], least: cython.double, goes_far: cython.bint) -> cython.bint:
+    def look(self, direction: cython.double[::1], least: cython.double, goes_far: cython.bint, is_seen: cython.bint) -> cython.bint:
         """Whether a point either way along a direction, and no nearer than its end, gains over `least`."""
         around = self._around
+        around.read(around.point)
         self._cost = 0.0
+        self._excess = around.row_error(False)
         self.best = None
         self.gain = least
         slope = around.slope(direction)
         downhill = -1.0 if slope > 0.0 else 1.0
-        has_slope = fabs(slope) > around.slope_error(direction)
-        self._look_one_way(direction, downhill, _FARTHEST if goes_far or has_slope else _FAR)
+        drift = around.slope_error(direction)
+        has_slope = fabs(slope) > drift and fabs(slope) * around.reach(direction, downhill) > least
+        is_silent = drift <= around.error * around.length(direction) * _SILENT
+        near = _FAR if is_silent else _FIRST_LOOK
+        self._look_one_way(direction, downhill, _FARTHEST if has_slope or (goes_far and is_silent) else near, is_seen)
         if self.best is None:
-            self._look_one_way(direction, -downhill, _FAR)
+            self._look_one_way(direction, -downhill, near, is_seen)
         around.read(around.point)
         return self.best is not None
 
     @cython.cfunc
     def _look_one_way(
-        self, direction: cython.double[::1], sense: cython.double, farthest: cython.double
+        self, direction: cython.double[::1], sense: cython.double, farthest: cython.double, is_seen: cython.bint
     ) -> cython.void:
         around = self._around
         length = around.length(direction)
         reach = around.reach(direction, sense)
         drift = around.slope_error(direction)
-        part = min(_GROWTH, reach)
+        part = min(reach, _GROWTH if is_seen else max(_FIRST_LOOK / length, _GROWTH))
         flat = highest = 0.0
-        while part > flat and part * length <= (farthest if highest == 0.0 else _FARTHEST):
+        slope = -sense * around.slope(direction)
+        while part > flat:
             error = _GROWTH * (around.error + part * drift)
             gain = self._try(direction, sense * part, max(self.gain, error))
             if not gain >= highest - error:
-                if highest == 0.0 and flat * length >= 0.5 * _FIRST_LOOK:
+                if self.best is None and not flat and _CUT * part * slope > self.gain:
+                    part *= _CUT
+                    reach = part
+                    continue
+                if self.best is None and farthest >= _FAR and flat * length >= 0.5 * _FIRST_LOOK:
                     self._find_edge(direction, sense * flat, sense * part)
                 return
             if self.best is not None and gain <= highest + error:
                 return
             flat = part
-            if gain > error:
+            if gain > highest + error:
                 highest = gain
-                part *= _GROWTH
+                part *= _GROWTH if self.best is not None else max(min(_GROWTH * self.gain / gain, _BLIND_GROWTH), _GROWTH)
+            elif part * length >= 0.99 * farthest:
+                return
             else:
-                part = (
-                    max(_BLIND_GROWTH * part, _FIRST_LOOK / length)
-                    if part * length >= _FIRST_LOOK
-                    else _FIRST_LOOK / length
-                )
-            part = min(part, reach)
+                part = _BLIND_GROWTH * part if part * length >= 0.99 * _FIRST_LOOK else _FIRST_LOOK / length
+            part = min(part, reach, _FARTHEST / length)
 
     @cython.cfunc
-    def _find_edge(
-        self, direction: cython.double[::1], flat: cython.double, risen: cython.double
-    ) -> cython.void:
+    def _find_edge(self, direction: cython.double[::1], flat: cython.double, risen: cython.double) -> cython.void:
         """A plateau may fall away before it rises."""
         around = self._around
         least = self.gain

@@ -17,7 +17,7 @@ cdef class Evaluator:
     cdef object _settings, _sampler
     cdef double[::1] _cost, _work
     cdef Assembly _assembly
-    cdef list _recent
+    cdef readonly list recent
     cdef int _noise_measurements
     cdef bint _has_origins, _any_missing, _gradient_has_gaps, _jacobian_has_gaps
 

@@ -32,7 +32,6 @@ from scipy_snopt._model.settings import Settings
 # Recent points are kept, so that a search that is repeated costs nothing; fewer if they are long.
 _REMEMBERED_POINTS = cython.declare(cython.int, 8)
 _REMEMBERED_ENTRIES = cython.declare(cython.int, 4000)
-_NOISE_MEASUREMENTS = cython.declare(cython.int, 4)  # in one solve, since each costs several gradients
 _NEWLY_NOISY = 4.0  # a measurement differs from the last by chance up to about this factor
 _LARGE_JACOBIAN = 10**5  # entries, from which the memory that it needs is worth a look
 
@@ -61,7 +60,7 @@ class Evaluator:
         self._work = reals(self.n)
         self._cost = self._work[:0] if problem.cost is None else problem.cost
         self._quadratic = None if problem.quadratic is None else from_scipy(problem.quadratic)
-        self._recent: list[Point] = []
+        self.recent: list[Point] = []
         self._sampler: Sampler | None = None
 
     @property
@@ -85,8 +84,8 @@ class Evaluator:
             self.evaluations += 1
             point = self.probe(x)
             kept = min(_REMEMBERED_POINTS, 1 + _REMEMBERED_ENTRIES // self.n)
-            del self._recent[kept:]
-            self._recent.insert(0, point)
+            del self.recent[kept:]
+            self.recent.insert(0, point)
         return point
 
     @cython.cfunc
@@ -98,7 +97,7 @@ class Evaluator:
     @cython.cfunc
     def _remembered(self, x: cython.double[::1]) -> Point:
         point: Point
-        for point in self._recent:
+        for point in self.recent:
             if _same(point.x, x):
                 return point
         return None
@@ -128,7 +127,7 @@ class Evaluator:
             self._assembly.add(point.row_gradients.to_scipy().T, 0, 1.0)
             point.row_gradients = self._assembly.finish()
         if is_remembered:
-            self._recent = [point]
+            self.recent = [point]
         return point
 
     @cython.cfunc
@@ -253,8 +252,6 @@ class Evaluator:
 
     def refine(self, point: Point) -> bool:
         """Measure the noise, and fit the differences to it. Returns whether that changed anything."""
-        if self._noise_measurements >= _NOISE_MEASUREMENTS:
-            return False
         self._noise_measurements += 1
         x = np.asarray(point.x)
         values = point.stacked()
@@ -284,7 +281,7 @@ class Evaluator:
             point.gradient = fresh.gradient
             point.row_gradients = fresh.row_gradients
         other: Point
-        for other in self._recent:
+        for other in self.recent:
             other.has_derivatives = other is point
         return fresh.defined
 

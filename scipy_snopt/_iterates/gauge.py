@@ -11,6 +11,7 @@ from scipy_snopt._model.settings import Settings
 _DRIFT_IN_ROUNDING = cython.declare(cython.double, 100.0)  # the errors of many steps add up in a linear row
 # A row whose variables have never left 0 has no size, and this part of its largest derivative stands in.
 _UNMOVED = cython.declare(cython.double, 1e-6)
+_STEEPEST = cython.declare(cython.double, 1e3)  # the most that counts, since a row that has run off is steep
 
 
 @cython.cclass
@@ -93,7 +94,7 @@ class Gauge:
                 j = gradients.index[k]
                 size = max(size, fabs(gradients.value[k]) * min(sizes.trusted[j], sizes.reached[j]))
             self._row_floors[i] = min(1.0, max(self._row_floors[i], size))
-            self.row_sizes[i] = max(size, self._row_floors[i], _UNMOVED * (standing.row_floor[i] or 1.0))
+            self.row_sizes[i] = min(max(size, self._row_floors[i], _UNMOVED * (standing.row_floor[i] or 1.0)), _STEEPEST)
 
     @cython.cfunc
     def measure_multipliers(self, price: cython.double) -> cython.void:

@@ -28,7 +28,9 @@ from scipy_snopt._views.frame import Frame
 # How often each remedy may be tried. More would be a global search.
 _REVISIONS = 3  # of the units
 _RESETS = 3  # of the Hessian, while the objective stands still
+_REFINEMENTS = 4  # of the differences
 _JUMPS = 3
+_REFUSALS = 4
 _KINKS = 10
 _STANDING_STILL = 1e-6  # of the objective
 _FIRST_JUMP = 0.2  # of each variable's size: far enough to leave a saddle, and near enough to keep the start
@@ -61,8 +63,9 @@ class Remedies:
         self.iterate = Iterate(point, self.track.standing.m)
         self.sqp = SQP(frame, self.track, self.iterate)
         self.certificate = Certificate(frame, self.track)
-        self._resets = self._jumps = self._kinks = self._next_look = 0
+        self._resets = self._jumps = self._kinks = self._next_look = self._pause = self._refusals = 0
         self._objective_at_reset = math.inf
+        self._refinements_left = _REFINEMENTS
         self._refined_at: Point | None = None
         self._mismatch: Mismatch | None = None
 
@@ -90,12 +93,18 @@ class Remedies:
         """Go on along the solution of the last QP."""
         return self.sqp.run(self.iterate, True)
 
-    def go_on_for_a_while(self) -> Stop:
-        self.sqp.postpone()
-        return self.take_step()
-
     def certify(self) -> Stop | None:
-        return self.certificate.run(self.iterate, self.stop not in (Stop.SETTLED, Stop.SLOWED))
+        """Each time that it does not pass a point, SQP gets longer before the next."""
+        stop = self.certificate.run(self.iterate, self.stop not in (Stop.SETTLED, Stop.SLOWED))
+        if self.stop is Stop.SETTLED:
+            self.sqp.postpone(self._pause)
+            self._pause += 1 + self._pause // 2
+            self._refusals += self.certificate.has_refused
+        return stop
+
+    def end_after_refusals(self) -> Inform | None:
+        """SQP keeps settling on points that the certificate can neither pass nor improve."""
+        return self.give_up() if self._refusals >= _REFUSALS and self.track.gauge.on_target else None
 
     def certify_in_place(self) -> Stop | None:
         """At the limit on iterations. There is no time for it at the other."""
@@ -169,8 +178,9 @@ class Remedies:
     def refine_differences(self) -> Stop | None:
         """The noise is worth measuring even where all derivatives are given, since the search allows for it."""
         point = self.iterate.point
-        if self._refined_at is point:
+        if self._refined_at is point or not self._refinements_left:
             return None
+        self._refinements_left -= 1
         self._refined_at = point
         return self._changed(Event.DIFFERENCES_FITTED) if self._frame.evaluator.refine(point) else None
 

@@ -23,7 +23,7 @@ SCHEDULE: dict[Stop, tuple[Response, ...]] = {
         R.certify,
         R.sharpen_jacobian,
         R.follow_kink,
-        R.go_on_for_a_while,
+        R.end_after_refusals, R.take_step,
     ),
     Stop.ON_A_KINK: (R.certify, R.leave_kink),
     Stop.CERTIFIED: (R.succeed,),

@@ -70,7 +70,7 @@ class _Follower:
         self._tolerance = frame.settings.major_optimality_tolerance
         self._steepest = 0.0
         self._note_slopes(sample)
-        self._value_scale = min(self._steepest, self._allowance() / self._tolerance) or 1.0
+        self._value_scale = min(self._steepest, max(self._allowance() / self._tolerance, self._tolerance * self._steepest)) or 1.0
         self._units = np.append(self._value_scale, track.gauge.row_sizes)
         self._failures = 0
 
@@ -78,9 +78,13 @@ class _Follower:
         self._steepest = max(self._steepest, np.abs(sample.jacobian[0] * sizes_of(sample.x)).max())
 
     def _allowance(self) -> float:
-        """As for a smooth function. Where the objective vanishes, the kink is found to the tolerance squared."""
         size = self._track.standing.sizes.of_objective(self._bundle.centre.objective)
-        return self._tolerance * max(size, self._tolerance * self._steepest)
+        return self._tolerance * size + self._resolution()
+
+    def _resolution(self) -> float:
+        """An objective that vanishes at a kink is found only as nearly as the samples can place that."""
+        resolution = self._sampler.resolution * self._steepest
+        return resolution if abs(self._bundle.centre.objective) <= resolution else 0.0
 
     def run(self) -> Stop | None:
         n = self._track.standing.n
@@ -186,7 +190,7 @@ class _Follower:
         if (proposal.kinks and not kinks) or self._falls_nearby():
             return self._give_up()
         self._record(proposal)
-        self._iterate.kinks = Kinks(kinks, self._left(proposal), self._tolerance**2 * self._steepest)
+        self._iterate.kinks = Kinks(kinks, self._left(proposal), self._resolution())
         return Stop.ON_A_KINK
 
     def _falls_nearby(self) -> bool:

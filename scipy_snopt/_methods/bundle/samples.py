@@ -15,6 +15,7 @@ from scipy_snopt._views.frame import Frame
 _INTERVAL = 1e-9  # sizes: far shorter than the distance within which a kink must be found
 _LONGEST_INTERVAL = 1e-7
 _DEEPEST = 1e7
+_RESOLUTION = 1e-10  # sizes, to which given gradients place a kink
 _DIGITS = 1e4  # but a difference stands this far above its rounding error
 _ASIDE = 100.0  # intervals, by which a point is moved so that its differences cross no kink
 _FARTHER = 5.0
@@ -44,6 +45,7 @@ class Sampler:
         allowed = frame.settings.major_optimality_tolerance * standing.sizes.of_objective(point.objective)
         longest = min(np.sqrt(allowed / steepest) / (_ASIDE * _FARTHER), _LONGEST_INTERVAL)
         self._interval = max(_INTERVAL, longest, _DIGITS * ROUNDING * min(depth, _DEEPEST))
+        self.resolution = _RESOLUTION if frame.evaluator.differences is None else _ASIDE * self._interval
 
     def near(self, point: Point) -> Sample | None:
         """At the point or just beside it. None if the functions are undefined there, or too noisy."""

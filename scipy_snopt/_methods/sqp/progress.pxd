@@ -6,7 +6,7 @@ cdef class Progress:
     cdef double _least_error
 
     cdef void clear(self)
-    cdef void note_step(self, double step, bint gained, double error)
+    cdef void note_step(self, double step, bint gained, bint is_slight, double error)
     cdef bint is_idle(self)
     cdef bint has_slowed(self)
     cpdef bint is_crawling(self)

@@ -18,7 +18,7 @@ class Progress:
     crawling
         With a short step.
     lingering
-        At feasible points, with a gain too slight to matter.
+        At feasible points, with a gain too slight to matter. Those that lower that error do not count.
     """
 
     def __init__(self) -> None:
@@ -30,8 +30,10 @@ class Progress:
         self._least_error = INFINITY
 
     @cython.cfunc
-    def note_step(self, step: cython.double, gained: cython.bint, error: cython.double) -> cython.void:
-        self.idle = 0 if gained or error < _LOWER_ERROR * self._least_error else self.idle + 1
+    def note_step(self, step: cython.double, gained: cython.bint, is_slight: cython.bint, error: cython.double) -> cython.void:
+        is_lower = error < _LOWER_ERROR * self._least_error
+        self.idle = 0 if gained or is_lower else self.idle + 1
+        self.lingering = self.lingering + (not is_lower) if is_slight else 0
         self.crawling = self.crawling + 1 if step < _SHORT_STEP else 0
         self._least_error = min(error, self._least_error)
 

@@ -100,10 +100,9 @@ class SQP:
         is_stuck = stop in (Stop.QP_FAILED, Stop.STALLED) and not self._track.gauge.feasible
         return Stop.TRIAL_FAILED if is_stuck else stop
 
-    def postpone(self) -> None:
-        """The point only looked settled. Ever more iterations must pass before another is taken to be."""
-        major = self._track.journal.major
-        self._quiet_until = major + 2 + major // 4
+    def postpone(self, majors: int) -> None:
+        """A point only looked settled, so none is taken to be for this many major iterations."""
+        self._quiet_until = self._track.journal.major + majors
         self.progress.lingering = 0
 
     def tighten(self) -> bool:
@@ -222,6 +221,10 @@ class SQP:
         tolerance = self._track.gauge.optimality_target
         if gain <= tolerance * sizes.of_objective(qp.point.objective) + self.merit.rounding:
             return True
+        if gain < 0.1 * fabs(qp.point.objective):
+            return False
+        if fabs(qp.point.objective) <= tolerance**2 * sizes.spread:
+            tolerance *= 3.0
         for j in range(qp.n):
             if step * fabs(qp.step[j]) > _NEARLY * tolerance * sizes.range(j, qp.value[j]):
                 return False
@@ -253,12 +256,8 @@ class SQP:
             return Stop.STALLED
         step = self.search.step
         gain = merit.value - merit.at(new, step)
-        progress.note_step(step, gain > _CLEAR_GAIN * merit.rounding, max(gauge.dual_error, gauge.row_error))
-        progress.lingering = (
-            progress.lingering + 1
-            if gauge.feasible and self._is_slight(fabs(old.objective - new.objective), step)
-            else 0
-        )
+        is_slight = gauge.feasible and self._is_slight(fabs(old.objective - new.objective), step)
+        progress.note_step(step, gain > _CLEAR_GAIN * merit.rounding, is_slight, max(gauge.dual_error, gauge.row_error))
         if not gauge.feasible and self.elastic.is_too_cheap():
             self.elastic.raise_weight()
         merit.advance(min(step, 1.0))
