@@ -137,7 +137,27 @@ class Certificate:
         return self._kink_at is iterate.point
 
     def finds_multipliers(self, iterate: Iterate) -> bool:
-        return False
+        """Give a start the multipliers and states of a solution, if it looks like one. No QP is solved."""
+        around = self._around
+        standing = around.standing
+        gauge = self._track.gauge
+        self._track.measure(iterate.point, reals(around.m))
+        if not gauge.feasible:
+            return False
+        around.weigh()
+        around.hold_all_near(self._feasibility)
+        self._source = _GRADIENTS
+        self._is_on_target = True
+        if around.m and not self._make_face(iterate):
+            return False
+        self._balance()
+        if not gauge.optimality <= _FLAT * self._tolerance:
+            return False
+        assign(self._multipliers, iterate.multipliers, around.m)
+        for j in range(around.n + around.m):
+            iterate.state[j] = SUPERBASIC if not around.sides[j] else AT_LOWER if around.sides[j] > 0 else AT_UPPER
+        iterate.trusts_multipliers = True
+        return True
 
     def run(self, iterate: Iterate, is_stuck: cython.bint) -> Stop | None:
         """From a measured iterate. None if it can neither be certified nor improved."""
@@ -180,12 +200,10 @@ class Certificate:
     @cython.cfunc
     def _is_sharp_enough(self) -> cython.bint:
         """Where the derivatives are exact, more iterations bring the first-order error down too."""
-        return (
-            self._is_stuck
-            or self._predicts_gain
-            or self._source == _VALUES
-            or self._track.gauge.dual_error <= _FLAT * self._tolerance
-        )
+        gauge = self._track.gauge
+        if self._is_stuck or self._predicts_gain or self._source == _VALUES or self._around.standing.sizes.spread <= self._around.allowance:
+            return True
+        return max(gauge.dual_error, gauge.optimality) <= _FLAT * self._tolerance
 
     @cython.cfunc
     def _meets_the_manual(self) -> cython.bint:
@@ -392,6 +410,10 @@ class Certificate:
         if not self._has_looked and (is_little or is_short) and self._look(around.allowance + 4.0 * left):
             self._frame.monitor.observer.event(Event.SADDLE_LEFT)
             return self._move(iterate, _LED_ON, False)
+        if (is_little or is_short) and around.error - around.noise > _USEFUL * (around.scale + around.variation):
+            return _UNDECIDED
+        if (is_little or is_short) and curvatures.fall > around.allowance + 100.0 * left:
+            return _UNDECIDED
         if (is_little or is_short) and around.noise > 0.5 * around.allowance:
             if self._noise_at is not iterate.point and not self._is_near_the_noise_measurement():
                 self._measure_noise(iterate)
@@ -400,7 +422,7 @@ class Certificate:
                 return _UNDECIDED
         if (is_little and left - around.cost() <= around.aim) or self._is_within(_RESOLVED) or (is_little and self._polishes >= _POLISHES):
             return self._polish(iterate, gain)
-        has_vanished = is_short and fabs(around.point.objective) <= 0.1 * self._tolerance**2 * around.standing.sizes.spread
+        has_vanished = is_short and fabs(around.point.objective) <= 0.1 * self._tolerance**2 * max(around.variation, around.standing.sizes.spread)
         if search.follow(step, gain, 0.5 * gain if has_vanished else around.aim):
             if TRACE:
                 print("  followed", search.gain, search.part)
@@ -428,6 +450,9 @@ class Certificate:
         is_placed: cython.bint = not (curvatures.doubts or curvatures.bent_doubts)
         for k in range(curvatures.count):
             is_placed &= around.length(curvatures.moves[k]) < 1.0
+        if around.noise > around.scale + around.variation and around.m:
+            return True
+        is_placed |= self._source != _VALUES and self._track.gauge.passes_the_manual()
         return around.noise > _USEFUL * fabs(around.point.objective) and not is_placed
 
     @cython.cfunc
@@ -441,7 +466,7 @@ class Certificate:
         """Whether the step moves no variable by more than so many tolerances of its range."""
         around = self._around
         sizes = around.standing.sizes
-        if tolerances == _FLAT and fabs(around.point.objective) <= self._tolerance**2 * sizes.spread:
+        if tolerances == _FLAT and fabs(around.point.objective) <= self._tolerance**2 * max(around.variation, sizes.spread):
             tolerances *= 10.0
         for j in range(around.n):
             x = around.point.x[j]
@@ -459,6 +484,7 @@ class Certificate:
         goes_far = self._source == _VALUES
         self._has_looked = True
         direction: cython.double[::1]
+        self._search.valley = curvatures if curvatures.bends_down and not goes_far else None
         for doubts in (curvatures.bent_doubts, curvatures.doubts):
             is_seen: cython.bint = doubts is curvatures.bent_doubts
             shared = reals(around.n)
@@ -472,7 +498,7 @@ class Certificate:
             if number and around.length(shared) > 0.0 and self._search.look(shared, least, goes_far, is_seen):
                 return True
             for direction in doubts[:_LOOKS] if number > 1 else ():
-                is_alone = is_seen or np.count_nonzero(direction) == 1
+                is_alone = is_seen or self._search.is_silent(direction)
                 if is_alone and self._search.look(direction, least, goes_far, is_seen):
                     return True
         return False
@@ -495,7 +521,9 @@ class Certificate:
         ):
             return _HOLDS
         self._polishes += 1
-        if not self._search.follow(self._step, gain, -around.error - 1e-300) or self._search.part != 1.0:
+        if not self._search.follow(self._step, gain, -around.aim - 1e-300) or self._search.part != 1.0:
+            return _HOLDS
+        if self._search.best is around.point:
             return _HOLDS
         if self._source == _VALUES or isinstance(self._face, SparseFace):
             return self._finish(iterate)
@@ -538,8 +566,6 @@ class Certificate:
             ):
                 if iterate.state[j] in (AT_LOWER, AT_UPPER):
                     iterate.state[j] = SUPERBASIC
-            elif around.sides[j] and iterate.state[j] != SUPERBASIC and j < around.n:
-                pass
         self._is_on_target = False
         track.measure(new, self._multipliers)
         self._keeps_curvatures = keeps_face and self._source != _VALUES and self._examination is not None

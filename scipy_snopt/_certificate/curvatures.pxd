@@ -25,6 +25,10 @@ cdef class Curvatures:
     cdef double _bend, _misfit, _target, _length, _least
     cdef bint _is_cramped
 
+    cdef double fall
+    cdef bint bends_down
+    cdef void _note_fall(self, double[::1] direction)
+    cdef void descend_from(self, Point other, double[::1] step)
     cdef Shape measure(self, double[::1] direction)
     cdef bint _is_idle(self)
     cdef bint _is_clear(self)

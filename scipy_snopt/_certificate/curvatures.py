@@ -56,6 +56,7 @@ class Curvatures:
         self._exact = exact
         self.by_values = by_values
         self.count = 0
+        self.fall = 0.0
         self.doubts: list[object] = []
         self.bent_doubts: list[object] = []
         self.moves = np.empty((most, around.n))
@@ -140,6 +141,8 @@ class Curvatures:
     def _accept(self, direction: cython.double[::1], is_quadratic: cython.bint) -> Shape:
         if self.pivots[self.count] < 0.0:
             self.bent_doubts.append(copy_of(direction))
+            self.bends_down = True
+            self._note_fall(direction)
             return Shape.DOWNWARD
         if not is_quadratic:
             self.bent_doubts.append(copy_of(direction))
@@ -162,7 +165,16 @@ class Curvatures:
     def _doubt(self, direction: cython.double[::1]) -> Shape:
         if self._around.length(direction) > 0.0:
             self.doubts.append(copy_of(direction))
+            self._note_fall(direction)
         return Shape.FLAT
+
+    @cython.cfunc
+    def _note_fall(self, direction: cython.double[::1]) -> cython.void:
+        around = self._around
+        slope = around.slope(direction)
+        part = min(_LONGEST / around.length(direction), around.reach(direction, -1.0 if slope > 0.0 else 1.0))
+        sure = fabs(self.slopes[self.count]) - self._least if self.by_values else fabs(slope) - around.slope_error(direction)
+        self.fall = max(self.fall, part * sure)
 
     @cython.cfunc
     def _first_length(self, direction: cython.double[::1]) -> cython.double:
@@ -219,6 +231,8 @@ class Curvatures:
         self._least = _CLEAR * self._around.error + self._around.slope_error(self.moves[self.count])
         if not (self._probe_values() if self.by_values else self._probe_gradient()):
             return False
+        self._least += _CLEAR * self._around.note_curvature(self.moves[self.count], self._bend if fabs(self._misfit) <= _QUADRATIC * self._bend else 0.0)
+        self._target = max(self._target, self._around.aim, 10.0 * self._least)
         self._reduce()
         return not isnan(self.pivots[self.count])
 
@@ -341,6 +355,21 @@ class Curvatures:
                 self._weights[i] -= self._factor[later, i] * self._weights[later]
             add_multiple(self._weights[i], self.moves[i], step, self._around.n)
         return gain
+
+    @cython.cfunc
+    def descend_from(self, other: Point, step: cython.double[::1]) -> cython.void:
+        """Newton's step in the span of the moves, from another point."""
+        around = self._around
+        slopes = self.slopes
+        self.slopes = reals(self.count + 1)
+        gradient_change(around.point, other, around.standing.multipliers, self._work)
+        add_multiple(1.0, around.standing.reduced, self._work, around.n)
+        for k in range(self.count):
+            self.slopes[k] = dot(self._work, self.moves[k], around.n)
+            for i in range(k):
+                self.slopes[k] -= self._factor[k, i] * self.slopes[i]
+        self.solve(step)
+        self.slopes = slopes
 
     @cython.cfunc
     def renew_slopes(self, gain: cython.double) -> cython.bint:

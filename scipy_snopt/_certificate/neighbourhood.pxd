@@ -22,6 +22,11 @@ cdef class Neighbourhood:
     cdef double unit(self, int j) noexcept
     cdef bint rows_hold_at_zero(self)
     cdef void tolerate_misses(self)
+    cdef void hold_all_near(self, double tolerance)
+    cdef double _floor, _bending
+    cdef readonly double variation, scale
+    cdef void _allow(self)
+    cdef double note_curvature(self, double[::1] move, double bend)
     cdef void hold_blocker(self)
     cdef double limit(self, int j) noexcept
     cdef double length(self, double[::1] move) noexcept

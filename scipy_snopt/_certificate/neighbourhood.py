@@ -1,7 +1,7 @@
 """The functions around the point that is being examined, and the limits that hold it."""
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._iterates.iterate import Iterate
@@ -17,6 +17,7 @@ _AIM = cython.declare(cython.double, 1e-2)
 _LEAK = cython.declare(cython.double, 1e-6)
 _NEAR = cython.declare(cython.double, 1e-4)  # units
 _GIVE = cython.declare(cython.double, 1e-7)  # units, by which a probe may cross a linear row, as a difference may
+_NOTHING = cython.declare(cython.double, 1e-11)
 _VANISHED = cython.declare(cython.double, 1e-2)
 _TANGENT = cython.declare(cython.double, 1e-3)  # the same for a chord between two iterates on a curved row
 
@@ -66,14 +67,16 @@ class Neighbourhood:
         assign(standing.value, self.values, self.n + self.m)
         fill(self.row_sizes, 0.0)
         terms = fabs(point.objective) + fabs(point.called) + point.terms
+        self.scale = max(fabs(point.objective), sizes.spread)
         for j in range(self.n):
+            self.scale += fabs(point.gradient[j]) * size_of(point.x[j])
             terms += fabs(point.gradient[j] * (point.x[j] + sizes.offsets[j]))
             magnitude = sizes.magnitude(j, point.x[j])
             for k in range(matrix.start[j], matrix.start[j + 1]):
                 i = matrix.index[k]
                 self.row_sizes[i] += fabs(matrix.value[k]) * magnitude
         self.noise = noise_band(noise[0])
-        self.error = rounding(terms) + self.noise
+        self.error = rounding(terms) + self.noise + self._floor
         for i in range(self.m):
             own_noise = noise_band(noise[i + 1]) if i < self._k else 0.0
             self.row_errors[i] = (
@@ -81,13 +84,20 @@ class Neighbourhood:
             )
             self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
             self.noise += fabs(standing.multipliers[i]) * own_noise
-        size = max(sizes.of_objective(point.objective), 1e-11 * min(sizes.spread, 1.0, 1.0 / sizes.objective_unit))
+        self._allow()
+
+    @cython.cfunc
+    def _allow(self) -> cython.void:
+        sizes = self.standing.sizes
+        self.variation = max(min(sizes.spread, 1.0), self._bending)
+        size = max(sizes.of_objective(self.point.objective), _NOTHING * min(self.variation, 1.0 / sizes.objective_unit))
         self.allowance = self._tolerance * size + self.error
         self.aim = _AIM * self._target * size + self.error
 
     @cython.cfunc
     def hold(self, iterate: Iterate) -> cython.void:
         """Hold what is on a limit or past it, and what is near one and put there by the iterate's states."""
+        self._floor = self._bending = 0.0
         standing = self.standing
         for j in range(self.n + self.m):
             above = standing.value[j] - standing.lower[j]
@@ -98,6 +108,31 @@ class Neighbourhood:
             if iterate.state[j] == (AT_LOWER if side > 0 else AT_UPPER) and side * standing.reduced[j] >= 0.0:
                 near += _NEAR * self.unit(j)
             self.sides[j] = side if gap <= near else 0
+
+    @cython.cfunc
+    def note_curvature(self, move: cython.double[::1], bend: cython.double) -> cython.double:
+        """Rounding x by δ changes L by H δ² even where it has no slope. Returns the H δ p more after a move p."""
+        roundings = 0.0
+        for j in range(self.n):
+            if move[j] != 0.0:
+                roundings = max(roundings, fabs(move[j]) / rounding(fabs(self.point.x[j] + self.standing.sizes.offsets[j])))
+        more = max(bend / max(roundings, 1.0) ** 2 - self._floor, 0.0)
+        self._floor += more
+        self.error += more
+        self._bending = max(self._bending, bend / self.length(move) ** 2)
+        self._allow()
+        return sqrt(self._floor * bend)
+
+    @cython.cfunc
+    def hold_all_near(self, tolerance: cython.double) -> cython.void:
+        """Where there are no states to go by."""
+        standing = self.standing
+        for j in range(self.n + self.m):
+            above = standing.value[j] - standing.lower[j]
+            below = standing.upper[j] - standing.value[j]
+            self.sides[j] = 0
+            if min(above, below) <= tolerance * self.unit(j):
+                self.sides[j] = 1 if above <= below else -1
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -103,6 +103,7 @@ class Search:
         real = -INFINITY
         for _ in range(_RETURNS + 1):
             trial: Point = around.at(self._move, 1.0, True)
+            self._trial = trial
             if trial is None:
                 break
             gain = self._cost - around.rise(trial)
@@ -165,13 +166,33 @@ class Search:
         downhill = -1.0 if slope > 0.0 else 1.0
         drift = around.slope_error(direction)
         has_slope = fabs(slope) > drift and fabs(slope) * around.reach(direction, downhill) > least
-        is_silent = drift <= around.error * around.length(direction) * _SILENT
+        is_silent = self.is_silent(direction)
         near = _FAR if is_silent else _FIRST_LOOK
         self._look_one_way(direction, downhill, _FARTHEST if has_slope or (goes_far and is_silent) else near, is_seen)
         if self.best is None:
             self._look_one_way(direction, -downhill, near, is_seen)
         around.read(around.point)
         return self.best is not None
+
+    @cython.cfunc
+    def is_silent(self, direction: cython.double[::1]) -> cython.bint:
+        """Whether no function has a slope along it, as on a plateau."""
+        around = self._around
+        return around.slope_error(direction) <= around.error * around.length(direction) * _SILENT
+
+    @cython.cfunc
+    def _try_valley(self, direction: cython.double[::1], part: cython.double, least: cython.double) -> cython.double:
+        """The same as `_try`. A valley may bend, so a point that has risen goes back to its floor."""
+        around = self._around
+        gain = self._try(direction, part, least)
+        if gain > least or self.valley is None or self._trial is None or not around.evaluator.differentiate(self._trial):
+            return gain
+        move = reals(around.n)
+        self.valley.descend_from(self._trial, move)
+        add_multiple(1.0, self._move, move, around.n)
+        if around.reach(move, 1.0) < 1.0:
+            return gain
+        return max(gain, self._try(move, 1.0, least))
 
     @cython.cfunc
     def _look_one_way(
@@ -186,7 +207,7 @@ class Search:
         slope = -sense * around.slope(direction)
         while part > flat:
             error = _GROWTH * (around.error + part * drift)
-            gain = self._try(direction, sense * part, max(self.gain, error))
+            gain = self._try_valley(direction, sense * part, max(self.gain, error))
             if not gain >= highest - error:
                 if self.best is None and not flat and _CUT * part * slope > self.gain:
                     part *= _CUT

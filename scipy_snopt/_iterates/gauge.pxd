@@ -12,6 +12,7 @@ cdef class Gauge:
     cdef bint _has_own_units
     cdef Standing _standing
 
+    cpdef bint passes_the_manual(self)
     cdef void measure_rows(self, double[::1] noise)
     cdef void _size_rows(self)
     cdef void measure_multipliers(self, double price)

@@ -44,6 +44,10 @@ class Gauge:
         fill(self._row_floors, 0.0)
         fill(self._standing.row_floor[: self._standing.n_nonlinear_rows], 0.0)
 
+    @cython.ccall
+    def passes_the_manual(self) -> cython.bint:
+        return self.feasibility <= self._feasibility_tolerance and self.optimality <= self._optimality_tolerance
+
     @cython.cfunc
     def measure_rows(self, noise: cython.double[::1]) -> cython.void:
         """What is known before there are multipliers."""

@@ -77,12 +77,10 @@ class Remedies:
 
     def begin(self) -> Stop:
         iterate = self.iterate
-        if (
-            not self._frame.plan.starts_inside
-            or iterate.is_warm
-            or self.certificate.finds_multipliers(iterate)
-        ):
+        if not self._frame.plan.starts_inside or iterate.is_warm:
             return self.sqp.run(iterate)
+        if self.certificate.finds_multipliers(iterate):  # the interior method would leave a solution
+            return Stop.SETTLED
         self._interior = Interior(self._frame, self.track, iterate)
         return self._interior.run(iterate)
 

@@ -3,6 +3,7 @@ cimport cython
 @cython.final
 cdef class Progress:
     cdef public int idle, crawling, lingering
+    cdef bint has_gained
     cdef double _least_error
 
     cdef void clear(self)

@@ -22,6 +22,7 @@ class Progress:
     """
 
     def __init__(self) -> None:
+        self.has_gained = False
         self.clear()
 
     @cython.cfunc
@@ -34,6 +35,7 @@ class Progress:
         is_lower = error < _LOWER_ERROR * self._least_error
         self.idle = 0 if gained or is_lower else self.idle + 1
         self.lingering = self.lingering + (not is_lower) if is_slight else 0
+        self.has_gained |= not is_slight
         self.crawling = self.crawling + 1 if step < _SHORT_STEP else 0
         self._least_error = min(error, self._least_error)
 
@@ -51,4 +53,5 @@ class Progress:
 
     @cython.cfunc
     def has_lingered(self) -> cython.bint:
-        return self.lingering >= _FEW
+        """One slight step is enough at the start, which may be an earlier answer."""
+        return self.lingering >= _FEW or not self.has_gained

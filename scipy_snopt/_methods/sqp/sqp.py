@@ -207,10 +207,12 @@ class SQP:
     def _looks_settled(self, iterate: Iterate) -> cython.bint:
         """Whether the certificate would pass the point, if the model of the Hessian were right."""
         gauge = self._track.gauge
+        if self._track.journal.major == 0:  # the start's units come of its own slopes, so use the user's
+            return gauge.feasible and (gauge.on_target or gauge.passes_the_manual())
         if iterate.model.predicts_gain and gauge.feasible:
-            return self._is_slight(fabs(self.qp.slope), _NEARLY) or self.progress.has_lingered()
+            return self._is_slight(fabs(self.qp.slope), _NEARLY) or (self._has_stepped and self.progress.has_lingered())
         if not gauge.on_target:
-            return gauge.feasible and self.progress.has_lingered()
+            return gauge.feasible and self._has_stepped and self.progress.has_lingered()
         return not self._has_stepped or self._is_slight(fabs(self.qp.slope), 1.0)
 
     @cython.cfunc
