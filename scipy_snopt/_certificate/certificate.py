@@ -146,7 +146,7 @@ class Certificate:
             return False
         around.weigh()
         around.hold_all_near(self._feasibility)
-        self._source = _GRADIENTS
+        self._source = self._first_probed = _GRADIENTS
         self._is_on_target = True
         if around.m and not self._make_face(iterate):
             return False
@@ -470,7 +470,10 @@ class Certificate:
             tolerances *= 10.0
         for j in range(around.n):
             x = around.point.x[j]
-            if fabs(self._step[j]) > tolerances * self._tolerance * sizes.range(j, x) + rounding(
+            extent = sizes.range(j, x)
+            if tolerances == _RESOLVED and fabs(around.point.objective) > self._tolerance**2 * max(around.variation, sizes.spread):
+                extent = min(extent, fabs(x + sizes.offsets[j]))
+            if fabs(self._step[j]) > tolerances * self._tolerance * extent + rounding(
                 fabs(x + sizes.offsets[j])
             ):
                 return False
