@@ -14,15 +14,15 @@ from scipy_snopt._methods.interior.newton import Newton, sparse_model
 from scipy_snopt._methods.interior.relaxation import Relaxation
 from scipy_snopt._methods.interior.weight import Weight
 from scipy_snopt._model.events import Mark
-from scipy_snopt._model.records import State, Vector
+from scipy_snopt._model.records import State
 from scipy_snopt._views.frame import Frame
 
 _STEEPEST = 100.0  # a function that is steeper than this at the start is scaled down to it
 _LARGEST_FIRST_DUAL = 1e3  # times the central one
-_DUAL_SPREAD = 1e10  # a bound's multiplier stays within this factor of the central one
 _ROUGH = 1e-2  # the accuracy of the predictor, which only guides the step
 _LANDING_ACCURACY = 1e-10
-_FRACTIONS = (0.99, 1 - 1e-6)  # the least and the most of a gap that one step may use
+_LEAST_FRACTION = 0.99  # of a gap, that one step may use
+_MOST_FRACTION = 1 - 1e-6
 # μ ends this far below the target, over all bounds together beside the objective, and for each one.
 _TOTAL_GAP = 1e-2
 _EACH_GAP = 1e-3
@@ -49,7 +49,7 @@ _STANDING_STILL = 1e-8  # of the objective
 
 
 class Barrier:
-    """`_scale` and `_row_scales` bring the functions' first gradients down to `_STEEPEST`."""
+    """`_scale` and the rows' scales bring the functions' first gradients down to `_STEEPEST`."""
 
     def __init__(
         self, frame: Frame, track: Track, iterate: Iterate, inside: Inside, wanted_fall: float | None
@@ -61,76 +61,83 @@ class Barrier:
         self._gauge = track.gauge
         self._iterate = iterate
         self._inside = inside
-        self._n = n = self._standing.n
-        self._k = k = self._standing.n_nonlinear_rows
-        self._is_free = inside.lower < inside.upper
-        self._track.measure(self._iterate.point, inside.multipliers)
-        slopes = np.abs(self._iterate.point.gradient) * sizes_of(self._iterate.point.x)
+        self._linear_tolerance = frame.settings.minor_feasibility_tolerance
+        standing = track.standing
+        point = iterate.point
+        n = standing.n
+        self._is_free = np.less(inside.lower, inside.upper)
+        track.measure(point, inside.multipliers)
+        slopes = np.abs(point.gradient) * sizes_of(point.x)
         self._scale = max(float(slopes[self._is_free[:n]].max(initial=0.0)) / _STEEPEST, 1.0)
-        self._row_scales = np.maximum(np.asarray(self._standing.row_norm) / _STEEPEST, 1.0)
+        inside.begin(standing, np.maximum(np.divide(standing.row_norm, _STEEPEST), 1.0))
         self._weight = Weight(self._scale)
         self._landings = self._short_steps = self._idle_steps = 0
         self._least_error = self._last_objective = math.inf
-        usual = self._scale / np.append(np.ones(n), self._row_scales)[inside.owner]
-        inside.dual[:] = np.minimum(usual, _LARGEST_FIRST_DUAL * self._weight.value / inside.gap)
-        self._relaxation = Relaxation(inside, self._row_scales[:k])
+        usual = self._scale / np.append(np.ones(n), inside.row_scales)[inside.gaps.owner]
+        largest = np.divide(_LARGEST_FIRST_DUAL * self._weight.value, inside.gaps.gap)
+        np.asarray(inside.gaps.dual)[:] = np.minimum(usual, largest)
+        self._relaxation = None
         if wanted_fall is not None:
-            self._relaxation.begin(self._row_residuals(), self._scale, wanted_fall)
+            self._relaxation = Relaxation(inside, point, self._scale, wanted_fall)
             self._weight.is_free = False
         self._newton = Newton(frame, track, iterate, inside, self._scale)
-        self._search = FilterSearch(
-            frame, track, iterate, inside, self._newton, self._relaxation, self._row_scales, self._scale
-        )
+        self._search = FilterSearch(frame, track, inside, self._scale)
 
     def run(self) -> Stop | None:
         """None once relaxed rows are nearly met again."""
-        is_relaxed = self._relaxation.in_force
-        for count in range(1, _MOST_RELAXED_STEPS if is_relaxed else _MOST_STEPS):
-            self._track.measure(self._iterate.point, self._inside.multipliers)
+        track = self._track
+        iterate = self._iterate
+        relaxation = self._relaxation
+        has_run_away = False
+        for count in range(1, _MOST_RELAXED_STEPS if relaxation else _MOST_STEPS):
+            self._measure()
             self._record()
             if self._is_jammed():
                 return Stop.JAMMED
-            if self._track.limit_reached() is not None:
+            if track.limit_reached() is not None:
                 return Stop.LIMIT
-            self._track.save_if_due(self._iterate)
-            reduced = np.array(self._standing.reduced)
-            if is_relaxed and self._has_restored(reduced, count):
-                return None
-            stop = self._prepare_relaxed(reduced, count) if is_relaxed else self._prepare(reduced)
+            track.save_if_due(iterate)
+            if relaxation:
+                is_solved = self._weight.is_nearly_solved(self._inside, *self._error())
+                if count > 1 and relaxation.has_served(iterate.point, is_solved):
+                    return None
+                stop = self._prepare_relaxed(relaxation, is_solved or count % _TIGHTEN_EVERY == 0)
+            else:
+                stop = self._prepare()
             if stop is not None:
                 return stop
-            residual = self._residual()
             floor = self._least_weight()
-            before = self._iterate.point
-            found = self._step(reduced, residual, floor) or self._cautious_step(reduced, residual, floor)
+            found = self._step(floor) or self._cautious_step(floor)
             if found is None:
                 return Stop.JAMMED
-            move = np.subtract(found.point.x, before.x)
-            if has_run_away := self._track.limits.is_endless(move, 1.0) or self._track.limits.is_past_lowest(
-                found.point
-            ):
+            is_endless = track.limits.is_endless(self._inside.gaps.step, found.length)
+            if has_run_away := is_endless or track.limits.is_past_lowest(found.point):
                 break
             self._short_steps = self._short_steps + 1 if found.length < _SHORT_STEP else 0
-        self._track.measure(self._iterate.point, self._inside.multipliers)
+        self._measure()
         self._record()
         # At a point that is not feasible, the filter has let the rows go.
         return Stop.RAN_OFF if has_run_away and self._gauge.feasible else Stop.SPENT
+
+    def _measure(self) -> None:
+        self._track.measure(self._iterate.point, self._inside.multipliers)
+        self._inside.set_residual()
 
     def _record(self) -> None:
         self._track.record(self._iterate, [Mark.BARRIER], {"factor_size": self._newton.system.factor_size})
 
     def _is_jammed(self) -> bool:
-        k = self._k
-        largest = np.max(np.abs(self._inside.multipliers[:k]) * self._row_scales[:k], initial=0.0)
-        if k and not self._relaxation.in_force:
-            return self._short_steps >= _JAMMING_STEPS or largest > _WILD_MULTIPLIER * self._scale
-        return self._short_steps >= _HOPELESS_STEPS or largest > _HOPELESS_MULTIPLIER * self._scale
+        """The multipliers balance the barrier too, which outweighs the objective where bounds are many."""
+        scale = max(self._scale, self._weight.value * self._inside.gaps.count)
+        largest = self._inside.largest_multiplier() / scale
+        if self._standing.n_nonlinear_rows and not self._relaxation:
+            return self._short_steps >= _JAMMING_STEPS or largest > _WILD_MULTIPLIER
+        return self._short_steps >= _HOPELESS_STEPS or largest > _HOPELESS_MULTIPLIER
 
-    def _prepare(self, reduced: Vector) -> Stop | None:
+    def _prepare(self) -> Stop | None:
         """Factorize and choose μ for the next step, unless the phase ends."""
         inside = self._inside
-        residual = self._residual()
-        error, dual_scale = self._error(reduced, residual)
+        error, dual_scale = self._error()
         if not self._newton.factorize():
             return Stop.JAMMED
         is_near = inside.mean_product() <= 2 * self._least_weight()
@@ -138,24 +145,18 @@ class Barrier:
             self._landings = _LANDINGS - 1
         if is_idle or (is_near and (self._gauge.on_target or error < _EXHAUSTED)):
             self._landings += 1
-            if (stop := self._land(reduced, residual)) is not None or self._landings == _LANDINGS:
+            if (stop := self._land()) is not None or self._landings == _LANDINGS:
                 return stop or Stop.SPENT
         if self._weight.review(inside, error, dual_scale, self._least_weight(), self._newton.shift > 0):
             self._search.forget()
         return None
 
-    def _is_relaxation_solved(self, reduced: Vector) -> bool:
-        return self._weight.is_nearly_solved(self._inside, *self._error(reduced, self._residual()))
-
-    def _has_restored(self, reduced: Vector, count: int) -> bool:
-        is_solved = self._is_relaxation_solved(reduced)
-        return count > 1 and self._relaxation.has_served(self._row_residuals(), is_solved)
-
-    def _prepare_relaxed(self, reduced: Vector, count: int) -> Stop | None:
-        """As `_prepare`, for step number `count` on relaxed rows, where μ falls as their misses do."""
-        if self._is_relaxation_solved(reduced) or count % _TIGHTEN_EVERY == 0:
-            if self._relaxation.tighten():
+    def _prepare_relaxed(self, relaxation: Relaxation, tightens: bool) -> Stop | None:
+        """As `_prepare`, on relaxed rows, where μ falls as their misses do."""
+        if tightens:
+            if relaxation.tighten():
                 self._weight.reduce(self._least_weight())
+            self._inside.set_residual()
             self._search.forget()
         return None if self._newton.factorize() else Stop.JAMMED
 
@@ -171,86 +172,52 @@ class Barrier:
             self._least_error = error if is_near else math.inf
         return self._idle_steps >= _IDLE_STEPS and self._gauge.feasible
 
-    def _row_residuals(self) -> Vector:
-        """c(x) − s."""
-        return self._iterate.point.rows - self._inside.values[self._n : self._n + self._k]
-
-    def _residual(self) -> Vector:
-        """Those of all the rows, as relaxed."""
-        residual = self._standing.value[self._n :] - self._inside.values[self._n :]
-        residual[: self._k] -= self._relaxation.misses()
-        return residual
-
-    def _error(self, reduced: Vector, residual: Vector) -> tuple[float, float]:
+    def _error(self) -> tuple[float, float]:
         """The larger of the primal and the dual residual, and the scale of the dual."""
-        inside = self._inside
-        dual = np.abs(reduced + self._weight.value * self._search.pull - inside.on_owners(inside.dual))
-        dual[self._n :] *= self._row_scales
-        total = np.abs(inside.multipliers) @ self._row_scales + inside.dual.sum()
-        dual_scale = max(self._scale, total / max(len(inside.dual) + len(residual), 1) / _STEEPEST)
-        primal = np.max(np.abs(residual) / self._row_scales, initial=0.0)
-        return float(max(np.max(dual * self._is_free) / dual_scale, primal)), float(dual_scale)
+        primal, dual, mean_multiplier = self._inside.errors(self._weight.value)
+        dual_scale = max(self._scale, mean_multiplier / _STEEPEST)
+        return max(dual / dual_scale, primal), dual_scale
 
     def _least_weight(self) -> float:
         size = max(abs(self._iterate.point.objective), 1.0)
-        share = min(_TOTAL_GAP * size / max(len(self._inside.gap), 1), _EACH_GAP * self._scale)
+        share = min(_TOTAL_GAP * size / max(self._inside.gaps.count, 1), _EACH_GAP * self._scale)
         return _CLOSER**self._landings * share * self._gauge.optimality_target
 
-    def _step(self, reduced: Vector, residual: Vector, floor: float) -> Found | None:
+    def _step(self, floor: float) -> Found | None:
         """Mehrotra's second-order term is kept only if the whole of its step is accepted."""
         inside = self._inside
+        gaps = inside.gaps
+        system = self._newton.system
         trust = 0.0
-        if self._weight.is_free and len(inside.gap):
-            inside.gaps.aim(0.0, 0.0)
-            self._newton.find_step(reduced, residual, _ROUGH)
+        if self._weight.is_free and gaps.count:
+            gaps.aim(0.0, 0.0)
+            inside.find_step(system, 0.0, _ROUGH)
             trust = self._weight.follow_predictor(inside, floor)
-        weight = self._weight.value if len(inside.gap) else floor
-        fraction = float(np.clip(1 - weight / self._scale, *_FRACTIONS))
-        reduced = reduced + weight * self._search.pull
+        weight = self._weight.value if gaps.count else floor
+        fraction = min(max(1 - weight / self._scale, _LEAST_FRACTION), _MOST_FRACTION)
         for own_trust in (trust, 0.0) if trust else (0.0,):
-            inside.gaps.aim(weight, own_trust)
-            self._newton.find_step(reduced, residual, ACCURACY)
-            if not self._keeps_linear_rows(residual):
+            gaps.aim(weight, own_trust)
+            inside.find_step(system, weight, ACCURACY)
+            if not inside.keeps_linear_rows(self._frame.linear_start.matrix, self._linear_tolerance):
                 return None
-            if (found := self._search.search(weight, reduced, residual, fraction, own_trust > 0)) is not None:
+            if found := self._search.search(self._iterate.point, weight, fraction, own_trust > 0):
                 self._advance(found, weight, fraction)
                 return found
         return None
 
-    def _cautious_step(self, reduced: Vector, residual: Vector, floor: float) -> Found | None:
+    def _cautious_step(self, floor: float) -> Found | None:
         """A large shift turns the step toward the nearest point that satisfies the linearized rows."""
         self._search.forget()
         for _ in range(_CAUTIOUS_TRIES):
             if not self._newton.factorize(_CAUTION * max(self._newton.shift, 1 / _CAUTION)):
                 return None
-            if (found := self._step(reduced, residual, floor)) is not None:
+            if (found := self._step(floor)) is not None:
                 return found
         return None
 
-    def _keeps_linear_rows(self, residual: Vector) -> bool:
-        """An ill-conditioned system can give a step that would leave them."""
-        k = self._k
-        if k == len(residual):
-            return True
-        inside = self._inside
-        length = inside.gaps.primal_reach(1.0)
-        change = self._frame.linear_start.matrix.times(inside.step[: self._n]) - inside.step[self._n + k :]
-        sizes = (
-            np.asarray(self._standing.row_norm[k:]) * (1.0 + length * np.abs(inside.step[: self._n]).max())
-            + self._standing.row_terms[k:]
-        )
-        return bool(
-            np.all(
-                np.abs(residual[k:] + length * change)
-                <= self._frame.settings.minor_feasibility_tolerance * sizes
-            )
-        )
-
     def _advance(self, found: Found, weight: float, fraction: float) -> None:
         inside = self._inside
-        inside.advance(found.length, inside.gaps.dual_reach(fraction))
-        central = weight / inside.gap
-        np.clip(inside.dual, central / _DUAL_SPREAD, central * _DUAL_SPREAD, out=inside.dual)
+        inside.advance(found.length, inside.gaps.dual_reach(fraction), weight)
         old = self._iterate.point
         self._track.move(
             self._iterate, found.point, found.length, [Mark.SHIFTED] if self._newton.shift else []
@@ -259,27 +226,28 @@ class Barrier:
         self._iterate.model.update(old, found.point, inside.multipliers, found.part)
         self._track.journal.marks.extend(self._iterate.model.marks)
 
-    def _land(self, reduced: Vector, residual: Vector) -> Stop | None:
+    def _land(self) -> Stop | None:
         """Take the whole step for μ = 0, and put on its bound whatever that step takes there.
 
         Returns None, with nothing changed, if that point misses the tests and there are tries left.
         """
         inside = self._inside
-        n = self._n
-        inside.gaps.aim(0.0, 0.0)
-        self._newton.find_step(reduced, residual, _LANDING_ACCURACY)
-        is_active = inside.gap + inside.gap_step < _VANISHED * inside.gap
-        values = inside.at(1.0)
-        values[inside.owner[is_active]] = inside.limit[is_active]
+        gaps = inside.gaps
+        n = self._standing.n
+        gaps.aim(0.0, 0.0)
+        inside.find_step(self._newton.system, 0.0, _LANDING_ACCURACY)
+        is_active = np.add(gaps.gap, gaps.gap_step) < np.multiply(_VANISHED, gaps.gap)
+        held = np.asarray(gaps.owner)[is_active]
         state = np.where(self._is_free, State.SUPERBASIC, State.AT_LOWER)
-        state[inside.owner[is_active]] = np.where(inside.side[is_active] > 0, State.AT_LOWER, State.AT_UPPER)
-        x = values[:n].copy()
+        state[held] = np.where(np.greater(gaps.side, 0)[is_active], State.AT_LOWER, State.AT_UPPER)
+        x = np.array(inside.x_at(1.0))
+        x[held[held < n]] = np.asarray(gaps.limit)[is_active][held < n]
         if self._frame.linear_start.project(x) is not None or not self._frame.evaluator.differentiate(
             new := self._frame.evaluator.at(x)
         ):
             return None
         multipliers = np.where(
-            state[n:] == State.SUPERBASIC, 0.0, inside.multipliers + inside.multiplier_step
+            state[n:] == State.SUPERBASIC, 0.0, np.add(inside.multipliers, gaps.multiplier_step)
         )
         self._track.measure(new, multipliers)
         if not self._gauge.on_target and self._landings < _LANDINGS:

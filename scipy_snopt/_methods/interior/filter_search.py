@@ -10,13 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scipy_snopt._functions.calls.point import Point
-from scipy_snopt._iterates.iterate import Iterate
 from scipy_snopt._iterates.track import Track
 from scipy_snopt._linalg.rounding import solve_rounding
 from scipy_snopt._methods.interior.inside import Inside
-from scipy_snopt._methods.interior.newton import Newton
-from scipy_snopt._methods.interior.relaxation import Relaxation
-from scipy_snopt._model.records import Vector
 from scipy_snopt._views.frame import Frame
 
 # That paper's constants.
@@ -29,7 +25,6 @@ _CORRECTIONS = 2
 _WORTH_CORRECTING = 0.99
 _MOST_RISE = 1e3  # of φ, for any fall in θ
 _TRIALS = 16  # halvings; a shorter step is a jam, for which there are better remedies
-_DAMPING = 1e-4  # of μ: a pull toward a lone bound, so that the barrier cannot push a variable away for ever
 ACCURACY = 1e-8  # of a Newton step, whose error the next one mends
 
 
@@ -42,33 +37,14 @@ class Found(NamedTuple):
 
 
 class FilterSearch:
-    """`pull` times μ is the damping's part in the barrier function's gradient."""
-
-    def __init__(
-        self,
-        frame: Frame,
-        track: Track,
-        iterate: Iterate,
-        inside: Inside,
-        newton: Newton,
-        relaxation: Relaxation,
-        row_scales: Vector,
-        scale: float,
-    ) -> None:
-        self._frame = frame
+    def __init__(self, frame: Frame, track: Track, inside: Inside, scale: float) -> None:
+        self._evaluator = frame.evaluator
+        self._system = frame.kkt_system()
         self._limits = track.limits
-        self._iterate = iterate
         self._inside = inside
-        self._newton = newton
-        self._relaxation = relaxation
         self._scale = scale
-        self._k = track.standing.n_nonlinear_rows
-        self._row_scales = row_scales[: self._k]
         self._filter: list[tuple[float, float]] = []
-        is_lone = (np.isinf(inside.lower) | np.isinf(inside.upper))[inside.owner]
-        self._damping = _DAMPING * is_lone / np.maximum(inside.gap, 1.0)
-        self.pull = inside.on_owners(self._damping)
-        first = max(1.0, self._violation(self._residuals(self._iterate.point, inside.values)))
+        first = max(1.0, inside.violation(track.standing.point, 0.0))
         self._most_violation = _RANGE * first
         self._small_violation = first / _RANGE
 
@@ -76,37 +52,22 @@ class FilterSearch:
         """After a change of μ."""
         self._filter = []
 
-    def _residuals(self, point: Point, values: Vector) -> Vector:
-        n = len(point.x)
-        return point.rows - values[n : n + self._k]
-
-    def _violation(self, residuals: Vector) -> float:
-        return float(np.sum(np.abs(residuals) / self._row_scales))
-
-    def _barrier(self, point: Point, gaps: Vector) -> float:
-        return point.objective - self._weight * float(np.log(gaps).sum() - self._damping @ gaps)
-
-    def search(
-        self, weight: float, reduced: Vector, residual: Vector, fraction: float, only_longest: bool
-    ) -> Found | None:
+    def search(self, point: Point, weight: float, fraction: float, only_longest: bool) -> Found | None:
         """`weight` is μ, and a step may use this `fraction` of each gap."""
         inside = self._inside
-        point = self._iterate.point
+        self._point = point
         self._weight = weight
-        self._own_violation = self._violation(residual[: self._k])
-        self._own_barrier = self._barrier(point, inside.gap) + self._relaxation.price()
-        self._slope = (
-            float(np.dot(point.gradient, inside.step[: len(point.x)])) + self._relaxation.price_slope()
-        )
-        self._slope -= weight * float((1 / inside.gap - self._damping) @ inside.gap_step)
+        self._own_violation = inside.violation(point, 0.0)
+        self._own_barrier = inside.barrier(point, weight, 0.0)
+        self._slope = inside.slope(point, weight)
         longest = length = self._longest(fraction)
         for _ in range(1 if only_longest else _TRIALS):
-            trial, residuals, is_accepted = self._try(length, length)
+            trial, violation, is_accepted = self._try(length, length)
             if is_accepted:
                 return Found(trial, length, length / longest)
             may_correct = length == longest and not only_longest
-            if may_correct and self._own_violation <= self._violation(residuals) < math.inf:
-                found = self._correct(reduced, residual, residuals, length, fraction)
+            if may_correct and self._own_violation <= violation < math.inf:
+                found = self._correct(trial, violation, length, fraction)
                 if found is not None:
                     return found
             length *= 0.5
@@ -115,43 +76,39 @@ class FilterSearch:
     def _longest(self, fraction: float) -> float:
         longest = self._inside.gaps.primal_reach(fraction)
         if self._limits.has_users_step_limit:
-            return min(longest, self._limits.longest(self._iterate.point, self._inside.step))
+            return min(longest, self._limits.longest(self._point, self._inside.gaps.step))
         return longest
 
-    def _correct(
-        self, reduced: Vector, residual: Vector, left: Vector, first: float, fraction: float
-    ) -> Found | None:
-        """Second-order corrections for the residuals that the step has `left`."""
+    def _correct(self, trial: Point, violation: float, first: float, fraction: float) -> Found | None:
+        """Second-order corrections for the residuals that the `first` step has left."""
         inside = self._inside
-        saved = [part.copy() for part in inside.steps()]
-        residual = residual.copy()
+        gaps = inside.gaps
+        changed = gaps.step, gaps.gap_step, gaps.dual_step, gaps.multiplier_step, inside.residual
+        saved = [np.array(part) for part in changed]
         length = first
         for _ in range(_CORRECTIONS):
-            before = self._violation(left)
-            residual[: self._k] = length * residual[: self._k] + left
-            self._newton.find_step(reduced, residual, ACCURACY)
+            before = violation
+            inside.correct_residual(trial, length)
+            inside.find_step(self._system, self._weight, ACCURACY)
             length = self._longest(fraction)
-            trial, left, is_accepted = self._try(length, first)
+            trial, violation, is_accepted = self._try(length, first)
             if is_accepted:
                 return Found(trial, length, 1.0)
-            if not self._violation(left) < _WORTH_CORRECTING * before:
+            if not violation < _WORTH_CORRECTING * before:
                 break
-        for part, values in zip(inside.steps(), saved, strict=True):
-            part[:] = values
+        for part, values in zip(changed, saved, strict=True):
+            np.asarray(part)[:] = values
         return None
 
-    def _try(self, length: float, nominal: float) -> tuple[Point, Vector, bool]:
-        """The point, its residuals, and whether it is accepted with the fall due to a `nominal` step."""
+    def _try(self, length: float, nominal: float) -> tuple[Point, float, bool]:
+        """The point, its θ, and whether it is accepted with the fall due to a `nominal` step."""
         inside = self._inside
-        evaluator = self._frame.evaluator
-        values = inside.at(length)
-        trial = evaluator.at(values[: evaluator.n])
+        trial = self._evaluator.at(inside.x_at(length))
         if not trial.defined:
-            return trial, np.full(self._k, math.inf), False
-        residuals = self._residuals(trial, values) - self._relaxation.misses(length)
-        barrier = self._barrier(trial, inside.gap + length * inside.gap_step) + self._relaxation.price(length)
-        is_accepted = self._accepts(self._violation(residuals), barrier, nominal)
-        return trial, residuals, is_accepted and evaluator.differentiate(trial)
+            return trial, math.inf, False
+        violation = inside.violation(trial, length)
+        is_accepted = self._accepts(violation, inside.barrier(trial, self._weight, length), nominal)
+        return trial, violation, is_accepted and self._evaluator.differentiate(trial)
 
     def _accepts(self, violation: float, barrier: float, length: float) -> bool:
         own = self._own_violation

@@ -47,7 +47,7 @@ class Interior:
             return Stop.LIMIT
         if (inside := first_inside(self._frame, track, iterate)) is None:
             return Stop.SPENT
-        self._start = inside.values.copy()
+        self._start = np.array(inside.values)
         return self._run_phases(iterate, inside, None)
 
     def relax(self, iterate: Iterate) -> Stop:
@@ -77,7 +77,7 @@ class Interior:
         iterate.shift = 0.0
 
     def _run_phases(self, iterate: Iterate, inside: Inside, fall: float | None) -> Stop:
-        """Each phase takes its scales from its own first point. One on relaxed rows is followed by another."""
+        """Each phase takes its scales from its own first point. Another follows one on relaxed rows."""
         track = self._track
         self._inside = inside
         stop = Barrier(self._frame, track, iterate, inside, fall).run()
@@ -88,15 +88,15 @@ class Interior:
         if stop is Stop.JAMMED:
             self.n_jams += 1
             return stop if track.standing.n_nonlinear_rows and self.n_jams <= len(_FALLS) else Stop.SPENT
-        moved = self._move(iterate, inside.values)
+        moved = self._move(iterate, np.array(inside.values))
         return Stop.SPENT if moved is None else self._run_phases(iterate, moved, None)
 
     def _move(self, iterate: Iterate, values: Vector) -> Inside | None:
         evaluator = self._frame.evaluator
-        point = evaluator.at(values[: evaluator.n])
+        point = evaluator.at(values[: evaluator.n].copy())
         if not evaluator.differentiate(point):
             return None
         self._track.move(iterate, point, 0.0, [])
         model = sparse_model(iterate)
         model.damping = min(model.damping, _FRESH_DAMPING)
-        return inside_at(point, values, self._inside.lower, self._inside.upper)
+        return inside_at(point, values, np.asarray(self._inside.lower), np.asarray(self._inside.upper))

@@ -1,18 +1,12 @@
 """The Newton system of the barrier problem, with its Hessian shifted until its inertia is right."""
 
-import math
 from typing import cast
-
-import numpy as np
 
 from scipy_snopt._hessians.damped import Damped
 from scipy_snopt._iterates.iterate import Iterate
-from scipy_snopt._iterates.sizes import sizes_of
 from scipy_snopt._iterates.track import Track
 from scipy_snopt._methods.interior.inside import Inside
-from scipy_snopt._methods.interior.minors import count_newton_step
 from scipy_snopt._model.inform import Interruption
-from scipy_snopt._model.records import Vector
 from scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._qp.status import inform_of, is_indefinite, is_limit
 from scipy_snopt._views.frame import Frame
@@ -54,7 +48,7 @@ class Newton:
         """At the measured iterate. Returns whether there are factors."""
         self._iterate.model.prepare(self._iterate.point, self._inside.multipliers)
         status = (
-            count_newton_step(self._monitor, self.system.factor_size, self._iterate.point.objective)
+            self._inside.count_step(self._monitor, self.system.factor_size)
             or self.system.load(self._standing.matrix, cast(SparseHessian, self._iterate.model.hessian))
             or self._factorize_shifted(least_shift)
         )
@@ -63,17 +57,11 @@ class Newton:
         return not status
 
     def _factorize_shifted(self, least_shift: float) -> int:
-        units = sizes_of(self._iterate.point.x) / math.sqrt(self._objective_scale)
-        np.asarray(self.system.units)[:] = units
-        n = len(units)
-        unshifted = self._inside.system_weights()
         warm_shift = max(self._last_shift / _DECAY, _LEAST_SHIFT)
         shift = warm_shift if self.shifted_steps > 1 and self.shifted_steps % _RETRY else 0.0
         shift = max(shift, least_shift)
         while True:
-            weights = unshifted.copy()
-            weights[:n] += shift / units**2
-            status = self.system.factorize(weights)
+            status = self._inside.factorize(self.system, self._objective_scale, shift)
             if not is_indefinite(status) or shift > _LARGEST_SHIFT:
                 break
             if shift:
@@ -84,7 +72,3 @@ class Newton:
         self.shifted_steps = self.shifted_steps + 1 if shift else 0
         self._last_shift = shift or self._last_shift
         return status
-
-    def find_step(self, reduced: Vector, residual: Vector, accuracy: float) -> None:
-        """Toward the last aim of the iterate's gaps."""
-        self._inside.gaps.find_step(self.system, reduced, residual, accuracy)

@@ -6,6 +6,7 @@ row becomes c(x) − s = t, and the objective gains t²/2δ − π̄t. Then t = 
 
 import numpy as np
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._methods.interior.inside import Inside
 from scipy_snopt._model.records import Vector
 
@@ -18,44 +19,29 @@ _MUCH_TIGHTER = 0.1
 
 
 class Relaxation:
-    """δ is the iterate's `softness`, and π̄ are the `_anchors`. With δ = 0 the rows are as they were."""
+    """δ is the `softness` of the gaps, and π̄ are the `anchors` of the point inside."""
 
-    def __init__(self, inside: Inside, row_scales: Vector) -> None:
-        k = len(row_scales)
-        self._multipliers = inside.multipliers[:k]
-        self._multiplier_step = inside.multiplier_step[:k]
-        self._softness = inside.softness[:k]
-        self._anchors = np.zeros(k)
-        self._row_scales = row_scales
-        self.in_force = False
-
-    def begin(self, residuals: Vector, scale: float, wanted_fall: float) -> None:
-        """Relax the rows until their residuals c(x) − s are down to `wanted_fall` of these."""
-        self._last_miss = first = max(self._largest(residuals), _LEAST_FIRST_MISS)
+    def __init__(self, inside: Inside, point: Point, scale: float, wanted_fall: float) -> None:
+        """Relax the rows until their residuals c(x) − s are down to `wanted_fall` of those at the point."""
+        n, k = len(point.x), len(point.rows)
+        self._slacks = np.asarray(inside.values)[n : n + k]
+        self._multipliers = np.asarray(inside.multipliers)[:k]
+        self._softness = np.asarray(inside.gaps.softness)[:k]
+        self._anchors = np.asarray(inside.anchors)[:k]
+        self._row_scales = np.asarray(inside.row_scales)[:k]
+        self._last_miss = first = max(self._largest(point.rows - self._slacks), _LEAST_FIRST_MISS)
         self._softness[:] = first * self._row_scales**2 / (_FIRST_MULTIPLIER * scale)
         self._enough_if_solved = max(first * wanted_fall, _MET)
         self._enough = max(first * wanted_fall**2, _MET)
-        self.in_force = True
 
-    def has_served(self, residuals: Vector, is_solved: bool) -> bool:
-        """Until the relaxed problem `is_solved`, the inside is off centre, and must have gained far more."""
-        return self._largest(residuals) < (self._enough_if_solved if is_solved else self._enough)
-
-    def misses(self, length: float = 0.0) -> Vector:
-        """t, after a step of this length."""
-        return self._softness * (self._anchors - self._multipliers - length * self._multiplier_step)
-
-    def price(self, length: float = 0.0) -> float:
-        """t²/2δ − π̄t, after a step of this length."""
-        multipliers = self._multipliers + length * self._multiplier_step
-        return 0.5 * float(self._softness @ (multipliers**2 - self._anchors**2))
-
-    def price_slope(self) -> float:
-        return float(self._softness @ (self._multipliers * self._multiplier_step))
+    def has_served(self, point: Point, is_solved: bool) -> bool:
+        """Until the relaxed problem `is_solved`, the point is off centre, and must have gained far more."""
+        enough = self._enough_if_solved if is_solved else self._enough
+        return self._largest(point.rows - self._slacks) < enough
 
     def tighten(self) -> bool:
         """The update of the method of multipliers. Returns whether the misses have fallen well."""
-        miss = self._largest(self.misses())
+        miss = self._largest(self._softness * (self._anchors - self._multipliers))
         has_fallen = miss <= _GOOD_FALL * self._last_miss
         self._last_miss = miss
         self._anchors[:] = self._multipliers

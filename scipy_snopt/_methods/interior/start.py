@@ -1,16 +1,16 @@
 """A first point strictly inside the bounds that still satisfies the linear rows."""
 
 import numpy as np
-from scipy import sparse
 
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._iterates.iterate import Iterate
 from scipy_snopt._iterates.track import Track
 from scipy_snopt._linalg.rounding import ROUNDING
-from scipy_snopt._linalg.sparse import from_scipy
+from scipy_snopt._linalg.sparse import SparseMatrix
 from scipy_snopt._methods.interior.inside import Inside
 from scipy_snopt._model.records import Vector
 from scipy_snopt._qp.hessian import SparseHessian
+from scipy_snopt._qp.kkt.gaps import Gaps
 from scipy_snopt._qp.kkt.system import KKTSystem
 from scipy_snopt._views.frame import Frame
 
@@ -54,7 +54,8 @@ def inside_at(point: Point, values: Vector, lower: Vector, upper: Vector) -> Ins
     values[rows] = np.clip(point.rows, lower[rows] + margins, upper[rows] - margins)
     inside = Inside(values, lower, upper, n)
     # A gap that is lost in its value's rounding error must still be positive.
-    np.maximum(inside.gap, ROUNDING * np.maximum(np.abs(inside.limit), ROUNDING), out=inside.gap)
+    gap = np.asarray(inside.gaps.gap)
+    np.maximum(gap, ROUNDING * np.maximum(np.abs(inside.gaps.limit), ROUNDING), out=gap)
     return inside
 
 
@@ -72,12 +73,14 @@ class _Centring:
 
     def __init__(self, frame: Frame, point: Point, lower: Vector, upper: Vector, margins: Vector) -> None:
         self._frame = frame
-        self._rows = self._frame.linear_start.matrix.to_scipy()
+        self._matrix = matrix = frame.linear_start.matrix
+        self._steps_left = _NEWTON_STEPS
         self._x = np.asarray(point.x)
         self._n = len(self._x)
         self._margins = margins
-        self._first = np.clip(np.append(self._x, self._rows @ self._x), lower, upper)
-        self._allowed = _ROW_TOLERANCE * (1.0 + _PART_OF_THE_TERMS * (abs(self._rows) @ np.abs(self._x)))
+        self._first = np.clip(np.append(self._x, matrix.times(self._x)), lower, upper)
+        sizes = SparseMatrix(matrix.n_rows, matrix.start, matrix.index, np.abs(matrix.value))
+        self._allowed = _ROW_TOLERANCE * (1.0 + _PART_OF_THE_TERMS * sizes.times(np.abs(self._x)))
         self.lower = lower
         self.upper = upper
 
@@ -85,59 +88,61 @@ class _Centring:
         n = self._n
         least, most = self.lower + self._margins, self.upper - self._margins
         x = np.clip(self._x, least[:n], most[:n])
-        slacks = np.clip(self._rows @ x, least[n:], most[n:])
-        if np.all(np.abs(self._rows @ x - slacks) <= self._allowed):
+        rows = self._matrix.times(x)
+        slacks = np.clip(rows, least[n:], most[n:])
+        if np.all(np.abs(rows - slacks) <= self._allowed):
             return np.append(x, slacks)
         widths = np.where(self._margins[:n] > 0, self._margins[:n], 1.0)
         system = KKTSystem(self._frame.settings.memory_limit, self._frame.monitor)
-        metric = SparseHessian(from_scipy(sparse.diags_array(widths**-2)), True)
-        if system.load(self._frame.linear_start.matrix, metric):
+        places = np.arange(n + 1, dtype=np.intc)
+        metric = SparseHessian(SparseMatrix(n, places, places[:n], widths**-2), True)
+        if system.load(self._matrix, metric):
             return None
         np.asarray(system.units)[:] = widths
         system.magnification = _MAGNIFICATION
         return self._solve(system, widths)
 
-    def _begin(self) -> Inside:
-        inside = Inside(self._first.copy(), self.lower, self.upper, self._n)
-        np.maximum(inside.gap, self._margins[inside.owner], out=inside.gap)
-        inside.dual[:] = 1.0 / inside.gap
-        return inside
-
     def _solve(self, system: KKTSystem, widths: Vector) -> Vector | None:
+        """It begins again whenever it closes limits."""
         n = self._n
-        drift = self._rows @ self._x - self._first[n:]
-        inside = self._begin()
+        matrix = self._matrix
+        columns = matrix.transposed()
+        drift = matrix.times(self._x) - self._first[n:]
+        values = self._first.copy()
+        multipliers = np.zeros(len(drift))
+        gaps = Gaps(self.lower, self.upper, n)
+        owner, side, limit, gap, dual = map(
+            np.asarray, (gaps.owner, gaps.side, gaps.limit, gaps.gap, gaps.dual)
+        )
+        margins = self._margins[owner]
+        first_gaps = side * (values[owner] - limit)
+        gap[:] = np.maximum(first_gaps, margins)
+        dual[:] = 1.0 / gap
         left = 1.0
-        for _ in range(_NEWTON_STEPS):
-            true_gaps = inside.true_gaps()
-            residual = self._rows @ inside.values[:n] - inside.values[n:] - drift
-            if np.all(true_gaps > 0.5 * inside.gap) and np.all(np.abs(residual) <= self._allowed):
-                return inside.values
-            if left < _TELLING and self._close_limits(inside):
-                inside = self._begin()
-                left = 1.0
-                continue
-            gaps = inside.gaps
-            np.asarray(gaps.gap_residual)[:] = true_gaps - inside.gap
+        while self._steps_left:
+            self._steps_left -= 1
+            true_gaps = side * (values[owner] - limit)
+            residual = matrix.times(values[:n]) - values[n:] - drift
+            if np.all(true_gaps > 0.5 * gap) and np.all(np.abs(residual) <= self._allowed):
+                return values
+            if left < _TELLING:
+                closed = owner[(first_gaps <= _ON_THE_LIMIT * margins) & (gap < _CLOSING * margins)]
+                self.lower[closed] = self.upper[closed] = self._first[closed]
+                if len(closed):
+                    return self._solve(system, widths)
+            np.asarray(gaps.gap_residual)[:] = true_gaps - gap
             gaps.set_weights()
             if system.factorize(gaps.weights):
                 return None
-            gradient = (inside.values[:n] - self._x) / widths**2
-            reduced = np.append(gradient - inside.multipliers @ self._rows, inside.multipliers)
+            gradient = (values[:n] - self._x) / widths**2
+            reduced = np.append(gradient - columns.times(multipliers), multipliers)
             gaps.aim(1.0, 0.0)
             gaps.find_step(system, reduced, residual, _ACCURACY)
-            primal = gaps.primal_reach(_TO_THE_BOUNDARY)
-            dual = gaps.dual_reach(_TO_THE_BOUNDARY)
-            left *= 1.0 - primal
-            inside.values += primal * inside.step
-            inside.multipliers += dual * inside.multiplier_step
-            gaps.advance(primal, dual)
-            np.maximum(inside.dual, 1.0 / inside.gap, out=inside.dual)
+            length = gaps.primal_reach(_TO_THE_BOUNDARY)
+            dual_length = gaps.dual_reach(_TO_THE_BOUNDARY)
+            left *= 1.0 - length
+            values += np.multiply(length, gaps.step)
+            multipliers += np.multiply(dual_length, gaps.multiplier_step)
+            gaps.advance(length, dual_length)
+            np.maximum(dual, 1.0 / gap, out=dual)
         return None
-
-    def _close_limits(self, inside: Inside) -> bool:
-        margins = self._margins[inside.owner]
-        was_on = inside.side * (self._first[inside.owner] - inside.limit) <= _ON_THE_LIMIT * margins
-        owners = inside.owner[was_on & (inside.gap < _CLOSING * margins)]
-        self.lower[owners] = self.upper[owners] = self._first[owners]
-        return len(owners) > 0

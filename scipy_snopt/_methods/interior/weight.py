@@ -46,8 +46,8 @@ class Weight:
         return self.is_free or self.value != before
 
     def is_nearly_solved(self, inside: Inside, residual: float, dual_scale: float) -> bool:
-        spread = abs(inside.gap * inside.dual - self.value).max(initial=0.0) / dual_scale
-        return bool(max(residual, spread) <= _NEARLY_SOLVED * self.value / self._scale)
+        spread = inside.off_centre(self.value) / dual_scale
+        return max(residual, spread) <= _NEARLY_SOLVED * self.value / self._scale
 
     def reduce(self, floor: float) -> None:
         self.value = max(_REDUCTION * self.value, floor)
