@@ -6,7 +6,7 @@ from scipy_snopt._hessians.model cimport HessianModel
 
 cdef class Damped(HessianModel):
     cdef public double damping
-    cdef public bint was_misleading
+    cdef public bint was_misleading, is_set_aside
     cdef readonly Evaluator _evaluator
     cdef readonly Assembly _assembly
     cdef readonly Point _prepared_at

@@ -12,7 +12,7 @@ from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 
-_LEAST_DAMPING = cython.declare(cython.double, 1e-12)
+_LEAST_DAMPING = cython.declare(cython.double, 1e-30)  # so that steps along a ray grow without limit
 _MOST_DAMPING = cython.declare(cython.double, 1e3)  # past which the first guess would swamp any model
 _RELIEF = cython.declare(cython.double, 0.1)  # of the damping, after a full step
 _SHORT_STEP = cython.declare(cython.double, 0.3)
@@ -31,6 +31,7 @@ class Damped(HessianModel):
     """H is what `_add_model` gives, plus `damping` times a guess at the `_curved` variables' diagonal.
 
     `was_misleading` is set before an update, by a method that has long had to shift the Hessian.
+    A model `is_set_aside` once it has left out a part that does not fit in memory.
     """
 
     def __init__(self, evaluator: Evaluator, settings: Settings, first_damping: cython.double) -> None:
@@ -42,7 +43,7 @@ class Damped(HessianModel):
         self._memory_limit = settings.memory_limit
         self._first_damping = first_damping
         self._prepared_at: Point | None = None
-        self.was_misleading = False
+        self.was_misleading = self.is_set_aside = False
 
     @cython.ccall
     def start(self, point: Point, diagonal: cython.double[::1]) -> None:

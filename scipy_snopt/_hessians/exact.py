@@ -16,7 +16,7 @@ from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 
 from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
 from scipy_snopt._hessians.probing import recover
-from scipy_snopt._model.memory import require_memory
+from scipy_snopt._model.memory import fits_in_memory, require_memory
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 
@@ -27,7 +27,7 @@ _DETECT_FROM = 100  # variables
 _MISPREDICTED = cython.declare(cython.double, 0.25)
 _NOISE = cython.declare(cython.double, 1e-8)  # of the gradient
 _AGREEMENT = 1e-6  # between a product and that of the matrix made from others
-_BYTES_AN_ENTRY = 50.0  # of a dense Hessian, in its array, the assembly and the KKT matrix
+_BYTES_AN_ENTRY = 30.0  # of a Hessian: in the assembly, the KKT matrix and its factors
 
 
 @cython.final
@@ -54,12 +54,25 @@ class Exact(Damped):
             hessian = caller.hessian(to_numpy(point.x), weights)
             if callable(hessian):
                 hessian = self._from_products(caller, hessian, evaluator.n)
-            self._assembly.add(hessian, 0, caller.sign)
+            if self._fits(hessian):
+                self._assembly.add(hessian, 0, caller.sign)
+            else:
+                self.is_set_aside = self.is_discredited = True
         self._assembly.symmetrize()
+
+    @cython.cfunc
+    def _fits(self, hessian: Any) -> cython.bint:
+        """One with no more entries than the pattern has is paid for already."""
+        known = self._assembly.pattern.start[self._evaluator.n]
+        if hessian.size <= known or fits_in_memory(_BYTES_AN_ENTRY * hessian.size, self._memory_limit):
+            return True
+        entries = np.count_nonzero(hessian) if isinstance(hessian, np.ndarray) else hessian.size
+        return entries <= known or fits_in_memory(_BYTES_AN_ENTRY * entries, self._memory_limit)
 
     @cython.ccall
     def exact(self, point: Point, multipliers: cython.double[::1]) -> SparseHessian:
-        return self._assembled(point, multipliers, 0.0)
+        hessian = self._assembled(point, multipliers, 0.0)
+        return None if self.is_set_aside else hessian
 
     @cython.ccall
     def update(self, old: Point, new: Point, multipliers: cython.double[::1], step: cython.double) -> None:
@@ -77,7 +90,7 @@ class Exact(Damped):
             miss[j] -= self.damping * self._diagonal[k] * move[j]
         allowed = _MISPREDICTED * _length(change) + _NOISE * _length(new.gradient)
         self._misses = self._misses + 1 if _length(miss) > allowed else 0
-        self.is_discredited = self._misses >= _MISSES
+        self.is_discredited = self.is_set_aside or self._misses >= _MISSES
         Damped.update(self, old, new, multipliers, step)
 
     def _from_products(self, caller: Caller, product: Callable[[Vector], Vector], n: int) -> Any:
@@ -94,7 +107,7 @@ class Exact(Damped):
             check = product(weights.copy())
             if is_fresh or np.linalg.norm(matrix @ weights - check) <= _AGREEMENT * np.linalg.norm(check):
                 return matrix
-        require_memory(_BYTES_AN_ENTRY * n * n, self._memory_limit)
+        require_memory((8.0 + _BYTES_AN_ENTRY) * n * n, self._memory_limit)
         return np.array([product(column) for column in np.eye(n)])
 
 

@@ -47,11 +47,12 @@ class Pairs:
     def terms(self) -> tuple[Any, Vector]:
         """The updates, unrolled into terms ±vvᵀ: a row for each v, and the signs."""
         level = self._level()
-        vectors = np.zeros((2 * _MOST, len(self._pairs[0][0])))
-        signs = np.tile([1.0, -1.0], _MOST)
+        vectors = np.zeros((2 * len(self._pairs), len(self._pairs[0][0])))
+        signs = np.tile([1.0, -1.0], len(self._pairs))
         for k, (step, own_change) in enumerate(self._pairs):
-            change = own_change + self._borrowed * step
-            image = level * step + (signs * (vectors @ step)) @ vectors
+            change = own_change + self._borrowed * step if self._borrowed else own_change
+            earlier = vectors[: 2 * k]
+            image = level * step + (signs[: 2 * k] * (earlier @ step)) @ earlier
             modelled = image @ step
             measured = change @ step
             if not modelled > 0:
@@ -60,8 +61,8 @@ class Pairs:
                 share = (1 - _LEAST_KEPT) * modelled / (modelled - measured)
                 change = share * change + (1 - share) * image
                 measured = _LEAST_KEPT * modelled
-            vectors[2 * k] = change / np.sqrt(measured)
-            vectors[2 * k + 1] = image / np.sqrt(modelled)
+            np.multiply(change, measured**-0.5, out=vectors[2 * k])
+            np.multiply(image, modelled**-0.5, out=vectors[2 * k + 1])
         return vectors, signs
 
     def save(self) -> dict[str, Vector]:

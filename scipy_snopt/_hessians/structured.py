@@ -26,6 +26,7 @@ from scipy_snopt._qp.hessian import SparseHessian
 _FIRST_DAMPING = 1.0  # the model begins with nothing of its own
 _DETECTION_BUDGET = 120  # gradients
 _MOST_COLOURS = 30
+_UNTOUCHED = 0.1  # so most rows have twice as many entries as there may be colours
 _MISPREDICTED = 0.2  # of the change in the gradient: a Hessian that misses by more is probed anew
 _PATTERN_TESTS = (3, 10, 30, 100)  # the probings after which the pattern is tested
 _LACKING = 1e-2  # of a product: far more than the error of differences
@@ -179,13 +180,20 @@ class Structured(Damped):
     def _find_pattern(self, x: Vector, weights: Vector | None) -> Pattern | None:
         """The probes stay within a difference interval of x, and so of the linear rows."""
         move = self._evaluator.sampler.region.move(x, self._interval)
-        # With a diagonal Hessian, an entry of the gradient changes only if its own variable moves.
-        half = np.random.default_rng(0).random(len(x)) < 0.5
-        base, first, second = self._gradients(
-            [x + 0.5 * move * (1 + part) for part in (0, half, ~half)], weights
+        random = np.random.default_rng(0).random(len(x))
+        half = random < 0.5
+        few = random < 1 / _MOST_COLOURS
+        base, first, of_few = self._gradients(
+            [x + 0.5 * move * (1 + part) for part in (0, half, few)], weights
         )
-        if np.array_equal(np.where(half, second, first), base):
-            return Pattern(sparse.eye_array(len(x)))
+        # The few miss a row of the Hessian that has c entries with probability exp(−c / _MOST_COLOURS).
+        if np.mean(of_few == base) < _UNTOUCHED:
+            return None
+        # With a diagonal Hessian, an entry changes only if its own variable moves.
+        if np.array_equal(first[~half], base[~half]):
+            second = self._gradients([x + 0.5 * move * (1 + ~half)], weights)[0]
+            if np.array_equal(second[half], base[half]):
+                return Pattern(sparse.eye_array(len(x)))
         pattern = detect_pattern(lambda points: self._gradients(points, weights), x, move, _DETECTION_BUDGET)
         return pattern if pattern is not None and pattern.n_colours <= _MOST_COLOURS else None
 

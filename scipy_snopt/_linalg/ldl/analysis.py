@@ -39,7 +39,7 @@ class Analysis:
         self._parent = integers(n)
         self._count = integers(n)
         self._adopt(greedy_order(_graph_of(n, rows, columns), integers(n), False, clock), clock)
-        if not clock.expired and self.work > _WORTH_REORDERING * rows.shape[0]:
+        if not clock.expired and self.work > _WORTH_REORDERING * (n + rows.shape[0]):
             for stages in (integers(n), dissect(self._graph.to_scipy().T, dense_degree(n), clock)):
                 order, work = self.order, self.work
                 self._adopt(greedy_order(_graph_of(n, rows, columns), stages, True, clock), clock)

@@ -45,16 +45,26 @@ _HOPELESS_STEPS = 50
 _HOPELESS_MULTIPLIER = 1e9
 # With μ at its least, SQP takes over after so many steps that neither halve the error nor leave a saddle.
 _IDLE_STEPS = 5
-_STANDING_STILL = 1e-8  # of the objective
+_STANDING_STILL = 1e-8  # of the objective, in a shifted step
+_RUNNING = 0.1  # and in any step, as along a ray
 
 
 class Barrier:
     """`_scale` and the rows' scales bring the functions' first gradients down to `_STEEPEST`."""
 
     def __init__(
-        self, frame: Frame, track: Track, iterate: Iterate, inside: Inside, wanted_fall: float | None
+        self,
+        frame: Frame,
+        track: Track,
+        iterate: Iterate,
+        inside: Inside,
+        wanted_fall: float | None,
+        discount: float,
     ) -> None:
-        """With a `wanted_fall` in their residuals, the nonlinear rows are relaxed."""
+        """With a `wanted_fall` in their residuals, the nonlinear rows are relaxed.
+
+        The objective counts for a `discount` of its worth, at first, beside the rows and the barrier.
+        """
         self._frame = frame
         self._track = track
         self._standing = track.standing
@@ -68,7 +78,7 @@ class Barrier:
         self._is_free = np.less(inside.lower, inside.upper)
         track.measure(point, inside.multipliers)
         slopes = np.abs(point.gradient) * sizes_of(point.x)
-        self._scale = max(float(slopes[self._is_free[:n]].max(initial=0.0)) / _STEEPEST, 1.0)
+        self._scale = max(float(slopes[self._is_free[:n]].max(initial=0.0)) / _STEEPEST, 1.0) / discount
         inside.begin(standing, np.maximum(np.divide(standing.row_norm, _STEEPEST), 1.0))
         self._weight = Weight(self._scale)
         self._landings = self._short_steps = self._idle_steps = 0
@@ -140,6 +150,8 @@ class Barrier:
         error, dual_scale = self._error()
         if not self._newton.factorize():
             return Stop.JAMMED
+        if sparse_model(self._iterate).is_set_aside:
+            return Stop.SPENT
         is_near = inside.mean_product() <= 2 * self._least_weight()
         if is_idle := self._is_idle(error):
             self._landings = _LANDINGS - 1
@@ -162,10 +174,11 @@ class Barrier:
 
     def _is_idle(self, error: float) -> bool:
         objective = self._iterate.point.objective
-        has_moved = abs(objective - self._last_objective) > _STANDING_STILL * abs(objective)
+        least_move = _STANDING_STILL if self._newton.shift else _RUNNING
+        has_moved = abs(objective - self._last_objective) > least_move * abs(objective)
         self._last_objective = objective
         is_near = self._inside.mean_product() * _CLOSER**self._landings <= 2 * self._least_weight()
-        if is_near and error > 0.5 * self._least_error and not (has_moved and self._newton.shift):
+        if is_near and error > 0.5 * self._least_error and not has_moved:
             self._idle_steps += 1
         else:
             self._idle_steps = 0

@@ -21,6 +21,9 @@ from scipy_snopt._views.frame import Frame
 # After each jam, the rows are relaxed until their residuals are down to the next of these parts.
 _FALLS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-7, 1e-7)
 _RETREAT = 1e-2  # of the way back to the start, which opens the gaps that a jam has closed
+_MET = 1e-5  # the rows' error at a jam that is due to their multipliers, and that SQP is better at
+_SAME = 0.1  # two jams whose violations differ by less than this part are one
+_DISCOUNT = 1e-4  # on the objective, when the method begins again
 _LAST_START = 500  # the major iteration after which no phase begins
 _FRESH_DAMPING = 1e-2  # at most, since the short steps of the last phase were not the Hessian's fault
 # SQP goes on from a point that is far along and nearly feasible; else from the best one, or the start.
@@ -29,7 +32,7 @@ _NEARLY_FEASIBLE = 1e-3
 
 
 class Interior:
-    """`first` is the point from which it began. It has had `n_jams`."""
+    """`first` is the point from which it began. It has had `n_jams`, at the violations `_jams`."""
 
     def __init__(self, frame: Frame, track: Track, iterate: Iterate) -> None:
         self._frame = frame
@@ -37,6 +40,8 @@ class Interior:
         self._model = iterate.model
         self.first = iterate.point
         self.n_jams = 0
+        self._jams: list[float] = []
+        self._begins_again = self._has_begun_again = False
 
     def run(self, iterate: Iterate) -> Stop:
         track = self._track
@@ -51,20 +56,30 @@ class Interior:
         return self._run_phases(iterate, inside, None)
 
     def relax(self, iterate: Iterate) -> Stop:
-        """After a jam: step back from it, and go on with relaxed rows."""
-        inside = self._inside
-        values = inside.values + _RETREAT * (self._start - inside.values)
+        """After a jam: step back from it, and go on with relaxed rows.
+
+        If that has been no use, the objective has probably led the rows astray. Begin again, with them first.
+        """
+        values = self._inside.values + _RETREAT * (self._start - self._inside.values)
+        discount = 1.0
+        if self._begins_again:
+            values = self._start.copy()
+            discount = _DISCOUNT
         iterate.model = self._model
         self._free_all(iterate)
         self._frame.monitor.observer.event(Event.ROWS_RELAXED)
-        moved = self._move(iterate, np.clip(values, inside.lower, inside.upper))
-        return Stop.SPENT if moved is None else self._run_phases(iterate, moved, _FALLS[self.n_jams - 1])
+        moved = self._move(iterate, np.clip(values, self._inside.lower, self._inside.upper))
+        return (
+            Stop.SPENT
+            if moved is None
+            else self._run_phases(iterate, moved, _FALLS[self.n_jams - 1], discount)
+        )
 
     def point_to_go_on_from(self, iterate: Iterate) -> Point:
         """After this method has failed."""
         track = self._track
         is_far_along = track.journal.major > _FAR_ALONG and track.gauge.row_error <= _NEARLY_FEASIBLE
-        if is_far_along and track.gauge.linear_rows_hold:
+        if (is_far_along or track.gauge.row_error <= _MET) and track.gauge.linear_rows_hold:
             return iterate.point
         if track.incumbent.violation == 0.0 or not self._frame.settings.relax_rows:
             return track.incumbent.point
@@ -76,20 +91,36 @@ class Interior:
         iterate.is_warm = iterate.trusts_multipliers = False
         iterate.shift = 0.0
 
-    def _run_phases(self, iterate: Iterate, inside: Inside, fall: float | None) -> Stop:
+    def _run_phases(
+        self, iterate: Iterate, inside: Inside, fall: float | None, discount: float = 1.0
+    ) -> Stop:
         """Each phase takes its scales from its own first point. Another follows one on relaxed rows."""
         track = self._track
         self._inside = inside
-        stop = Barrier(self._frame, track, iterate, inside, fall).run()
+        stop = Barrier(self._frame, track, iterate, inside, fall, discount).run()
         if stop not in (None, Stop.JAMMED):
             return stop
         if track.journal.major >= _LAST_START:
             return Stop.SPENT
         if stop is Stop.JAMMED:
-            self.n_jams += 1
-            return stop if track.standing.n_nonlinear_rows and self.n_jams <= len(_FALLS) else Stop.SPENT
+            return Stop.JAMMED if self._may_relax() else Stop.SPENT
         moved = self._move(iterate, np.array(inside.values))
         return Stop.SPENT if moved is None else self._run_phases(iterate, moved, None)
+
+    def _may_relax(self) -> bool:
+        """At a jam. Rows that are met have nothing to gain by it, nor those that jam again as they did."""
+        track = self._track
+        self.n_jams += 1
+        if not track.standing.n_nonlinear_rows or self.n_jams > len(_FALLS):
+            return False
+        violation = track.gauge.violation
+        is_repeat = any(abs(violation - before) <= _SAME * violation for before in self._jams)
+        self._jams.append(violation)
+        if track.gauge.row_error <= _MET or (is_repeat and self._has_begun_again):
+            return False
+        self._begins_again = is_repeat
+        self._has_begun_again |= is_repeat
+        return True
 
     def _move(self, iterate: Iterate, values: Vector) -> Inside | None:
         evaluator = self._frame.evaluator
