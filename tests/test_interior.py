@@ -59,6 +59,26 @@ def test_sqp_takes_over_an_infeasible_problem():
     assert_allclose(result.x, 1 / N, atol=1e-4)
 
 
+def test_it_follows_a_ray_until_the_problem_is_unbounded():
+    ball = NonlinearConstraint(lambda x: x[1:] @ x[1:], -np.inf, N, lambda x: np.append(0, 2 * x[1:]))
+    problem = {
+        "fun": lambda x: np.sum((x[1:] - 2) ** 2) - 0.01 * x[0],
+        "jac": lambda x: np.append(-0.01, 2 * (x[1:] - 2)),
+        "x0": np.ones(N),
+    }
+    result = run(problem | {"bounds": Bounds(0, np.inf), "constraints": ball})
+    assert (result.status, result.nit < 40) == (21, True)
+
+
+def test_rows_that_jam_as_they_did_before_are_not_relaxed_again_and_again():
+    apart = NonlinearConstraint(
+        lambda x: [x @ x, (x - 1) @ (x - 1)], -np.inf, N / 16, lambda x: 2 * np.array([x, x - 1])
+    )
+    result = run({"fun": np.sum, "jac": np.ones_like, "x0": np.zeros(N), "constraints": apart})
+    assert result.status == 13
+    assert 1 <= result.log.count("relaxes the rows") <= 4
+
+
 def test_a_limit_stops_it_and_a_warm_start_goes_on():
     stopped = run(simplex(2), maxiter=3)
     assert (stopped.inform, stopped.nit) == (32, 3)

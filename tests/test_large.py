@@ -126,6 +126,32 @@ def test_factors_that_do_not_fit_give_way_to_the_active_set_method():
     assert "active-set method" in report.getvalue()
 
 
+def test_a_given_hessian_that_does_not_fit_is_set_aside():
+    loads = np.random.default_rng(0).normal(size=(600, 3))
+    matrix = loads @ loads.T + np.eye(600)
+    problem = {
+        "fun": lambda x: x @ matrix @ x / 2 - x.sum(),
+        "jac": lambda x: matrix @ x - 1,
+        "hess": lambda x: matrix,
+        "x0": np.zeros(600),
+    }
+    tracemalloc.start()
+    result = run(problem, memory_limit=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.success
+    assert_allclose(result.x, np.linalg.solve(matrix, np.ones(600)), atol=1e-4)
+    assert peak < 2 * matrix.nbytes
+
+
+def test_a_dense_hessian_is_not_searched_for_a_pattern():
+    loads = np.random.default_rng(0).normal(size=(3, 2000))
+    problem = {"fun": lambda x: np.cosh(loads @ x / 50).sum() + x @ x, "x0": np.ones(2000)}
+    result = run(problem | {"jac": lambda x: np.sinh(loads @ x / 50) @ loads / 50 + 2 * x})
+    assert result.success
+    assert result.njev <= result.nit + 10
+
+
 def windows(width, stored):
     """Rows that each hold `width` squares, with zeros stored for `stored` more variables."""
     m = 300

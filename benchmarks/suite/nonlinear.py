@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 
 from scipy_snopt import snopt
 
-from .problems import links, rosenbrock_in_a_ball
+from .problems import heated_body, links, rosenbrock_in_a_ball, smallest_ball
 
 
 class _Solve:
@@ -36,6 +36,25 @@ class Growth(_Solve):
 
     def setup(self, n):
         self.arguments = links(n) | {"method": snopt}
+
+
+class Meshes(_Solve):
+    """Where the factors take the time."""
+
+    params = (((100, 2), (354, 2), (22, 3)),)
+    param_names = ("side and dimensions",)
+    timeout = 300
+
+    def setup(self, mesh):
+        self.arguments = heated_body(*mesh) | {"method": snopt}
+
+
+class ManyRows(_Solve):
+    params = ((10_000, 100_000), ("snopt", "SLSQP"))
+    param_names = ("rows", "method")
+
+    def setup(self, m, method):
+        self.arguments = smallest_ball(m) | {"method": snopt if method == "snopt" else method}
 
 
 class WarmStart(_Solve):
