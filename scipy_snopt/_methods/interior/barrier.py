@@ -157,9 +157,10 @@ class Barrier:
             self._landings = _LANDINGS - 1
         if is_idle or (is_near and (self._gauge.on_target or error < _EXHAUSTED)):
             self._landings += 1
-            if (stop := self._land()) is not None or self._landings == _LANDINGS:
+            if (stop := self._land(is_idle)) is not None or self._landings == _LANDINGS:
                 return stop or Stop.SPENT
-        if self._weight.review(inside, error, dual_scale, self._least_weight(), self._newton.shift > 0):
+        floor = self._least_weight()
+        if self._weight.review(inside, self._iterate.point, error, dual_scale, floor, self._newton.shift > 0):
             self._search.forget()
         return None
 
@@ -239,7 +240,7 @@ class Barrier:
         self._iterate.model.update(old, found.point, inside.multipliers, found.part)
         self._track.journal.marks.extend(self._iterate.model.marks)
 
-    def _land(self) -> Stop | None:
+    def _land(self, is_idle: bool) -> Stop | None:
         """Take the whole step for μ = 0, and put on its bound whatever that step takes there.
 
         Returns None, with nothing changed, if that point misses the tests and there are tries left.
@@ -271,7 +272,8 @@ class Barrier:
         np.asarray(self._iterate.multipliers)[:] = multipliers
         self._iterate.is_warm = self._iterate.trusts_multipliers = True
         self._iterate.shift = self._newton.shift
-        if not self._gauge.on_target:
+        # After idle steps, the quick measures may never be met. The certificate may be.
+        if not (self._gauge.on_target or (is_idle and self._gauge.feasible)):
             return Stop.CHANGED
         self._record()
         return Stop.SETTLED

@@ -25,7 +25,7 @@ _CORRECTIONS = 2
 _WORTH_CORRECTING = 0.99
 _MOST_RISE = 1e3  # of φ, for any fall in θ
 _TRIALS = 16  # halvings; a shorter step is a jam, for which there are better remedies
-ACCURACY = 1e-8  # of a Newton step, whose error the next one mends
+ACCURACY = 1e-6  # of a Newton step, whose error the next one mends
 
 
 class Found(NamedTuple):

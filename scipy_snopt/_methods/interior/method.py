@@ -21,7 +21,7 @@ from scipy_snopt._views.frame import Frame
 # After each jam, the rows are relaxed until their residuals are down to the next of these parts.
 _FALLS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-7, 1e-7)
 _RETREAT = 1e-2  # of the way back to the start, which opens the gaps that a jam has closed
-_MET = 1e-5  # the rows' error at a jam that is due to their multipliers, and that SQP is better at
+_ALL_BUT_SOLVED = 1e-5  # a jam with such errors is due to limits that leave no interior, which SQP can take
 _SAME = 0.1  # two jams whose violations differ by less than this part are one
 _DISCOUNT = 1e-4  # on the objective, when the method begins again
 _LAST_START = 500  # the major iteration after which no phase begins
@@ -79,7 +79,7 @@ class Interior:
         """After this method has failed."""
         track = self._track
         is_far_along = track.journal.major > _FAR_ALONG and track.gauge.row_error <= _NEARLY_FEASIBLE
-        if (is_far_along or track.gauge.row_error <= _MET) and track.gauge.linear_rows_hold:
+        if (is_far_along or self._is_all_but_solved()) and track.gauge.linear_rows_hold:
             return iterate.point
         if track.incumbent.violation == 0.0 or not self._frame.settings.relax_rows:
             return track.incumbent.point
@@ -108,7 +108,7 @@ class Interior:
         return Stop.SPENT if moved is None else self._run_phases(iterate, moved, None)
 
     def _may_relax(self) -> bool:
-        """At a jam. Rows that are met have nothing to gain by it, nor those that jam again as they did."""
+        """At a jam. It would undo a problem that is all but solved, and has failed if the jam keeps coming back."""
         track = self._track
         self.n_jams += 1
         if not track.standing.n_nonlinear_rows or self.n_jams > len(_FALLS):
@@ -116,11 +116,16 @@ class Interior:
         violation = track.gauge.violation
         is_repeat = any(abs(violation - before) <= _SAME * violation for before in self._jams)
         self._jams.append(violation)
-        if track.gauge.row_error <= _MET or (is_repeat and self._has_begun_again):
+        if self._is_all_but_solved() or (is_repeat and self._has_begun_again):
             return False
         self._begins_again = is_repeat
         self._has_begun_again |= is_repeat
         return True
+
+    def _is_all_but_solved(self) -> bool:
+        """By the manual's measure, which allows for multipliers that grow without limit."""
+        gauge = self._track.gauge
+        return max(gauge.row_error, gauge.optimality) <= _ALL_BUT_SOLVED
 
     def _move(self, iterate: Iterate, values: Vector) -> Inside | None:
         evaluator = self._frame.evaluator

@@ -1,16 +1,19 @@
 """The barrier's weight μ (Nocedal, Wächter and Waltz, 2009).
 
-While the error keeps falling, μ is free, and Mehrotra's predictor sets it. Otherwise it is held until its
-barrier problem is nearly solved, which is slower and surer.
+While the iterates keep gaining, μ is free, and Mehrotra's predictor sets it. Otherwise it is held until its
+barrier problem is nearly solved, which is slower and surer. An iterate gains if its error is lower than of late,
+or if no earlier one had both a lower objective and a lower violation.
 """
 
 import math
 
+from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._methods.interior.inside import Inside
 
 _FIRST = 0.1  # of the objective's scale
 _MEMORY = 4  # iterations, within which a free μ must have lowered the error
 _PROGRESS = 0.9999
+_MARGIN = 1e-5  # of the violation, up to 1, by which an earlier iterate must be beaten
 _HELD_AT = 0.8  # of the mean product, when it stops being free
 _NEARLY_SOLVED = 10.0  # times μ
 _REDUCTION = 0.2
@@ -22,18 +25,21 @@ class Weight:
     def __init__(self, scale: float) -> None:
         self._scale = scale
         self._errors: list[float] = []
+        self._pairs: list[tuple[float, float]] = []
         self.value = _FIRST * scale
         self.is_free = True
 
     def review(
-        self, inside: Inside, residual: float, dual_scale: float, floor: float, is_shifted: bool
+        self, inside: Inside, point: Point, residual: float, dual_scale: float, floor: float, is_shifted: bool
     ) -> bool:
         """`residual` is the larger of the primal and dual ones. Returns whether μ is another from now on."""
         mean = inside.mean_product()
         error = residual + mean / dual_scale
         worst = max(self._errors[-_MEMORY:], default=math.inf)
         before = self.value
-        if self.is_free and (is_shifted or (len(self._errors) >= _MEMORY and error > _PROGRESS * worst)):
+        has_stalled = len(self._errors) >= _MEMORY and error > _PROGRESS * worst
+        pair = point.objective, inside.violation(point, 0.0)
+        if self.is_free and (is_shifted or (has_stalled and self._is_dominated(*pair))):
             self.is_free = False
             self.value = max(_HELD_AT * mean, floor)
             return True
@@ -43,7 +49,12 @@ class Weight:
             self.is_free = not is_shifted and error < worst
         if self.is_free:
             self._errors.append(error)
+            self._pairs.append(pair)
         return self.is_free or self.value != before
+
+    def _is_dominated(self, objective: float, violation: float) -> bool:
+        margin = _MARGIN * min(violation, 1.0)
+        return any(objective + margin >= f and violation + margin >= v for f, v in self._pairs)
 
     def is_nearly_solved(self, inside: Inside, residual: float, dual_scale: float) -> bool:
         spread = inside.off_centre(self.value) / dual_scale
