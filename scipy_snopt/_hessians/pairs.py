@@ -1,5 +1,6 @@
 """Limited-memory BFGS for one part of a Hessian, which need not be convex as the whole is."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,19 +23,22 @@ class Pairs:
     def __init__(self) -> None:
         self._pairs: list[tuple[Vector, Vector]] = []
         self._borrowed = 0.0
+        self._vectors = np.empty((0, 0))
 
     def __bool__(self) -> bool:
         return bool(self._pairs)
 
-    def add(self, step: Vector, change: Vector, whole_change: Vector) -> None:
-        """`whole_change` is that in the gradient of all the parts. The model begins at a convex step."""
-        is_convex = change @ step > _LEAST_COSINE * np.linalg.norm(change) * np.linalg.norm(step)
-        if not (is_convex or (self._pairs and step @ step > 0)):
+    def add(self, step: Vector, change: Vector, whole_change: Callable[[], Vector]) -> None:
+        """`whole_change` gives that in the gradient of all the parts. The model begins at a convex step."""
+        squared = step @ step
+        if not squared > 0:
+            return
+        if not (self._pairs or change @ step > _LEAST_COSINE * np.linalg.norm(change) * squared**0.5):
             return
         self._pairs = [*self._pairs[1 - _MOST :], (step, change)]
         self._borrowed = 0.0
         if any(s @ y < 0 for s, y in self._pairs):
-            self._borrowed = max(float((whole_change - change) @ step / (step @ step)), 0.0)
+            self._borrowed = max(float((whole_change() - change) @ step / squared), 0.0)
 
     def diagonal(self) -> float:
         """The model is this multiple of I, plus the `terms`."""
@@ -45,17 +49,21 @@ class Pairs:
         return float(np.linalg.norm(change + self._borrowed * step) / np.linalg.norm(step))
 
     def terms(self) -> tuple[Any, Vector]:
-        """The updates, unrolled into terms ±vvᵀ: a row for each v, and the signs."""
+        """The updates as terms ±vvᵀ: a row for each v, and the signs. The next call reuses the rows."""
         level = self._level()
-        vectors = np.zeros((2 * len(self._pairs), len(self._pairs[0][0])))
+        if not self._vectors.size:
+            self._vectors = np.empty((2 * _MOST, len(self._pairs[0][0])))
+        vectors = self._vectors[: 2 * len(self._pairs)]
         signs = np.tile([1.0, -1.0], len(self._pairs))
         for k, (step, own_change) in enumerate(self._pairs):
             change = own_change + self._borrowed * step if self._borrowed else own_change
             earlier = vectors[: 2 * k]
-            image = level * step + (signs[: 2 * k] * (earlier @ step)) @ earlier
+            image = (signs[: 2 * k] * (earlier @ step)) @ earlier
+            image += level * step
             modelled = image @ step
             measured = change @ step
             if not modelled > 0:
+                vectors[2 * k : 2 * k + 2] = 0.0
                 continue
             if measured < _LEAST_KEPT * modelled:
                 share = (1 - _LEAST_KEPT) * modelled / (modelled - measured)

@@ -82,21 +82,25 @@ class Structured(Damped):
         )
         if self.was_misleading and self._may_probe_rows_alone:
             self._retrain(new)
-        move = np.zeros(evaluator.n)
-        move[self._nonlinear] = np.subtract(new.x, old.x)[self._nonlinear]
         of_rows = np.asarray(multipliers)[: evaluator.n_rows]
         weights = of_rows * self._elements.is_long
-        if self._may_probe_rows and not self._probes_rows and weights.any():
+        has_long_rows = np.count_nonzero(weights)
+        if has_long_rows and self._may_probe_rows and not self._probes_rows:
             self._try_to_probe_rows(np.asarray(new.x))
-        rest = self._gradient(new, weights) - self._gradient(old, weights)
+        rest = of_objective = self._gradient(new, None) - self._gradient(old, None)
+        if has_long_rows:
+            rest = of_objective - _change_in_rows(old, new, weights)
+        elif self._probed is None and not self._pairs and not np.count_nonzero(of_objective):
+            return
+        move = np.zeros(evaluator.n)
+        move[self._nonlinear] = np.subtract(new.x, old.x)[self._nonlinear]
         if self._probes_rows:
             self._follow(new, weights, move, rest)
             return
-        of_objective = self._gradient(new, None) - self._gradient(old, None)
         self._follow(new, None, move, of_objective)
         if self._probed is not None:
-            rest -= of_objective
-        self._pairs.add(move, rest, self._gradient(new, of_rows) - self._gradient(old, of_rows))
+            rest = rest - of_objective
+        self._pairs.add(move, rest, lambda: of_objective - _change_in_rows(old, new, of_rows))
 
     def _retrain(self, point: Point) -> None:
         """Steps that all point one way leave the rows' matrices wrong across it. Probes mend that."""
@@ -146,9 +150,11 @@ class Structured(Damped):
 
     def _follow(self, point: Point, weights: Vector | None, move: Vector, change: Vector) -> None:
         """Probe the Hessian anew if it mispredicted the last move."""
+        if not self._may_probe:
+            return
         miss = change if self._probed is None else change - self._probed @ move
         allowed = _MISPREDICTED * np.linalg.norm(change) + _GIVEN_PRECISION * np.linalg.norm(point.gradient)
-        if not (self._may_probe and np.linalg.norm(miss) > allowed):
+        if not np.linalg.norm(miss) > allowed:
             return
         x = np.asarray(point.x)
         self._pattern = self._pattern or self._find_pattern(x, weights)
@@ -217,3 +223,8 @@ class Structured(Damped):
             self._pattern = Pattern(self._probed)
             self._probes_rows = has_rows
             self._may_probe |= has_rows
+
+
+def _change_in_rows(old: Point, new: Point, weights: Vector) -> Vector:
+    """That in the gradient of their weighted sum."""
+    return new.row_gradients.times(weights) - old.row_gradients.times(weights)

@@ -5,6 +5,7 @@ That is the Schur complement of the corner in [K V; Vᵀ −W⁻¹]. The border 
 
 import cython
 from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.scipy.linalg.cython_blas import dgemv
 from cython.cimports.scipy_snopt._linalg.ldl.analysis import Analysis
 from cython.cimports.scipy_snopt._linalg.ldl.supernodal import (
     LDL,
@@ -109,7 +110,8 @@ class Bordered:
     @cython.nogil
     @cython.exceptval(check=False)
     def solve(self, vector: cython.double[::1]) -> cython.void:
-        rank: cython.Py_ssize_t = self._rank
+        rank = self._rank
+        n = self._factors.analysis.n
         if not rank:
             self._factors.solve(vector)
             return
@@ -119,10 +121,9 @@ class Bordered:
         border = cython.address(self._border[0])
         corner = cython.address(self._corner[0])
         fill(self._unknowns, 0.0)
-        for j in range(self._factors.analysis.n):
-            factor = x[j] * self._factors.inverses[j]
-            for k in range(rank):
-                u[k] -= factor * border[j * rank + k]
+        for j in range(n):  # the vector is free until the end
+            vector[j] = x[j] * self._factors.inverses[j]
+        _subtract_product(b"N", rank, n, border, cython.address(vector[0]), u)
         for k in range(rank):
             for i in range(k + 1, rank):
                 u[i] -= corner[k * rank + i] * u[k]
@@ -130,9 +131,24 @@ class Bordered:
             u[k] *= self._inverses[k]
             for i in range(k + 1, rank):
                 u[k] -= corner[k * rank + i] * u[i]
-        for j in range(self._factors.analysis.n):
-            total = 0.0
-            for k in range(rank):
-                total += border[j * rank + k] * u[k]
-            x[j] -= total
+        _subtract_product(b"T", rank, n, border, u, x)
         self._factors.backward(vector)
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def _subtract_product(
+    form: cython.p_char,
+    m: cython.int,
+    n: cython.int,
+    matrix: cython.p_double,
+    x: cython.p_double,
+    y: cython.p_double,
+) -> cython.void:
+    """y −= A x, or Aᵀx if the form is T, for A of m by n, stored by columns."""
+    factors = cython.declare(cython.double[2], [-1.0, 1.0])
+    one: cython.int = 1
+    rows = cython.address(m)
+    step = cython.address(one)
+    dgemv(form, rows, cython.address(n), factors, matrix, rows, x, step, factors + 1, y, step)
