@@ -47,6 +47,7 @@ _NEAR = cython.declare(cython.double, 1e-3)  # the rows' error from which a poin
 _LEAST_BUDGET = cython.declare(cython.int, 2)
 _SHARE = cython.declare(cython.double, 0.08)
 _CHEAP_DERIVATIVES = cython.declare(cython.double, 1200.0)
+_DENSE_WORK = cython.declare(cython.double, 1e5)  # of an elimination, past which sparse factors cost less
 _FULL_BUDGET = cython.declare(cython.int, 40)
 # The relative errors of the rows' derivatives.
 _GIVEN_PRECISION = cython.declare(cython.double, 1e-11)
@@ -236,11 +237,13 @@ class Certificate:
         )
         if self._source != _GRADIENTS or not self._is_on_target:
             self._budget = max(self._budget, _FULL_BUDGET)
-        if around.n <= DENSE_UP_TO and count_freedom(around) <= self._budget:
+        is_small = around.n <= DENSE_UP_TO and (self._exact is None or around.n * around.m**2 <= _DENSE_WORK)
+        if is_small and count_freedom(around) <= self._budget:
             precision = _GIVEN_PRECISION if evaluator.differences is None else _ESTIMATED_PRECISION
             self._face = DenseFace(around, precision)
         else:
-            iterate.model.prepare(iterate.point, standing.multipliers)
+            if self._exact is None:
+                iterate.model.prepare(iterate.point, standing.multipliers)
             face = SparseFace(around, self._frame.kkt_system())
             hessian: Hessian = iterate.model.hessian if self._exact is None else self._exact
             if face.factorize(hessian.as_sparse()):
@@ -348,7 +351,11 @@ class Certificate:
         if self._search.mend(self._mending, nearly_hold):
             if error > _NEAR:
                 self._track.gauge.forget()
-            return self._move(iterate, _MOVED if self._search.part >= 1.0 else _LED_ON, False)
+            finding = _MOVED if self._search.part >= 1.0 else _LED_ON
+            is_tiny = around.length(self._mending) <= self._feasibility**1.5  # so the face stays as it is
+            finding = self._move(iterate, finding, is_tiny and finding == _MOVED)
+            self._keeps_curvatures = False
+            return finding
         if nearly_hold:
             self._is_degenerate = True
             return _HOLDS

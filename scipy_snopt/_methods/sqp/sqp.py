@@ -19,6 +19,7 @@ from cython.cimports.scipy_snopt._views.frame import Frame
 
 from scipy_snopt._iterates.stops import Stop
 from scipy_snopt._model.events import Mark
+from scipy_snopt._model.methods import Method
 
 # A fall in the merit function counts as progress if it is this many times its rounding error.
 _CLEAR_GAIN = cython.declare(cython.double, 10.0)
@@ -53,6 +54,8 @@ class SQP:
     _trial_ends: cython.int
     _shifted: cython.int
     _has_stepped: cython.bint
+    _has_exact_model: cython.bint
+    _newton_point: Point
 
     def __init__(self, frame: Frame, track: Track, iterate: Iterate) -> None:
         settings = frame.settings
@@ -64,6 +67,7 @@ class SQP:
         self.search.start_at(iterate.point)
         self.elastic = Elastic(self.qp, settings, frame.monitor.observer)
         self.progress = Progress()
+        self._has_exact_model = frame.plan.hessian is Method.EXACT
         self._margin = _QP_MARGIN
         self._feasibility = min(settings.feasibility_target, settings.minor_feasibility_tolerance)
         if frame.view is not None:
@@ -75,8 +79,11 @@ class SQP:
         if iterate.point is not self._point:
             self._take_up(iterate)
             has_qp = False
+        has_qp &= self.qp.point is iterate.point
         while True:
             if not has_qp:
+                if self._has_arrived(iterate):
+                    return Stop.SETTLED
                 self._solve_qp(iterate)
                 if (stop := self._reason_to_stop(iterate)) is not None:
                     return stop
@@ -139,6 +146,18 @@ class SQP:
             qp.set_elastic(0.0)
             self.search.start_at(iterate.point)
             self.merit.clear()
+
+    @cython.cfunc
+    def _has_arrived(self, iterate: Iterate) -> cython.bint:
+        """Whether Newton's step, with its multipliers, has met the targets. Another QP would add nothing."""
+        track = self._track
+        if iterate.point is not self._newton_point or track.journal.major < self._quiet_until:
+            return False
+        self._newton_point = None
+        track.measure(iterate.point, self.qp.multipliers)
+        if track.gauge.on_target:
+            track.record(iterate, [], {"penalty": self.merit.penalty_norm})
+        return track.gauge.on_target
 
     @cython.cfunc
     def _solve_qp(self, iterate: Iterate) -> cython.void:
@@ -268,6 +287,10 @@ class SQP:
         self._has_stepped = True
         model.was_shifted = self.qp.solution.shift > 0.0
         model.was_elastic = self.qp.elastic_weight > 0.0
+        is_newton = self._has_exact_model and not (
+            model.is_quasi_newton or model.was_shifted or model.was_elastic
+        )
+        self._newton_point = new if is_newton and step == 1.0 else None
         model.update(old, new, self.qp.multipliers, step)
         self._track.journal.marks.extend(model.marks)
         if model.is_discredited:
