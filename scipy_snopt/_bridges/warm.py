@@ -8,6 +8,10 @@ from scipy_snopt._model.records import Restart, State, Vector
 # An interior method leaves every multiplier nonzero and no variable on its bound. Within this of 0,
 # relative to the largest multiplier or to the variable's size, they count as zero and as on it.
 _NEGLIGIBLE = 1e-7
+# NumPy is slow to read a member of an enum, and a controller comes here at each step.
+_AT_LOWER, _AT_UPPER, _SUPERBASIC, _BASIC = map(
+    int, (State.AT_LOWER, State.AT_UPPER, State.SUPERBASIC, State.BASIC)
+)
 
 
 def as_warm_start(restart: Restart) -> Result:
@@ -25,13 +29,17 @@ def from_multipliers(
     """
     if not multipliers.any():
         return None
-    x = np.clip(x, lower, upper)
+    x = np.minimum(np.maximum(x, lower), upper)
     room = _NEGLIGIBLE * (1 + np.abs(x))
     least = _NEGLIGIBLE * np.abs(multipliers).max()
-    at_lower = np.append(x <= lower + room, multipliers > least)
-    at_upper = np.append(x >= upper - room, multipliers < -least)
-    state = np.select([at_lower, at_upper], [State.AT_LOWER, State.AT_UPPER], State.BASIC).astype(np.intc)
-    free = np.flatnonzero(state[: len(x)] == State.BASIC)
-    n_held_rows = np.count_nonzero(state[len(x) :] != State.BASIC)
-    state[free[n_held_rows:]] = State.SUPERBASIC  # a basis has one variable for each row that is held
+    at_lower = np.concatenate([x <= lower + room, multipliers > least])
+    at_upper = np.concatenate([x >= upper - room, multipliers < -least])
+    is_held = at_lower | at_upper
+    state = np.full(len(is_held), _BASIC, np.intc)
+    state[at_upper] = _AT_UPPER
+    state[at_lower] = _AT_LOWER
+    (free,) = (~is_held[: len(x)]).nonzero()
+    state[free[np.count_nonzero(is_held[len(x) :]) :]] = (
+        _SUPERBASIC  # a basis has one variable for each row that is held
+    )
     return as_warm_start(Restart(x, state, multipliers, n_nonlinear_rows))

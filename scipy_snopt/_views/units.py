@@ -39,6 +39,8 @@ class UnitsView:
     def __init__(self, given: Problem, units: Units) -> None:
         self.units = units
         self._given = given
+        self._last_key = b""
+        self._last_x = units.origin
         self._has_origins = units.origin.any()
         self._linear_origin = given.matrix @ units.origin
         linear = units.rows[len(units.rows) - given.n_linear_rows :]
@@ -87,6 +89,13 @@ class UnitsView:
 
     def given_x(self, z: Any) -> Any:
         """What is on a bound in the engine's units is exactly on it in the user's. z may be complex."""
+        key = z.tobytes()
+        if key != self._last_key:  # each function and derivative asks for the same point
+            self._last_x = self._mapped(z)
+            self._last_key = key
+        return self._last_x.copy()
+
+    def _mapped(self, z: Any) -> Any:
         x = self.units.origin + self.units.variables * z
         if x.dtype.kind == "c" or not self._has_origins:  # powers of 2 alone keep the bounds exactly
             return x
