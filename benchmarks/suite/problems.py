@@ -34,7 +34,7 @@ def laplacian(side, dimensions):
 
 
 def heated_body(side, dimensions):
-    """A source u heats a square or cube that cools by a cubic law, toward a profile that y must stay under."""
+    """A source u heats a square or cube that cools by a cubic law, and y nears a profile under a ceiling."""
     k, h2 = side**dimensions, (side + 1.0) ** -2
     axes = np.meshgrid(*[np.arange(1, side + 1) / (side + 1)] * dimensions)
     wanted = np.append(1 + 4 / dimensions * sum(t * (t - 1) for t in axes).ravel(), np.zeros(k))

@@ -75,6 +75,10 @@ class Interior:
             else self._run_phases(iterate, moved, _FALLS[self.n_jams - 1], discount)
         )
 
+    def has_spoilt_the_start(self) -> bool:
+        """Whether this is its first jam, and none of its iterates has been better than the start."""
+        return self.n_jams == 1 and self._track.incumbent.point is self.first
+
     def point_to_go_on_from(self, iterate: Iterate) -> Point:
         """After this method has failed."""
         track = self._track
@@ -108,7 +112,7 @@ class Interior:
         return Stop.SPENT if moved is None else self._run_phases(iterate, moved, None)
 
     def _may_relax(self) -> bool:
-        """At a jam. It would undo a problem that is all but solved, and has failed if the jam keeps coming back."""
+        """At a jam. That would undo a problem that is all but solved, and has failed if the jam recurs."""
         track = self._track
         self.n_jams += 1
         if not track.standing.n_nonlinear_rows or self.n_jams > len(_FALLS):

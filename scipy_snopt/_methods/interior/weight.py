@@ -1,8 +1,8 @@
 """The barrier's weight μ (Nocedal, Wächter and Waltz, 2009).
 
 While the iterates keep gaining, μ is free, and Mehrotra's predictor sets it. Otherwise it is held until its
-barrier problem is nearly solved, which is slower and surer. An iterate gains if its error is lower than of late,
-or if no earlier one had both a lower objective and a lower violation.
+barrier problem is nearly solved, which is slower and surer. An iterate gains if its error is lower than of
+late, or if no earlier one had both a lower objective and a lower violation.
 """
 
 import math
