@@ -262,7 +262,7 @@ class LineSearch:
         return hoped < self._merit.value and self._bend_to(trial, None)
 
     @cython.cfunc
-    def _bend_to(self, trial: Point, push: cython.double[::1]) -> cython.bint:
+    def _bend_to(self, trial: Point, push: cython.double[::1] | None) -> cython.bint:
         qp = self._qp
         n = qp.n
         if not qp.correct(trial, push, self._end):
