@@ -8,6 +8,7 @@ from typing import Any
 from scipy_snopt._api.checkpoint import find_restart
 from scipy_snopt._api.result import Result
 from scipy_snopt._api.solve import check_problem, first_point, layout_of, run_from
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Exit
 from scipy_snopt._model.problem import SparseNP, changed, for_engine
 from scipy_snopt._model.records import Restart, Vector
@@ -49,7 +50,7 @@ class Solver:
         self._problem = problem
         self._settings = Settings(options)
         self._layout = layout_of(problem)
-        self._setup = Setup(for_engine(problem, self._settings), self._settings, may_change=True)
+        self._setup = Setup(self._for_engine(problem), self._settings, may_change=True)
         self._lock = threading.Lock()
         self._n_nonlinear_rows: int | None = None
         self.reset()
@@ -90,39 +91,29 @@ class Solver:
         TypeError, ValueError
             If a change has another name, or a bad value. None of the changes is then made.
         """
-        return self._solve(x0, callback, changes)
-
-    def _solve(
-        self,
-        x0: Any,
-        callback: Any,
-        changes: dict[str, Any],
-        amend: Callable[[Restart | None, Vector], Restart | None] | None = None,
-    ) -> Result:
-        """A bridge may `amend` the warm start, given it and the point."""
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("This Solver is already solving. Each thread or nested solve needs its own.")
         try:
             x = self._cold_start if x0 is None else first_point(self._problem, x0)
             problem = changed(self._problem, changes, self._n_nonlinear_rows)
-            self._setup.take(for_engine(problem, self._settings), "args" in changes)
+            self._setup.take(self._for_engine(problem), "args" in changes)
             self._problem = problem
             self._cold_start = x
-            restart = self._warm_start(bool(changes))
-            if restart is not None and x0 is not None:
-                restart = replace(restart, x=x)
-            if amend is not None:
-                restart = amend(restart, x if restart is None else restart.x)
+            restart = self._warm_start(None if x0 is None else x, bool(changes))
             result = run_from(self._setup, x.copy(), restart, self._settings, self._layout, callback)
             self._learn_from(result)
             return result
         finally:
             self._lock.release()
 
-    def _warm_start(self, has_changes: bool) -> Restart | None:
+    def _for_engine(self, problem: SparseNP) -> Problem:
+        return for_engine(problem, self._settings)
+
+    def _warm_start(self, x0: Vector | None, has_changes: bool) -> Restart | None:
         """A solve that was cut short is taken up if the data are the same, or if that keeps happening."""
         is_unfinished_best = not has_changes or self._good is None or len(self._unfinished) > 1
-        return self._unfinished[-1] if self._unfinished and is_unfinished_best else self._good
+        restart = self._unfinished[-1] if self._unfinished and is_unfinished_best else self._good
+        return restart if restart is None or x0 is None else replace(restart, x=x0)
 
     def _learn_from(self, result: Result) -> None:
         restart: Restart = vars(result)["_restart"]

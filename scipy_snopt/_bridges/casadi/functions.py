@@ -152,6 +152,13 @@ class _Hessian(Automatic):
         return _opened(self._gradient)
 
 
+class _LagrangianHessian(_Hessian):
+    """Its model is the objective above the rows."""
+
+    def __call__(self, x: Vector, weight: Any, weights: Vector) -> sparse.csr_array:  # type: ignore[override]
+        return self._matrix(x, np.concatenate([[weight], weights]))
+
+
 def _opened(function: Any) -> tuple[list[Expression], Expression]:
     """A function's inputs and its expression in them."""
     inputs = function.sx_in() if function.is_a("SXFunction") else function.mx_in()
@@ -202,6 +209,11 @@ class Symbols(NamedTuple):
         model = self.function(casadi.densify(rows))
         functions = self._with_hessian(model, _Vector(model, self.p_values), self.jacobian(rows))
         return dict(zip(("constraints", "jacobian", "constraint_hessian"), functions, strict=True))
+
+    def lagrangian_hessian(self, objective: Expression, rows: Expression) -> _LagrangianHessian:
+        """As the engine's `Problem` takes it."""
+        model = casadi.Function("model", [self.x, self.p], [casadi.vertcat(objective, rows)])
+        return _LagrangianHessian(model, self, is_weighted=True)
 
     def _with_hessian(self, model: Any, value: Callable[..., Any], derivative: Automatic) -> tuple[Any, ...]:
         hessian = _Hessian(model, self, is_weighted=not isinstance(value, _Number))

@@ -63,9 +63,13 @@ class Model:
         slopes = casadi.jtimes(linear, symbols.x, type(linear).sym("direction", len(self._origin)))
         self._has_parameters_in_matrix = symbols.is_reused and casadi.depends_on(slopes, symbols.p)
         self._functions: dict[str, Any] = {"nonlinear_variables": nonlinear_variables}
-        self._functions |= symbols.constraint_arguments(select(f_and_g, is_row & is_nonlinear))
+        rows = select(f_and_g, is_row & is_nonlinear)
+        self._functions |= symbols.constraint_arguments(rows)
         objective = select(f_and_g, ~is_row)
         self._constant_and_cost = None
+        self.lagrangian_hessian = None
+        if symbols.is_reused and is_nonlinear[0] and rows.numel():
+            self.lagrangian_hessian = symbols.lagrangian_hessian(objective, rows)
         if is_nonlinear[0]:
             self._functions |= symbols.objective_arguments(objective)
         else:

@@ -2,8 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import casadi
@@ -15,12 +13,16 @@ from scipy_snopt._bridges.casadi.functions import Symbols
 from scipy_snopt._bridges.casadi.models import Arguments, Model, expressions, opti_values
 from scipy_snopt._bridges.ipopt.options import from_ipopt
 from scipy_snopt._bridges.warm import from_multipliers
+from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Exit
 from scipy_snopt._model.options import Options
+from scipy_snopt._model.problem import SparseNP
 from scipy_snopt._model.records import Restart, Vector
 
 _OUTPUTS = ("f", "g", "lam_g", "lam_p", "lam_x", "x")
-_UNMOVED = 1e-4  # of the largest variable: a start this near the last answer is that, as another solver gave it
+_UNMOVED = (
+    1e-4  # of the largest variable: a start this near the last answer is that, as another solver gave it
+)
 _STATUSES = {Exit.LIMIT: "LIMITED", Exit.UNDEFINED: "NAN", Exit.INFEASIBLE: "INFEASIBLE"}
 # CasADi's options for any solver, which change what it prints or measures.
 _WITHOUT_EFFECT = ("print_time", "record_time", "show_eval_warnings", "verbose_init", "detect_simple_bounds")
@@ -87,6 +89,37 @@ class _Outputs(casadi.Callback):
         return self.call([])
 
 
+class _ModelSolver(Solver):
+    """It has one Hessian for the whole Lagrangian, and may be given `multipliers`, in the engine's order."""
+
+    def __init__(self, model: Model, vectors: dict[str, Vector], options: Options) -> None:
+        self._lagrangian_hessian = model.lagrangian_hessian
+        self.multipliers = np.empty(0)
+        super().__init__(model.problem(vectors), options=options)
+
+    def _for_engine(self, problem: SparseNP) -> Problem:
+        posed = super()._for_engine(problem)
+        if all(function.has_hessian for function in posed.differentiated):
+            posed.lagrangian_hessian = self._lagrangian_hessian
+        return posed
+
+    def _warm_start(self, x0: Vector | None, has_changes: bool) -> Restart | None:
+        """The given multipliers predict the active set. Our own is better for an LP, or an unmoved point."""
+        restart = super()._warm_start(x0, has_changes)
+        problem = self._setup.problem
+        if x0 is None or not problem.has_functions:
+            return restart
+        if self._good is not None and abs(x0 - self._good.x).max() <= _UNMOVED * abs(x0).max():
+            return restart
+        n_nonlinear_rows = len(self.multipliers) - problem.n_linear_rows
+        start = from_multipliers(x0, problem.lower, problem.upper, self.multipliers, n_nonlinear_rows)
+        if start is None:
+            return restart
+        guess: Restart = vars(start)["_restart"]
+        guess.memory = {} if restart is None else restart.memory
+        return guess
+
+
 class Nlpsol:
     """`result` is that of the last call, or None."""
 
@@ -106,7 +139,7 @@ class Nlpsol:
         m = f_and_g.numel() - 1
         self._outputs = _Outputs([1, m, m, p.numel(), x.numel(), x.numel()])
         self._nonlinear_first = np.argsort(~self._model.is_nonlinear_row, kind="stable")
-        self._solver: Solver | None = None
+        self._solver: _ModelSolver | None = None
         self._times: dict[str, float] = {}
         self.result: Result | None = None
 
@@ -118,10 +151,10 @@ class Nlpsol:
         vectors = self._arguments.read(own | arguments)
         self._p[:] = vectors["p"]
         if self._solver is None:
-            self._solver = Solver(self._model.problem(vectors), options=self._options)
+            self._solver = _ModelSolver(self._model, vectors, self._options)
         x0 = vectors["x0"] if "x0" in arguments else None
-        amend = partial(self._with_multipliers, vectors["lam_g0"])
-        self.result = result = self._solver._solve(x0, None, self._model.changes(vectors), amend)
+        self._solver.multipliers = -vectors["lam_g0"][self._nonlinear_first]
+        self.result = result = self._solver.solve(x0, **self._model.changes(vectors))
         lam_g = 0.0 - result.constraint_multipliers
         values = self._rows_and_slopes(result.x, lam_g)
         g, lam_p = values[: len(lam_g)], values[len(lam_g) :]
@@ -133,29 +166,6 @@ class Nlpsol:
         if self._raises and not result.success:
             raise RuntimeError(f"nlpsol failed: {result.message}")
         return dict(zip(_OUTPUTS, outputs, strict=True))
-
-    def _with_multipliers(self, lam_g: Vector, restart: Restart | None, x: Vector) -> Restart | None:
-        """Those that a call gives replace the last, and predict the active set.
-
-        Our own active set is better for an LP, and wherever the call has not moved the point.
-        """
-        assert self._solver is not None
-        problem = self._solver.problem
-        is_linear = problem.objective is None and problem.constraints is None
-        if is_linear or (restart is not None and self._is_last_answer(x)):
-            return restart
-        n_nonlinear_rows = len(lam_g) - problem.matrix.shape[0]
-        start = from_multipliers(
-            x, problem.lower, problem.upper, -lam_g[self._nonlinear_first], n_nonlinear_rows
-        )
-        if start is None:
-            return restart
-        return replace(vars(start)["_restart"], memory={} if restart is None else restart.memory)
-
-    def _is_last_answer(self, x: Vector) -> bool:
-        if self.result is None or not self.result.success:
-            return False
-        return bool(np.abs(x - self.result.x).max() <= _UNMOVED * np.abs(x).max())
 
     def reset(self) -> None:
         """Make the next call cold."""
