@@ -27,6 +27,7 @@ class _Buffer:
     def __init__(self, function: Any, p_values: Vector) -> None:
         self.inputs = [np.empty(function.nnz_in(k)) for k in range(function.n_in() - 1)]
         self.output = np.empty(function.nnz_out(0))
+        self.may_fail = not function.is_a("SXFunction") or bool(function.find_functions())
         self.memory, self.run = function.buffer()
         for k, values in enumerate([*self.inputs, p_values]):
             self.memory.set_arg(k, values.data)
@@ -61,7 +62,7 @@ class _Compiled:
                 raise KeyboardInterrupt from None
             warn(f"CasADi could not evaluate the model, which counts as undefined there: {error}")
         else:
-            if not buffer.memory.ret():
+            if not (buffer.may_fail and buffer.memory.ret()):
                 nonzeros = buffer.output.copy()
                 self._spare.append(buffer)
                 return nonzeros
@@ -99,6 +100,7 @@ class _Hessian(Automatic):
 
     def __init__(self, model: Any, symbols: "Symbols", is_weighted: bool) -> None:
         self._model = model
+        self._n = model.nnz_in(0)
         self._p_values = symbols.p_values
         self._is_reused = symbols.is_reused
         self._is_weighted = is_weighted
@@ -118,7 +120,7 @@ class _Hessian(Automatic):
 
     def pays(self, memory_limit: float) -> bool:
         """Building it takes a sweep through the gradient for each entry of a typical row."""
-        n = self._model.nnz_in(0)
+        n = self._n
         if n <= DENSE_UP_TO:
             return True
         length = self._typical_length
@@ -194,7 +196,11 @@ class Symbols(NamedTuple):
         return _Vector(self.function(casadi.densify(expression), *weights), self.p_values)
 
     def jacobian(self, expression: Expression) -> _Matrix:
-        return _Matrix(self.function(_jacobian(expression, self.x).T), self.p_values)
+        function = self.function(_jacobian(expression, self.x).T)
+        if self.is_reused and isinstance(self.x, casadi.SX) and _has_short_columns(function.sparsity_out(0)):
+            backward = self.function(casadi.jacobian(expression, self.x, {"allow_forward": False}).T)
+            function = min(function, backward, key=casadi.Function.n_instructions)
+        return _Matrix(function, self.p_values)
 
     def objective_arguments(self, objective: Expression) -> dict[str, Any]:
         """Those of a `SparseNP`."""
@@ -221,6 +227,13 @@ class Symbols(NamedTuple):
         if not any(part.class_name() in _WRITTEN_BY_HAND for part in hidden):
             derivative.source = value
         return value, derivative, hessian if not hidden or hessian.exists() else None
+
+
+def _has_short_columns(transpose: Any) -> bool:
+    """Beside the rows, so that backward sweeps are about as few as forward ones, and may be shorter."""
+    if not transpose.nnz():
+        return False
+    return bool(np.diff(transpose.T.colind()).max() <= 2 * np.diff(transpose.colind()).max())
 
 
 def _jacobian(rows: Expression, x: Expression) -> Expression:
