@@ -10,12 +10,14 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.optimize import OptimizeWarning
 
 from scipy_snopt import Inform, minimize
 from scipy_snopt._functions.workers import batch, maps, pools
@@ -63,6 +65,10 @@ def importable(monkeypatch, request):
 
 def distance(x):
     return float(np.sum((x - 2) ** 2))
+
+
+def ripples(x):
+    return distance(x) + 3 * np.cos(4 * x + 1).sum()
 
 
 class Logged:
@@ -183,6 +189,15 @@ def test_windows_is_asked_for_no_more_processes_than_it_allows(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     assert pools.OwnPool(-1)._count == pools.OwnPool(99)._count == 61
+
+
+@pytest.mark.parametrize("kind", ["pool", "futures", "dask"])
+def test_many_starts_give_the_serial_result(kind):
+    serial = minimize(ripples, [0.0, 0.0], options={"starts": 6})
+    with workers_of(kind) as workers, warnings.catch_warnings(action="error", category=OptimizeWarning):
+        result = minimize(ripples, [0.0, 0.0], options={"starts": 6, "workers": workers})
+    assert_array_equal([each.x for each in result.minima], [each.x for each in serial.minima])
+    assert len(result.minima) > 2
 
 
 def test_a_cluster_that_is_starting_is_waited_for(impatient, monkeypatch):

@@ -27,36 +27,33 @@ class Setup:
 
     def __init__(self, problem: Problem, settings: Settings, may_change: bool = False) -> None:
         self._settings = settings
-        self._may_change = may_change
         self._monitor = Monitor()
         self._kept = Kept(settings.memory_limit, self._monitor)
         self._plan: Plan | None = None
         self._direct: DirectSetup | None = None
-        self._traces: list[Any] = []
-        self.given = self.problem = problem
-        self._complete_derivatives()
+        self.given = self._as_given(problem)
+        self._traces = complete_derivatives(problem, settings, may_change)
+        self.problem = problem
 
     def take(self, problem: Problem, has_new_args: bool) -> None:
         """The same problem with other numbers in it."""
         last = self.problem
-        self.given = self.problem = problem
+        given = self._as_given(problem)
+        if has_new_args and not all(trace.fits(_functions(problem)[0].args) for trace in self._traces):
+            self._traces = complete_derivatives(problem, self._settings, True)
+            self._plan = None
+        elif given is not problem:
+            for function, compiled in zip(_functions(problem), _functions(last), strict=True):
+                for name in _CALLABLES:
+                    setattr(function, name, getattr(compiled, name))
         if not (_is_same(problem.matrix, last.matrix) and _is_same(problem.quadratic, last.quadratic)):
             self._direct = None
-        if not self._traces:
-            return
-        if has_new_args and not all(trace.fits(_functions(problem)[0].args) for trace in self._traces):
-            self._complete_derivatives()
-            self._plan = None
-            return
-        self.given = with_own_functions(problem)
-        for function, compiled in zip(_functions(problem), _functions(last), strict=True):
-            for name in _CALLABLES:
-                setattr(function, name, getattr(compiled, name))
+        self.given = given
+        self.problem = problem
 
-    def _complete_derivatives(self) -> None:
-        if self._settings.derivatives == "jax":
-            self.given = with_own_functions(self.problem)
-            self._traces = complete_derivatives(self.problem, self._settings, self._may_change)
+    def _as_given(self, problem: Problem) -> Problem:
+        """JAX completes the functions in place, and what it makes of them does not pickle."""
+        return with_own_functions(problem) if self._settings.derivatives == "jax" else problem
 
     def begin(self, settings: Settings, observer: Observer) -> DirectSolve | NonlinearSolve:
         """Start the clock of a run, whose settings may have their own limits, checks and reports."""
