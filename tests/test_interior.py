@@ -79,6 +79,31 @@ def test_rows_that_jam_as_they_did_before_are_not_relaxed_again_and_again():
     assert 1 <= result.log.count("relaxes the rows") <= 4
 
 
+def test_linear_rows_that_leave_hardly_any_interior():
+    """Heat enters a cold rod at one end, so at first the other end is all but on its bound."""
+    points, steps = 60, 200
+    rate = 1.58 / steps * points**2
+    spread = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(points, points)).tolil()
+    spread[0, 0] = 1
+    before = sparse.eye_array(steps, k=-1)
+    now = sparse.eye_array(steps)
+    rod = sparse.kron(now - before, sparse.eye_array(points)) / rate + sparse.kron(now + before, spread) / 2
+    matrix = sparse.hstack([rod, sparse.kron(now, -np.eye(points)[:, -1:])], format="csr")
+    weights = np.concatenate([np.zeros(points * (steps - 1)), np.ones(points), np.full(steps, 1e-3)])
+    target = np.zeros(len(weights))
+    target[weights == 1] = (1 - np.linspace(0, 1, points) ** 2) / 2
+    problem = {
+        "fun": lambda z: weights @ (z - target) ** 2,
+        "jac": lambda z: 2 * weights * (z - target),
+        "hess": lambda z: sparse.diags_array(2 * weights),
+        "x0": np.full(len(weights), 0.2),
+    }
+    result = run(problem | {"bounds": Bounds(0, 1), "constraints": LinearConstraint(matrix, 0, 0)})
+    assert result.success
+    assert np.abs(result.constraint_multipliers).max() < 1e4
+    assert np.abs(result.constraint_multipliers) @ np.abs(matrix @ result.x) < 1e-8
+
+
 def test_a_limit_stops_it_and_a_warm_start_goes_on():
     stopped = run(simplex(2), maxiter=3)
     assert (stopped.inform, stopped.nit) == (32, 3)

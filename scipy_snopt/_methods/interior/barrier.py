@@ -84,7 +84,7 @@ class Barrier:
         self._landings = self._short_steps = self._idle_steps = 0
         self._least_error = self._last_objective = math.inf
         usual = self._scale / np.append(np.ones(n), inside.row_scales)[inside.gaps.owner]
-        largest = np.divide(_LARGEST_FIRST_DUAL * self._weight.value, inside.gaps.gap)
+        largest = _LARGEST_FIRST_DUAL * self._weight.value * np.divide(inside.gaps.share, inside.gaps.gap)
         np.asarray(inside.gaps.dual)[:] = np.minimum(usual, largest)
         self._relaxation = None
         if wanted_fall is not None:

@@ -71,7 +71,7 @@ class Inside:
         for k in range(gaps.count):
             j = gaps.owner[k]
             if self.upper[j] - self.lower[j] == INFINITY:
-                self._damping[k] = _DAMPING / max(gaps.gap[k], 1.0)
+                self._damping[k] = _DAMPING * gaps.share[k] / max(gaps.gap[k], 1.0)
                 self._pull[j] = gaps.side[k] * self._damping[k]
 
     @cython.cfunc
@@ -112,13 +112,16 @@ class Inside:
         return total
 
     def barrier(self, point: Point, weight: cython.double, length: cython.double) -> float:
-        """φ there: the objective, less μ times the gaps' logarithms, plus t²/2δ − π̄t for each row."""
+        """φ there: the objective, less μ times the gaps' weighted logs, plus t²/2δ − π̄t for each row."""
         gaps = self.gaps
         total = price = 0.0
         product = 1.0
         for k in range(gaps.count):
             gap = gaps.gap[k] + length * gaps.gap_step[k]
             total -= self._damping[k] * gap
+            if gaps.share[k] < 1.0:
+                total += gaps.share[k] * log(gap)
+                continue
             product *= gap
             if not 1.0 / _SAFE_PRODUCT < product < _SAFE_PRODUCT:
                 total += log(product)
@@ -134,7 +137,7 @@ class Inside:
         gaps = self.gaps
         total = dot(point.gradient, gaps.step, self._n)
         for k in range(gaps.count):
-            total -= weight * (1.0 / gaps.gap[k] - self._damping[k]) * gaps.gap_step[k]
+            total -= weight * (gaps.share[k] / gaps.gap[k] - self._damping[k]) * gaps.gap_step[k]
         for i in range(self._k):
             total += gaps.softness[i] * self.multipliers[i] * gaps.multiplier_step[i]
         return total
@@ -168,10 +171,10 @@ class Inside:
         return self.gaps.mean_after(0.0, 0.0)
 
     def off_centre(self, weight: cython.double) -> float:
-        """The farthest that a gap times its multiplier is from μ."""
+        """The farthest that a gap times its multiplier is from its share of μ."""
         farthest = 0.0
         for k in range(self.gaps.count):
-            farthest = max(farthest, fabs(self.gaps.gap[k] * self.gaps.dual[k] - weight))
+            farthest = max(farthest, fabs(self.gaps.gap[k] * self.gaps.dual[k] - weight * self.gaps.share[k]))
         return farthest
 
     @cython.cfunc
@@ -218,7 +221,7 @@ class Inside:
         add_multiple(length, gaps.multiplier_step, self.multipliers, self._m)
         gaps.advance(length, dual_length)
         for k in range(gaps.count):
-            central = weight / gaps.gap[k]
+            central = weight * gaps.share[k] / gaps.gap[k]
             gaps.dual[k] = min(max(gaps.dual[k], central / _DUAL_SPREAD), central * _DUAL_SPREAD)
 
     def count_step(self, monitor: Monitor, factor_size: cython.longlong) -> int:

@@ -139,4 +139,6 @@ class Interior:
         self._track.move(iterate, point, 0.0, [])
         model = sparse_model(iterate)
         model.damping = min(model.damping, _FRESH_DAMPING)
-        return inside_at(point, values, np.asarray(self._inside.lower), np.asarray(self._inside.upper))
+        moved = inside_at(point, values, np.asarray(self._inside.lower), np.asarray(self._inside.upper))
+        np.asarray(moved.gaps.share)[:] = self._inside.gaps.share
+        return moved

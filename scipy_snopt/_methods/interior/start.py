@@ -15,6 +15,7 @@ from scipy_snopt._qp.kkt.system import KKTSystem
 from scipy_snopt._views.frame import Frame
 
 _PUSH = 1e-2  # of a size, or of the width if that is less: how far inside a limit the start goes
+_NARROW = 0.1  # of the push: a first gap that is less has that much less weight in the barrier
 _ROW_TOLERANCE = 1e-8  # of a row's size
 _PART_OF_THE_TERMS = 1e-2
 _NEWTON_STEPS = 80
@@ -43,7 +44,12 @@ def first_inside(frame: Frame, track: Track, iterate: Iterate) -> Inside | None:
     if point is not iterate.point:
         track.move(iterate, point, 0.0, [])
     lower[linear], upper[linear] = centring.lower, centring.upper
-    return inside_at(point, np.insert(centred, n, point.rows), lower, upper)
+    inside = inside_at(point, np.insert(centred, n, point.rows), lower, upper)
+    # The barrier would push at a gap that the linear rows keep narrow with a force of μ over that gap. Their
+    # multipliers would grow to match, and the regularized steps could not bring them down again.
+    narrow = _NARROW * margins[inside.gaps.owner]
+    np.minimum(inside.gaps.gap / narrow, 1.0, out=np.asarray(inside.gaps.share))
+    return inside
 
 
 def inside_at(point: Point, values: Vector, lower: Vector, upper: Vector) -> Inside:

@@ -5,7 +5,7 @@ from scipy_snopt._qp.kkt.system cimport KKTSystem
 cdef class Gaps:
     cdef readonly int count
     cdef readonly int[::1] owner
-    cdef readonly double[::1] side, limit, gap, dual, gap_residual, gap_step, dual_step
+    cdef readonly double[::1] side, limit, gap, dual, share, gap_residual, gap_step, dual_step
     cdef readonly double[::1] weights, step, multiplier_step, softness
     cdef double[::1] _lower, _upper, _centring, _pull
     cdef int _n, _size

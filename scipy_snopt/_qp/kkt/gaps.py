@@ -6,7 +6,7 @@ stay positive. The equation that defines a gap may have a residual, as the rows 
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, integers, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
 
@@ -17,6 +17,7 @@ class Gaps:
 
     `find_step` sets `step` for those, `multiplier_step` for the rows, `gap_step` and `dual_step`.
     A row with a `softness` δ yields to its multiplier: its step satisfies A Δx − Δs + δ Δπ = −residual.
+    A bound's `share` is the weight of its logarithm in the barrier, and is 1 at first.
     """
 
     def __init__(self, lower: cython.double[::1], upper: cython.double[::1], n: cython.int) -> None:
@@ -42,6 +43,8 @@ class Gaps:
         self.limit = copy_of(limit[:count])
         self.gap = reals(count)
         self.dual = reals(count)
+        self.share = reals(count)
+        fill(self.share, 1.0)
         self.gap_residual = reals(count)
         self.gap_step = reals(count)
         self.dual_step = reals(count)
@@ -66,9 +69,9 @@ class Gaps:
     @cython.nogil
     @cython.exceptval(check=False)
     def aim(self, target: cython.double, trust: cython.double) -> cython.void:
-        """Ask that each t_k y_k become `target`, allowing for `trust` times the last step's Δt_k Δy_k."""
+        """Ask for t_k y_k = share_k `target`, allowing for `trust` times the last step's Δt_k Δy_k."""
         for k in range(self.count):
-            self._centring[k] = target - self.gap[k] * self.dual[k]
+            self._centring[k] = target * self.share[k] - self.gap[k] * self.dual[k]
             if trust:
                 self._centring[k] -= trust * self.gap_step[k] * self.dual_step[k]
 
