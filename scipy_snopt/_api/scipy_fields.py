@@ -11,7 +11,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals, to_nump
 from scipy_snopt._api.result import Layout, Result
 from scipy_snopt._api.scipy_forms import LinearRows
 from scipy_snopt._model.functions import Function
-from scipy_snopt._model.records import Snapshot, Vector
+from scipy_snopt._model.records import Indices, Snapshot, Vector
 
 
 class SciPyLayout(Layout):
@@ -40,6 +40,10 @@ class SciPyLayout(Layout):
             else:
                 yield item, slice(linear, linear + len(item.lower))
                 linear += len(item.lower)
+
+    def row_order(self) -> Indices:
+        """The engine's number of each of the user's rows."""
+        return np.array([i for _, span in self._spans() for i in range(span.start, span.stop)], np.intc)
 
     def row_names(self) -> list[str]:
         spans = sorted((span.start, span.stop, k) for k, (_, span) in enumerate(self._spans()))
