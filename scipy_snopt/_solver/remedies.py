@@ -147,7 +147,7 @@ class Remedies:
 
     def try_sqp_from_the_start(self) -> Stop | None:
         """A start that the push into the interior has spoilt is often an easy one for SQP."""
-        if self._interior.n_jams > 1:
+        if not self._interior.has_spoilt_the_start():
             return None
         self._observer.event(Event.SQP_TRIED)
         self._prepare_sqp(self._interior.first)
