@@ -27,6 +27,7 @@ _TINY_STEP = cython.declare(cython.double, 1e-3)  # which estimated derivatives 
 _NEARLY = cython.declare(cython.double, 100.0)  # tolerances, from which forward differences are too coarse
 _FIRST_REVIEW = cython.declare(cython.int, 50)  # major iterations; most solves in good units take fewer
 _QP_MARGIN = cython.declare(cython.double, 1e-3)  # a QP is solved this much better than the problem must be
+_WELL_BELOW = cython.declare(cython.double, 0.1)
 _OWN_UNITS_MARGIN = cython.declare(cython.double, 1e-2)  # and again, since found units are only a guess
 # A trial ends after so many major iterations, or so many convexified QPs in a row, which lose Newton's rate.
 _TRIAL_MAJORS = cython.declare(cython.int, 60)
@@ -171,7 +172,7 @@ class SQP:
         gauge.measure_rows(self._evaluator.noise)
         qp.pose()
         optimality = gauge.optimality_target * min(gauge.slope_scale, 1.0)
-        qp.set_tolerances(self._margin * self._feasibility, self._margin * optimality)
+        qp.set_tolerances(self._qp_feasibility(), self._margin * optimality)
         model.prepare(point, qp.multipliers)
         self.status = self.elastic.solve(model.hessian)
         marks = [Mark.QP_INFEASIBLE] if self.elastic.is_violated else []
@@ -197,6 +198,18 @@ class SQP:
             "condition": solution.condition,
         }
         self._track.record(iterate, marks + _remarks(solution), figures)
+
+    @cython.cfunc
+    def _qp_feasibility(self) -> cython.double:
+        """The QP must see each violation that the gauge does, however small the row's terms are."""
+        qp = self.qp
+        gauge = self._track.gauge
+        tolerance = self._margin * self._feasibility
+        for i in range(0 if gauge.feasible else qp.n_nonlinear_rows):
+            violation = qp.violation(qp.n + i, qp.value[qp.n + i])
+            if violation > gauge.feasibility_target * gauge.row_sizes[i]:
+                tolerance = min(tolerance, _WELL_BELOW * violation / qp.scales[qp.n + i])
+        return tolerance
 
     @cython.cfunc
     def _reason_to_stop(self, iterate: Iterate) -> Stop | None:
