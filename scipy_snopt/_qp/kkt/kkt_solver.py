@@ -48,6 +48,7 @@ class KKTSolver:
         status = system.load(qp.matrix, qp.hessian)
         if status:
             return status
+        system.magnification = 1.0  # the interior method, which shares the system, asks for more
         qp.first_shift = max(_SHIFT_DECAY * self._last_shift, _LEAST_SHIFT)
         steps = _STEPS_IF_PREDICTED
         if only_nearby:
