@@ -99,7 +99,8 @@ class DirectSolve:
         inform = self._solve_to_tolerance()
         # Regularized factors hide faint slopes, which the active-set method follows. It is far slower, and
         # so is not spent on a gap so small that rounding may be its cause.
-        if inform is Inform.INACCURATE and self.solver.used_kkt and self.scaled.gap > FINEST_SHARE:
+        has_gap = inform in (Inform.INACCURATE, Inform.CANNOT_IMPROVE)
+        if has_gap and self.solver.used_kkt and self.scaled.gap > FINEST_SHARE:
             self.solver.give_up_kkt()
             return self._solve_to_tolerance()
         return inform
