@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from scipy_snopt._model.inform import SUCCESSES, Inform
-from scipy_snopt._model.records import Indices, Outcome, Snapshot
-from scipy_snopt._report.message import message
+from scipy_snopt._diagnosis.conflict import find_conflict
+from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
+from scipy_snopt._model.records import Conflict, Indices, Outcome, Snapshot, Vector
+from scipy_snopt._model.warning import warn
+from scipy_snopt._report.message import doubt, message
 from scipy_snopt._report.summary import Transcript, summary_text
 
 _FORMAT_VERSION = 2  # of a pickled result. Version 1 did not state it, and its warm start has no units.
@@ -111,32 +113,55 @@ def point_fields(last: Snapshot, majors: int) -> dict[str, Any]:
     }
 
 
+def _listed_conflict(moves: Vector | None, last: Snapshot, layout: Layout) -> Conflict | None:
+    """The rows' moves take the user's order as their multipliers do."""
+    if moves is None:
+        return None
+    of_variables, of_rows = np.split(moves, [len(last.x)])
+    of_rows = layout.fields(last._replace(multipliers=of_rows)).get("constraint_multipliers", of_rows)
+    rows = np.flatnonzero(of_rows)
+    variables = np.flatnonzero(of_variables)
+    return Conflict(rows, variables, of_rows[rows], of_variables[variables])
+
+
 def make_result(outcome: Outcome, transcript: Transcript, layout: Layout) -> Result:
     inform = outcome.inform
     success = inform in SUCCESSES
+    problem = transcript.problem
+    findings = outcome.findings
+    if inform.exit is not Exit.INFEASIBLE:
+        findings.conflict = None
+    elif findings.conflict is None:
+        findings.conflict = find_conflict(problem, outcome, transcript.settings.time_limit)
+    if success and problem.objective is None and (text := doubt(problem, outcome)):
+        warn(text)
     result = Result(
         point_fields(
             outcome.last,
-            outcome.majors if outcome.history or transcript.problem.has_functions else outcome.minors,
+            outcome.majors if outcome.history or problem.has_functions else outcome.minors,
         ),
         fun=outcome.objective,
         success=success,
         status=0 if success else inform.value,
         inform=inform,
-        message=message(transcript.problem, outcome),
+        message=message(problem, outcome),
         constr_violation=outcome.violation,
         optimality=outcome.optimality,
         constraint_values=outcome.last.rows,
         history=outcome.history,
-        accuracy=outcome.findings.accuracy,
+        accuracy=findings.accuracy,
+        conflict=_listed_conflict(findings.conflict, outcome.last, layout),
         ray=outcome.ray,
         execution_time=outcome.seconds,
     )
     result.update(layout.fields(outcome.last))
     # The log is made later, so it must not see what the caller does to the result's arrays.
     outcome.last = Snapshot._make(part.copy() if type(part) is np.ndarray else part for part in outcome.last)
+    if problem.lacks_a_derivative:  # differences keep to the bounds, so a fixed variable's slope is not known
+        curved = problem.nonlinear
+        result.bound_multipliers[curved[problem.lower[curved] == problem.upper[curved]]] = np.nan
     result.__dict__.update(
-        _restart=outcome.restart, _transcript=transcript, _is_at_a_kink=bool(outcome.findings.kinks)
+        _restart=outcome.restart, _transcript=transcript, _is_at_a_kink=bool(findings.kinks)
     )
     layout.complete(result)
     return result

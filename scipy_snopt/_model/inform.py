@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 _GO_ON = "If the log shows progress, raise {} and go on with warm_start=result."
-_CHECK_ROWS = "Check the limits and coefficients of the violated rows, and the bounds on their variables."
+_CHECK_ROWS = "Relax one of the limits that conflict, or correct a row among them."
 _STOPPED = "The result holds the last accepted point; warm_start=result goes on from it."
 _NO_WORK_ARRAYS = "There are no work arrays to size here, so no solve ends this way."
 
@@ -98,7 +98,7 @@ class Inform(IntEnum):
     NONLINEAR_INFEASIBILITIES_MINIMIZED = (
         13,
         "nonlinear infeasibilities minimized",
-        "No nearby point violates the nonlinear rows less. Check their limits, or start somewhere else.",
+        "No nearby point violates the nonlinear rows less. Relax a limit, or start somewhere else.",
     )
     INFEASIBILITIES_MINIMIZED = 14, "infeasibilities minimized", _CHECK_ROWS
     UNBOUNDED = (
@@ -213,6 +213,10 @@ class Inform(IntEnum):
 
 
 SUCCESSES = (Inform.OPTIMAL, Inform.FEASIBLE)
+OF_THE_LINEAR_ROWS = (
+    Inform.INFEASIBLE_LINEAR_CONSTRAINTS,
+    Inform.INFEASIBLE_LINEAR_EQUALITIES,
+)
 
 
 class Interruption(Exception):

@@ -190,6 +190,53 @@ class Restart:
             )
 
 
+@dataclass(frozen=True, eq=False)
+class Conflict:
+    """Limits that cannot hold together. Pickled results name this class and its fields.
+
+    Attributes
+    ----------
+    rows, variables : ndarray of int
+        Places in the result's ``constraint_values``, and in ``x``.
+    row_moves, variable_moves : ndarray
+        For each of those, how far its limit alone would have to move for all of them to hold: down for a
+        lower limit, and up for an upper one. With nonlinear rows that is an estimate. NaN if it is not known.
+    """
+
+    rows: Indices
+    variables: Indices
+    row_moves: Vector
+    variable_moves: Vector
+
+
+class Undefined(NamedTuple):
+    """Functions that give NaN or infinity: −1 for the objective, and else a row.
+
+    If only derivatives do, `column` is the variable of the first.
+    """
+
+    rows: list[int]
+    column: int | None
+
+
+class Part(NamedTuple):
+    """Some equations of a system, and their unknowns."""
+
+    rows: Indices
+    columns: Indices
+
+
+class Structure(NamedTuple):
+    """The part of a system that has too many equations, and the one that has too few.
+
+    If there is neither, the Jacobian may be singular at the solution all the same.
+    """
+
+    crowded: Part | None
+    loose: Part | None
+    is_singular: bool
+
+
 @dataclass(slots=True)
 class Findings:
     """What a solve has learnt about the functions, for its message.
@@ -206,6 +253,10 @@ class Findings:
         The names of the functions that return float32.
     variable_units
         Those that the engine worked in, if they are not the user's.
+    conflict
+        How far each variable's and row's limit would have to move, or 0 if it has no part in the conflict.
+    undefined, structure
+        What has no value; and what is amiss with a system of equations.
     """
 
     fault: DerivativeEntry | None = None
@@ -214,6 +265,9 @@ class Findings:
     is_noisy: bool = False
     single_precision: Sequence[str] = ()
     variable_units: Vector | None = None
+    conflict: Vector | None = None
+    undefined: Undefined | None = None
+    structure: Structure | None = None
 
 
 @dataclass(slots=True)

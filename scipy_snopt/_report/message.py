@@ -1,18 +1,28 @@
 """`result.message`: why the solve ended, what is at fault, and what to try."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from scipy_snopt._model.engine_problem import Problem
+from scipy_snopt._model.functions import Function
 from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
 from scipy_snopt._model.records import DerivativeEntry, Findings, Outcome
+from scipy_snopt._report.diagnoses import Diagnoses
 from scipy_snopt._report.layout import column_name, printable, row_names
-from scipy_snopt._report.standing import violations
 
 _ROWS_NAMED = 3
 _LONGEST_NAME = 40
 _FAR_APART = 1e6  # scales, which are then worth a mention
-_NEGLIGIBLE = 1e-9  # a violation this small beside the worst is not
 _STALLS = (Inform.INACCURATE, Inform.CANNOT_IMPROVE)
+_IF_AUTOMATIC = {
+    Inform.INACCURATE: "The point is feasible and within a factor of 100 of the Major optimality tolerance.",
+    Inform.CANNOT_IMPROVE: "Look for redundant rows, jumps and poor scales, or start somewhere else.",
+} | dict.fromkeys(
+    (Inform.WRONG_OBJECTIVE_DERIVATIVES, Inform.WRONG_CONSTRAINT_DERIVATIVES),
+    "That derivative was made automatically, so the function is probably not smooth here. "
+    "Verify level 0 lets the solve go on.",
+)
 _SUCCESSES = {inform: f"{inform.message.capitalize()}." for inform in SUCCESSES}
 
 
@@ -20,29 +30,66 @@ def message(problem: Problem, outcome: Outcome) -> str:
     inform = outcome.inform
     findings = outcome.findings
     if inform in _SUCCESSES:
-        return _SUCCESSES[inform] + _qualification(problem, outcome)
+        return _SUCCESSES[inform] + (
+            _qualification(problem, outcome) or f" {doubt(problem, outcome)}".rstrip()
+        )
     reason = inform.message
     if inform.exit in (Exit.INFEASIBLE, Exit.UNBOUNDED):
         reason = f"{inform.exit_message}: {reason}"
     sentences = [f"{reason[0].upper()}{reason[1:]} (inform {inform.value})."]
     if inform is Inform.STOPPED_BY_CALLBACK:  # SciPy's words, which its users test for
         sentences.insert(0, "`callback` raised `StopIteration`.")
-    if inform.exit is Exit.INFEASIBLE:
-        sentences.append(_most_violated(problem, outcome))
+    if inform.exit is not Exit.STOPPED:
+        sentences += _diagnoses(problem, outcome)
     if outcome.ray is not None:
         name = printable(column_name(problem, int(np.argmax(np.abs(outcome.ray)))), _LONGEST_NAME)
         sentences.append(f"Along the ray, {name} moves fastest.")
     if inform.exit is Exit.STOPPED:
         return " ".join([*sentences, inform.advice])
-    advice = inform.advice
     if findings.fault is not None:
         sentences.append(derivative_fault(problem, findings.fault, outcome.n_nonlinear_rows))
-    if inform in _STALLS and findings.fault is not None:
-        advice = "Correct that derivative, or leave it out so that it is estimated."
-    elif inform in _STALLS and all(function.derivative is None for function in problem.differentiated):
-        advice = "Supply derivatives if you can. If the functions are noisy, compute them more accurately."
-    sentences += [_single_precision(findings), _far_apart(problem, findings)]
-    return " ".join(filter(None, [*sentences, advice]))
+    sentences += [_single_precision(findings), _far_apart(problem, findings), _advice(problem, outcome)]
+    return " ".join(filter(None, sentences))
+
+
+def doubt(problem: Problem, outcome: Outcome) -> str:
+    """Why the solution of a system of equations is not the only one nearby, if it is not."""
+    structure = outcome.findings.structure
+    return "" if structure is None else Diagnoses(problem, outcome).structure(structure, True)
+
+
+def _diagnoses(problem: Problem, outcome: Outcome) -> Iterator[str]:
+    findings = outcome.findings
+    diagnoses = Diagnoses(problem, outcome)
+    if outcome.inform.exit is Exit.INFEASIBLE or (outcome.history and not outcome.is_feasible):
+        yield diagnoses.most_violated()
+    if findings.conflict is not None:
+        yield diagnoses.conflict(findings.conflict)
+    if findings.undefined is not None:
+        yield diagnoses.undefined(findings.undefined)
+    if findings.structure is not None:
+        yield diagnoses.structure(findings.structure, False)
+
+
+def _advice(problem: Problem, outcome: Outcome) -> str:
+    """Nobody is told to mend or supply a derivative that a tool made."""
+    inform = outcome.inform
+    fault = outcome.findings.fault
+    functions = problem.differentiated if fault is None else [_function_of(problem, fault.row)]
+    if inform in _IF_AUTOMATIC and all(function.is_automatic for function in functions):
+        return _IF_AUTOMATIC[inform]
+    if inform in _STALLS and fault is not None:
+        return "Correct that derivative, or leave it out so that it is estimated."
+    if inform in _STALLS and all(function.derivative is None for function in functions):
+        return "Supply derivatives if you can. If the functions are noisy, compute them more accurately."
+    return inform.advice
+
+
+def _function_of(problem: Problem, row: int) -> Function:
+    if row < 0 and problem.objective is not None:
+        return problem.objective
+    ends = np.cumsum([block.size or 0 for block in problem.blocks])
+    return problem.blocks[int(np.searchsorted(ends, row, "right"))]
 
 
 def _function_name(problem: Problem, row: int, n_nonlinear_rows: int) -> str:
@@ -86,32 +133,12 @@ def _far_apart(problem: Problem, findings: Findings) -> str:
     return f"The scales lie far apart, from {least} to {most}; if they are wrong, set variable_scales."
 
 
-def _most_violated(problem: Problem, outcome: Outcome) -> str:
-    rows = outcome.last.rows
-    lower, upper = outcome.row_lower, outcome.row_upper
-    violation = violations(rows, lower, upper)
-    violated = np.flatnonzero(
-        violation > _NEGLIGIBLE * violation.max(initial=0.0, where=np.isfinite(violation))
-    )
-    worst = violated[np.argsort(-violation[violated], kind="stable")[:_ROWS_NAMED]]
-    names = row_names(problem, outcome.n_nonlinear_rows)
-    named = [
-        f"{printable(names[i], _LONGEST_NAME)} is {violation[i]:.3g} "
-        + (
-            f"below its lower limit {lower[i]:g}"
-            if rows[i] < lower[i]
-            else f"above its upper limit {upper[i]:g}"
-        )
-        for i in worst.tolist()
-    ]
-    others = f"; and {len(violated) - len(named)} more" if len(violated) > len(named) else ""
-    return f"Most violated: {'; '.join(named)}{others}." if named else ""
-
-
 def derivative_fault(problem: Problem, entry: DerivativeEntry, n_nonlinear_rows: int) -> str:
     """A sentence about the worst entry that a derivative check found."""
     function = _function_name(problem, entry.row, n_nonlinear_rows)
     values = f"is given as {entry.given:.8g} but estimated as {entry.estimate:.8g}"
+    if entry.column < 0 and _function_of(problem, entry.row).is_automatic:
+        return f"At the start, {function} seems not to be smooth: its slope along a test direction {values}."
     if entry.column < 0:
         return (
             f"The derivatives of {function} seem incorrect: at the start, its slope along a test direction "

@@ -12,14 +12,20 @@ from scipy_snopt._views.frame import Frame
 _NEARBY = 1e-4  # a relative move that clears a singular derivative, such as that of √x at 0
 _FARTHER = 1e-1
 _CLEARANCES = (1e-1, 1e-3, 1e-6)  # the parts of its distance from an edge that a variable keeps
+_OFF_AN_EDGE = 1e-1  # of a size or a width: the distance that stands in where a variable has none
 _PUSHES = 10
 _ON_AN_EDGE = 1e-9  # of the size of x
 
 
-def inner_points(frame: Frame, start: Vector, edge: Vector) -> Iterator[Vector]:
-    """Points on the linear rows, the likeliest first. `edge` is the projection of the user's `start`."""
+def inner_points(frame: Frame, start: Vector, edge: Vector, has_values: bool) -> Iterator[Vector]:
+    """Points on the linear rows, the likeliest first. `edge` is the projection of the user's `start`.
+
+    If the functions have values there, and lack only derivatives, a very short move may do.
+    """
     if not np.array_equal(start, edge):
         yield from _on_the_side_of(frame, start)
+    if not has_values:
+        yield from _off_the_edges(frame, edge)
     yield from _near(frame, edge, _NEARBY)
     yield from _pushed_inward(frame, edge)
     yield from _near(frame, edge, _FARTHER)
@@ -29,6 +35,29 @@ def _near(frame: Frame, x: Vector, length: float) -> Iterator[Vector]:
     moved = x + frame.evaluator.sampler.region.move(x, length)
     if frame.linear_start.project(moved) is None:
         yield moved
+
+
+def _off_the_edges(frame: Frame, x: Vector) -> Iterator[Vector]:
+    """The nearest point that keeps clear of the bounds that x is on, and of 0 where it is there."""
+    problem = frame.evaluator.problem
+    zero = -problem.offsets
+    push = _OFF_AN_EDGE * np.minimum(np.maximum(np.abs(x), 1.0), problem.upper - problem.lower)
+    falls = x == problem.upper
+    rises = ((x == problem.lower) | (x == zero)) & ~falls
+    for part in _CLEARANCES if (push * (falls | rises)).any() else ():
+        lower = np.where(rises, np.minimum(x + part * push, problem.upper), problem.lower)
+        upper = np.where(falls, x - part * push, problem.upper)
+        if (moved := _projected(frame, x, lower, upper)) is not None:
+            yield moved
+            return
+
+
+def _projected(frame: Frame, x: Vector, lower: Vector, upper: Vector) -> Vector | None:
+    """Onto the linear rows, within narrower bounds."""
+    problem = frame.evaluator.problem
+    x = x.copy()
+    start = LinearStart(replace(problem, lower=lower, upper=upper), frame.plan, frame.settings, frame.monitor)
+    return np.clip(x, problem.lower, problem.upper) if start.project(x) is None else None
 
 
 def _on_the_side_of(frame: Frame, start: Vector) -> Iterator[Vector]:
@@ -43,12 +72,9 @@ def _on_the_side_of(frame: Frame, start: Vector) -> Iterator[Vector]:
         edges.append((signed_lower, signed_upper))
     for lower, upper in edges:
         for kept in _CLEARANCES:
-            narrower = replace(
-                problem, lower=(1 - kept) * lower + kept * start, upper=(1 - kept) * upper + kept * start
-            )
-            x = start.copy()
-            if LinearStart(narrower, frame.plan, frame.settings, frame.monitor).project(x) is None:
-                yield np.clip(x, problem.lower, problem.upper)
+            narrower = (1 - kept) * lower + kept * start, (1 - kept) * upper + kept * start
+            if (x := _projected(frame, start, *narrower)) is not None:
+                yield x
                 break
 
 

@@ -11,6 +11,7 @@ from scipy_snopt._model.plan import Scaling
 from scipy_snopt._model.records import Restart, Vector
 from scipy_snopt._model.units import Units
 from scipy_snopt._solver.domain import inner_points
+from scipy_snopt._solver.units.secants import with_secants
 from scipy_snopt._solver.units.survey import Survey, guess_units, has_given_scales
 from scipy_snopt._solver.units.suspicion import slopes_look_odd, start_looks_odd
 from scipy_snopt._views.units import UnitsView
@@ -48,11 +49,10 @@ class FirstPoint:
         if units is not None:
             self._move_to(units.with_rows(frame.calls.n_rows + given.n_linear_rows))
         if not frame.evaluator.differentiate(self.point):
-            # Another point may serve if this one is not the user's, or if only a derivative is undefined.
-            if not ((was_moved or self.point.has_derivatives) and self._look_inside(start)):
+            if not (self._may_look_inside(was_moved) and self._look_inside(start)):
                 return _undefined(was_moved)
         elif may_survey and not must_survey:
-            must_survey = slopes_look_odd(self.point) or (was_moved and self._start_looks_odd())
+            must_survey = self._slopes_look_odd() or (was_moved and self._start_looks_odd())
         return self._survey(own) if must_survey else None
 
     def _project(self, z: Vector, units: Units | None) -> Inform | None:
@@ -68,6 +68,14 @@ class FirstPoint:
 
     def _start_looks_odd(self) -> bool:
         return start_looks_odd(self._frame.given, self.x, self._frame.linear_start.matrix)
+
+    def _slopes_look_odd(self) -> bool:
+        """A function that is flat at the start has only the differences' error for its slope."""
+        if not slopes_look_odd(self.point):
+            return False
+        return self._frame.evaluator.differences is None or slopes_look_odd(
+            with_secants(self._frame, self.point)
+        )
 
     def _fit_to_rows(self, restart: Restart | None) -> None:
         """The first values tell how many nonlinear rows there are."""
@@ -87,9 +95,21 @@ class FirstPoint:
         self.point = point
         self.x = np.array(point.x)
 
+    def _may_look_inside(self, was_moved: bool) -> bool:
+        """Not if the user chose a point well within the bounds, and the functions have no value there.
+
+        A modelling language starts a variable at 0 if its user chose nothing.
+        """
+        given = self._frame.given
+        x = self._frame.given_x(self.point.x)
+        is_on_an_edge = (x == given.lower) | (x == given.upper)
+        if all(function.is_automatic for function in given.differentiated):
+            is_on_an_edge |= x == 0
+        return was_moved or self.point.has_derivatives or (is_on_an_edge & (given.lower < given.upper)).any()
+
     def _look_inside(self, start: Vector) -> bool:
         frame = self._frame
-        for x in inner_points(frame, start, self.x):
+        for x in inner_points(frame, start, self.x, self.point.has_derivatives):
             point = frame.evaluator.at(x)
             if frame.evaluator.differentiate(point):
                 self._take(point)

@@ -10,8 +10,10 @@ from scipy_snopt._functions.calls.region import irregular_weights
 from scipy_snopt._functions.differences.quotients import difference
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._linalg.sparse import SparseMatrix
+from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._solver.units.responses import Responses
+from scipy_snopt._solver.units.secants import with_secants
 from scipy_snopt._views.frame import Frame
 
 _CLEAR = 100.0  # a response counts if it is this many times its rounding error
@@ -34,9 +36,10 @@ class Measurement:
         self._evaluator = frame.evaluator
         self._point = point
         self._linear = linear_responses(frame.linear_start.matrix, 1 + frame.evaluator.n_rows)
-        self._given = point.derivatives()
-        self._take(*self._given, np.zeros(len(self._given[0])))
         self.has_slopes = frame.evaluator.differences is None
+        self.can_probe = self.has_slopes or len(point.x) <= DENSE_UP_TO
+        self._given = (point if self.can_probe else with_secants(frame, point)).derivatives()
+        self._take(*self._given, np.zeros(len(self._given[0])))
 
     def _take(self, *entries: Any) -> None:
         self._entries = entries

@@ -7,7 +7,6 @@ import numpy as np
 
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._iterates.sizes import sizes_of
-from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.units import Units
@@ -191,7 +190,7 @@ class Survey:
         """Measure the doubtful variables over their own units, until units and measurements agree."""
         measurement = self._measurement
         lengths = np.where(np.isnan(units), 1.0, units)
-        if not self._frame.calls.differentiated or (len(units) > DENSE_UP_TO and not measurement.has_slopes):
+        if not (self._frame.calls.differentiated and measurement.can_probe):
             return lengths
         doubtful &= self._widths > 0
         for _ in range(_ROUNDS):

@@ -1,0 +1,1 @@
+"""What is wrong with a model: rows in conflict, undefined functions, and too many or too few equations."""
