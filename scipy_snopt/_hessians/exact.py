@@ -21,6 +21,7 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 
 _FIRST_DAMPING = 1e-2
+_SLIGHT_DAMPING = cython.declare(cython.double, 1e-8)
 _MISSES = cython.declare(cython.int, 20)
 _DETECT_FROM = 100  # variables
 # Of the change in the gradient: more than third derivatives usually explain.
@@ -71,7 +72,13 @@ class Exact(Damped):
 
     @cython.ccall
     def exact(self, point: Point, multipliers: cython.double[::1]) -> SparseHessian:
-        hessian = self._assembled(point, multipliers, 0.0)
+        """If it is as good as the model, it becomes that, which spares a call and a second matrix."""
+        if self.damping < _SLIGHT_DAMPING and self._row_weight == 1.0:
+            self.hessian = self._prepared_at = None
+            hessian = self.hessian = self._assembled(point, multipliers, 0.0)
+            self._prepared_at = point
+        else:
+            hessian = self._assembled(point, multipliers, 0.0)
         return None if self.is_set_aside else hessian
 
     @cython.ccall

@@ -8,7 +8,7 @@ import numpy as np
 from cython.cimports.scipy_snopt._linalg.clock import Clock
 from cython.cimports.scipy_snopt._linalg.ldl.ordering import dense_degree, greedy_order
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
-from cython.cimports.scipy_snopt._linalg.vectors import integers
+from cython.cimports.scipy_snopt._linalg.vectors import as_index, integers
 
 from scipy_snopt._linalg.ldl.dissection import dissect
 
@@ -34,13 +34,14 @@ class Analysis:
     def __init__(self, n: cython.int, rows: cython.int[::1], columns: cython.int[::1], clock: Clock) -> None:
         """The caller must look whether the clock has expired, since nothing is set then."""
         self.n = n
+        order = greedy_order(_graph_of(n, rows, columns), integers(n), False, clock)
         self._graph = _graph_of(n, rows, columns)
         self._rank = integers(n)
         self._parent = integers(n)
         self._count = integers(n)
-        self._adopt(greedy_order(_graph_of(n, rows, columns), integers(n), False, clock), clock)
+        self._adopt(order, clock)
         if not clock.expired and self.work > _WORTH_REORDERING * (n + rows.shape[0]):
-            for stages in (integers(n), dissect(self._graph.to_scipy().T, dense_degree(n), clock)):
+            for stages in (integers(n), dissect(self._graph, dense_degree(n), clock)):
                 order, work = self.order, self.work
                 self._adopt(greedy_order(_graph_of(n, rows, columns), stages, True, clock), clock)
                 if self.work > work:
@@ -234,8 +235,9 @@ class Analysis:
 
 @cython.cfunc
 def _graph_of(n: cython.int, rows: cython.int[::1], columns: cython.int[::1]) -> SparseMatrix:
-    """Each node's neighbours, in no order."""
-    graph = allocate(n, n, 2 * rows.shape[0])
+    """Each node's neighbours, in no order. It has no values."""
+    graph = allocate(n, n, 0)
+    graph.index = integers(as_index(2 * rows.shape[0]))
     for k in range(rows.shape[0]):
         graph.start[rows[k]] += 1
         graph.start[columns[k]] += 1

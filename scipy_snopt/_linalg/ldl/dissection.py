@@ -8,16 +8,20 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from scipy_snopt._linalg.clock import Clock
+from scipy_snopt._linalg.sparse import SparseMatrix
 from scipy_snopt._model.records import Indices
 
 _DEPTH = 7  # cuts within cuts. The top ones hold nearly all the work.
 _SMALL = 200  # nodes of a part that minimum fill orders as well
 
 
-def dissect(graph: sparse.csr_array, dense_degree: float, clock: Clock) -> Indices:
+def dissect(pattern: SparseMatrix, dense_degree: float, clock: Clock) -> Indices:
     """A stage for each node of a symmetric pattern. A separator has a later one than the parts it divides."""
-    stages = np.zeros(graph.shape[0], np.intc)
-    graph.data[:] = 1.0
+    n = pattern.n_rows
+    stages = np.zeros(n, np.intc)
+    graph = sparse.csr_array(
+        (np.ones(len(pattern.index)), np.asarray(pattern.index), np.array(pattern.start)), (n, n)
+    )
     left = np.flatnonzero(np.diff(graph.indptr) <= dense_degree)
     for stage in range(_DEPTH, 0, -1):
         if clock.out_of_time() or not len(left):

@@ -76,7 +76,7 @@ class _Quotient:
         self.last_bucket = as_index(cython.cast(cython.Py_ssize_t, _RESOLUTION * n) + 1) if by_fill else n
         self.buckets = Buckets(self.last_bucket + 1)
         self.score = integers(n)
-        self.members = integers(graph.start[n] + n)
+        self.members = integers(3 * n)
         self.length = integers(n)
         self.n_elements = integers(n)
         self.weight = integers(n)

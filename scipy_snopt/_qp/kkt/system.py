@@ -122,7 +122,10 @@ class KKTSystem:
         n = self._n
         hessian = self._hessian
         matrix = self.matrix
-        room = matrix.start[n] + hessian.start[hessian.n_columns]
+        room: cython.int = matrix.start[n]
+        for j in range(hessian.n_columns):
+            for k in range(hessian.start[j], hessian.start[j + 1]):
+                room += hessian.index[k] > j
         rows = integers(room)
         columns = integers(room)
         self._start: cython.int[::1] = integers(n + 1)
@@ -141,8 +144,8 @@ class KKTSystem:
             self._start[j + 1] = count
             for k in range(self._start[j], count):
                 columns[k] = j
-        self._rows: cython.int[::1] = rows[:count]
-        return columns[:count]
+        self._rows: cython.int[::1] = rows
+        return columns
 
     @cython.cfunc
     @cython.exceptval(check=False)
