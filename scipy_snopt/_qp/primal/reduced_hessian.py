@@ -120,8 +120,18 @@ class ReducedHessian:
 
     @cython.cfunc
     def _settle_last_diagonal(self) -> cython.void:
-        """Measure a last diagonal that cancellation has left in doubt."""
+        """Measure a last diagonal that cancellation has left in doubt, and mend the column above it.
+
+        That is Gram and Schmidt's second pass, so a Hessian in factored form loses no digits by squaring.
+        """
         last = self.factor.size - 1
+        self._null_direction()
+        self.basis.complete_direction()
+        self.curvature()
+        self.basis.reduce(self.product, self._multipliers, self._column)
+        self.factor.solve_transposed(self._column, last)
+        for k in range(last):
+            self.factor.entries[k, last] += self._column[k]
         self._null_direction()
         self.basis.complete_direction()
         curvature = self.curvature()

@@ -34,13 +34,16 @@ def start_looks_odd(problem: Problem, x: cython.double[::1], matrix: SparseMatri
     is_estimated: cython.bint = problem.lacks_a_derivative
     zero = 0.0 if is_estimated else _STANDS_FOR_ZERO
     leeway = _AMONG_MANY if x.shape[0] > DENSE_UP_TO else 1.0
+    # A fit's steps are relative to its variables, so that large ones trouble only its rows.
+    is_plain_fit = problem.squares is not None and not (problem.blocks or problem.n_linear_rows)
+    farthest = INFINITY if is_plain_fit else _LARGEST_START * leeway
     least = INFINITY
     largest = 0.0
     for j in range(x.shape[0]):
         if lower[j] == upper[j]:
             continue
         start = min(max(x[j], lower[j]), upper[j])
-        if fabs(start) > _LARGEST_START * leeway or upper[j] - lower[j] < _LEAST_START / leeway:
+        if fabs(start) > farthest or upper[j] - lower[j] < _LEAST_START / leeway:
             return True
         if lower[j] < start < upper[j] and fabs(start) > zero:
             least = min(least, fabs(start))
