@@ -12,12 +12,11 @@ from scipy_snopt._api.remote_starts import Finished, Remote, until
 from scipy_snopt._api.result import Layout, Result, make_result
 from scipy_snopt._api.runs import attach_result, make_reporter, run_once
 from scipy_snopt._api.start_points import Region
-from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
+from scipy_snopt._model.inform import OF_THE_LINEAR_ROWS, SUCCESSES, Exit, Inform
 from scipy_snopt._model.records import Counts, Outcome, Restart, Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._report.summary import End, Size, StartLine, Transcript
-from scipy_snopt._solver.run import OF_THE_LINEAR_ROWS
 from scipy_snopt._solver.setup import Setup
 
 _PATIENCE = 100  # major iterations more than the first start took, after which a further one is given up

@@ -7,7 +7,9 @@ from scipy_snopt._views.frame cimport Frame
 
 @cython.final
 cdef class Journal:
-    cdef readonly list history, marks
+    cdef public list history
+    cdef readonly list marks
+    cdef public object review
     cdef readonly int major
     cdef readonly object findings
     cdef double _step

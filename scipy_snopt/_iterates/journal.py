@@ -1,5 +1,6 @@
 """What a run has to tell: a record of each major iteration, in the user's units."""
 
+from collections.abc import Callable
 from typing import Any
 
 import cython
@@ -16,10 +17,12 @@ from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Findings, MajorRecord, Snapshot
 
+_BETWEEN_REVIEWS = cython.declare(cython.int, 10)  # major iterations
+
 
 @cython.cclass
 class Journal:
-    """`marks` tell how the present iterate and its Hessian came about."""
+    """`marks` tell how the present iterate and its Hessian came about. `review` is called now and then."""
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
@@ -29,10 +32,13 @@ class Journal:
         self.major = self._minors_before = 0
         self._step = 0.0
         self.findings = Findings()
+        self.review: Callable[[], None] | None = None
 
     @cython.ccall
     def begin_major(self, step: cython.double, marks: list[Mark]) -> None:
         """An iterate that is left before it has a record gets none."""
+        if self.review is not None and (len(self.history) + 1) % _BETWEEN_REVIEWS == 0:
+            self.review()
         self.major = len(self.history)
         self.marks = marks
         self._step = step
@@ -110,4 +116,5 @@ class Journal:
             jacobian=point.row_gradients.to_scipy().T if with_jacobian else None,
             counts=frame.calls.counts(),
         )
-        return snapshot if frame.view is None else frame.view.given_snapshot(snapshot)
+        snapshot = snapshot if frame.view is None else frame.view.given_snapshot(snapshot)
+        return snapshot if frame.presolve is None else frame.presolve.given_snapshot(snapshot)

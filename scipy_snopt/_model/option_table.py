@@ -336,8 +336,9 @@ class _Subproblems(Group, title="QP subproblems"):
     presolve: bool = option(
         True,
         Flag(),
-        "Remove the rows and columns of an LP that need no iterations.",
-        read_by=(Method.DUAL_SIMPLEX,),
+        "Remove the rows and columns of an LP that need no iterations. If a nonlinear solve fails, try again "
+        "with the linear rows in one unknown as bounds.",
+        read_by=(Method.DUAL_SIMPLEX, Method.PROXIMAL_POINT),
     )
     crash_option: int = option(
         3,
@@ -402,6 +403,12 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         True,
         Flag(),
         "If the interior method jams, let it relax the rows. Otherwise SQP takes over, at its best iterate.",
+        read_by=(Method.SQP,),
+    )
+    fresh_starts: bool = option(
+        True,
+        Flag(),
+        "Before giving up, or when getting nowhere, begin again from other points and by other methods.",
         read_by=(Method.SQP,),
     )
     saddle_check: bool = option(

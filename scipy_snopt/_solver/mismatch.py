@@ -122,6 +122,8 @@ class Mismatch:
         place = int(np.argmax(harm if harm.any() else np.abs(self._excess)))
         column = self._column_at_fault(place, _DISTANCES[0] / self._distance * move)
         callers = [caller for caller in evaluator.calls.differentiated if place in caller.places]
+        if callers[0].function.is_automatic:
+            return None
         entries = check_entries(
             evaluator, self.point, callers, range(column, column + 1), self._frame.settings
         )

@@ -5,9 +5,11 @@ from time import perf_counter
 
 import numpy as np
 
+from scipy_snopt._diagnosis.undefined import undefined_at
 from scipy_snopt._iterates.saved import save
 from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
 from scipy_snopt._model.records import Findings, Outcome, Restart, Snapshot, State
+from scipy_snopt._solver.endings import structure_of
 from scipy_snopt._solver.first_point import FirstPoint
 from scipy_snopt._solver.remedies import Remedies
 from scipy_snopt._views.frame import Frame
@@ -32,6 +34,9 @@ def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
     outcome.majors = journal.major
     outcome.history = journal.history
     outcome.scales = np.multiply(remedies.sqp.qp.scales, sizes.units)
+    journal.findings.structure = structure_of(frame, track, inform in SUCCESSES)
+    if inform is Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED:
+        journal.findings.conflict = remedies.jumps.conflict
     if frame.view is not None:
         journal.findings.variable_units = frame.view.units.variables
     if remedies.ray is not None:
@@ -60,6 +65,7 @@ def early_outcome(inform: Inform, frame: Frame, first: FirstPoint, findings: Fin
     )
     outcome = _outcome(inform, frame, last, Restart(x.copy(), state, np.zeros(len(rows)), n_rows), findings)
     outcome.objective = math.nan if point is None else point.reported * units.objective
+    findings.undefined = undefined_at(point) if inform.exit is Exit.UNDEFINED else None
     with np.errstate(invalid="ignore"):
         violations = np.maximum(outcome.row_lower - rows, rows - outcome.row_upper)
     outcome.violation = float(violations.max(initial=0.0))

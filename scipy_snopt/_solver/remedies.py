@@ -21,6 +21,7 @@ from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import Scaling
 from scipy_snopt._model.records import UnitsRecord, Vector
 from scipy_snopt._solver.endings import qp_ending, stuck_ending
+from scipy_snopt._solver.jumps import Jumps
 from scipy_snopt._solver.mismatch import Mismatch
 from scipy_snopt._solver.units.survey import Survey
 from scipy_snopt._views.frame import Frame
@@ -29,12 +30,9 @@ from scipy_snopt._views.frame import Frame
 _REVISIONS = 3  # of the units
 _RESETS = 3  # of the Hessian, while the objective stands still
 _REFINEMENTS = 4  # of the differences
-_JUMPS = 3
 _REFUSALS = 4
 _KINKS = 10
 _STANDING_STILL = 1e-6  # of the objective
-_FIRST_JUMP = 0.2  # of each variable's size: far enough to leave a saddle, and near enough to keep the start
-_JUMP_GROWTH = 3.0
 _BETWEEN_LOOKS = 5  # major iterations, and a quarter of those so far, between two looks into short steps
 
 
@@ -63,7 +61,8 @@ class Remedies:
         self.iterate = Iterate(point, self.track.standing.m)
         self.sqp = SQP(frame, self.track, self.iterate)
         self.certificate = Certificate(frame, self.track)
-        self._resets = self._jumps = self._kinks = self._next_look = self._pause = self._refusals = 0
+        self.jumps = Jumps(frame, self.track)
+        self._resets = self._kinks = self._next_look = self._pause = self._refusals = 0
         self._objective_at_reset = math.inf
         self._refinements_left = _REFINEMENTS
         self._refined_at: Point | None = None
@@ -233,26 +232,17 @@ class Remedies:
 
         The violation is also stationary at a saddle point, or where the rows' gradients vanish.
         """
-        frame = self._frame
-        while not self.track.gauge.feasible and self._jumps < _JUMPS and self.track.limit_reached() is None:
-            length = _FIRST_JUMP * _JUMP_GROWTH**self._jumps
-            self._jumps += 1
-            x = np.array(self.track.incumbent.point.x)
-            x += length * (1.0 + np.abs(x)) * np.random.default_rng(self._jumps).uniform(-1.0, 1.0, len(x))
-            if frame.linear_start.project(x) is not None:
-                continue
-            point = frame.evaluator.at(x)
-            if point is not self.iterate.point and frame.evaluator.differentiate(point):
-                self.track.jump(self.iterate, point)
-                return self._changed(Event.JUMPED)
-        return None
+        if self.track.gauge.feasible or (point := self.jumps.next_point(self.sqp)) is None:
+            return None
+        self.track.jump(self.iterate, point)
+        return self._changed(Event.JUMPED)
 
     def review_units(self) -> Stop | None:
         """A long solve in the user's units is seldom their fault."""
         return None if self._frame.view is None else self._revise_units(False)
 
     def review_units_when_stuck(self) -> Stop | None:
-        return self._revise_units(True)
+        return None if self.jumps.is_hopeless else self._revise_units(True)
 
     def _revise_units(self, is_stuck: bool) -> Stop | None:
         frame = self._frame

@@ -1,6 +1,8 @@
-"""A nonlinear solve from end to end: reach a first point, check it, iterate, and sum up."""
+"""One attempt at a nonlinear problem: reach a first point, check it, iterate, and sum up."""
 
-from dataclasses import replace
+from __future__ import annotations
+
+from collections.abc import Callable
 
 import cython
 from cython.cimports.scipy_snopt._functions.calls.callers import Caller
@@ -13,77 +15,72 @@ from scipy_snopt._functions.kept import Kept
 from scipy_snopt._functions.verify import is_gross, verify
 from scipy_snopt._iterates.saved import load
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.events import Event, Mark
-from scipy_snopt._model.inform import Exit, Inform, Interruption
+from scipy_snopt._model.events import Mark
+from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.plan import Plan
-from scipy_snopt._model.records import Findings, Outcome, Restart, Vector
+from scipy_snopt._model.records import Outcome, Restart, Vector
 from scipy_snopt._model.scans import first_crossed
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._solver.first_point import FirstPoint
 from scipy_snopt._solver.outcomes import early_outcome, final_outcome
 from scipy_snopt._solver.remedies import Remedies
 from scipy_snopt._solver.schedule import follow
-
-# The endings that a warm start may be to blame for, and those among them that no start can change.
-_GOES_BADLY = (Exit.INFEASIBLE, Exit.UNBOUNDED, Exit.NUMERICAL, Exit.UNDEFINED)
-OF_THE_LINEAR_ROWS = (Inform.INFEASIBLE_LINEAR_CONSTRAINTS, Inform.INFEASIBLE_LINEAR_EQUALITIES)
+from scipy_snopt._views.presolve import PresolveView
 
 
 @cython.final
 @cython.cclass
-class NonlinearSolve:
+class Attempt:
     """`run` solves, and `outcome` sums up, also after an exception has cut `run` short.
 
-    There are no `remedies` until the iterations can begin. `_warm` is the end of a failed warm start.
+    There are no `remedies` until the iterations can begin.
     """
 
     remedies = cython.declare(object, visibility="readonly")
-    _frame: Frame
-    _journal: Journal
+    frame = cython.declare(Frame, visibility="readonly")
+    journal = cython.declare(Journal, visibility="readonly")
     _first: FirstPoint
-    _warm: Outcome | None
     _is_announced: cython.bint
 
     def __init__(
         self, problem: Problem, plan: Plan, settings: Settings, monitor: Monitor, kept: Kept
     ) -> None:
-        self._frame = Frame(problem, plan, settings, monitor, kept)
-        self._journal = Journal(self._frame)
+        self.frame = Frame(problem, plan, settings, monitor, kept)
+        self.journal = Journal(self.frame)
 
-    def run(self, x: Vector, restart: Restart | None) -> Inform:
-        """A warm start that goes badly gives way to a cold one from x, which is overwritten."""
-        if restart is not None:
-            inform = self._attempt(restart.x.copy(), restart)
-            if inform.exit not in _GOES_BADLY or inform in OF_THE_LINEAR_ROWS:
-                return inform
-            self._turn_cold(inform)
-        return self._attempt(x, None)
+    def another(self, plan: Plan, kept: Kept, presolve: PresolveView | None = None) -> Attempt:
+        """One that goes on with the counts and the log."""
+        frame = self.frame
+        problem = frame.given if presolve is None else presolve.problem
+        other = Attempt(problem, plan, frame.settings, frame.monitor, kept)
+        other.frame.presolve = presolve
+        other.frame.calls = frame.calls
+        other.frame.look_through(None)
+        other.frame.evaluator.evaluations = frame.evaluator.evaluations
+        other.journal.history = self.journal.history
+        other.journal.begin_major(0.0, [Mark.RESET])
+        other._is_announced = self._is_announced
+        return other
 
-    def _turn_cold(self, inform: Inform) -> None:
-        """The counts and the log go on."""
-        self._warm = self.outcome(inform)
-        self.remedies = None
-        self._frame.look_through(None)
-        self._frame.monitor.observer.event(Event.COLD_START)
-        self._journal.findings = Findings()
-        self._journal.begin_major(0.0, [Mark.RESET])
-
-    def _attempt(self, x: Vector, restart: Restart | None) -> Inform:
+    def run(self, x: Vector, restart: Restart | None, review: Callable[[], None] | None) -> Inform:
+        """Overwrites x. `review` is called every few iterations, and may raise an `Interruption`."""
+        self.journal.review = review
         try:
             return self.prepare(x, restart) or follow(self.remedies)
         except Interruption as interruption:
             return interruption.inform
         except MemoryError:
-            calls = self._frame.calls
+            calls = self.frame.calls
             if any(c is not None and c.ran_out_of_memory for c in [calls.objective, *calls.blocks]):
                 raise  # the user's own, which keeps its traceback
             return Inform.NO_MEMORY
         finally:
-            self._frame.evaluator.close()
+            self.journal.review = None
+            self.frame.evaluator.close()
 
     def prepare(self, x: Vector, restart: Restart | None) -> Inform | None:
         """Make all ready for the first QP, or say why the solve ends before it."""
-        frame = self._frame
+        frame = self.frame
         self._first = FirstPoint(frame, x)
         if ending := self._first.find(restart):
             return ending
@@ -91,7 +88,7 @@ class NonlinearSolve:
         is_first = not self._is_announced
         if is_first:
             self._announce(point)
-        remedies = Remedies(frame, self._journal, point)
+        remedies = Remedies(frame, self.journal, point)
         standing = remedies.track.standing
         if first_crossed(standing.lower, standing.upper) >= 0:
             return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED
@@ -106,7 +103,7 @@ class NonlinearSolve:
     @cython.cfunc
     def _announce(self, point: Point) -> cython.void:
         self._is_announced = True
-        evaluator = self._frame.evaluator
+        evaluator = self.frame.evaluator
         start = point.row_gradients.start
         given = total = 0
         caller: Caller
@@ -117,12 +114,12 @@ class NonlinearSolve:
             total += count
             if caller.function.derivative is not None:
                 given += count
-        self._frame.monitor.observer.start(evaluator.n_rows, given, total)
+        self.frame.monitor.observer.start(evaluator.n_rows, given, total)
 
     def _check_derivatives(self, point: Point) -> Inform | None:
-        frame = self._frame
+        frame = self.frame
         observer = frame.monitor.observer
-        fault = self._journal.findings.fault = verify(frame.evaluator, point, frame.settings, observer)
+        fault = self.journal.findings.fault = verify(frame.evaluator, point, frame.settings, observer)
         if fault is None:
             return None
         if not is_gross(fault):
@@ -130,23 +127,21 @@ class NonlinearSolve:
             return None
         return Inform.WRONG_OBJECTIVE_DERIVATIVES if fault.row < 0 else Inform.WRONG_CONSTRAINT_DERIVATIVES
 
+    def limit_reached(self) -> Inform | None:
+        """That which forbids a further line of the log, whichever attempt wrote the last."""
+        if len(self.journal.history) > self.frame.settings.major_iterations_limit:
+            return Inform.MAJOR_ITERATION_LIMIT
+        return Inform.TIME_LIMIT if self.frame.monitor.out_of_time() else None
+
+    def is_settled(self, inform: Inform) -> bool:
+        """Whether the cause of this failure is known, so that no other attempt could avoid it."""
+        if self.remedies is None:
+            return inform is Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED
+        return self.remedies.jumps.is_hopeless or self.journal.findings.fault is not None
+
     def outcome(self, inform: Inform) -> Outcome:
         if self.remedies is None:
-            last = early_outcome(inform, self._frame, self._first, self._journal.findings)
+            outcome = early_outcome(inform, self.frame, self._first, self.journal.findings)
         else:
-            last = final_outcome(inform, self._frame, self.remedies)
-        return last if self._warm is None else self._better_of(self._warm, last)
-
-    def _better_of(self, warm: Outcome, cold: Outcome) -> Outcome:
-        sense = self._frame.given.sense
-        best = warm if warm.rank(sense) < cold.rank(sense) else cold
-        history = self._journal.history
-        return replace(
-            best,
-            inform=cold.inform if cold.inform.exit in (Exit.LIMIT, Exit.STOPPED) else best.inform,
-            last=best.last._replace(counts=cold.last.counts),
-            minors=cold.minors,
-            seconds=cold.seconds,
-            majors=max(len(history) - 1, 0),
-            history=history,
-        )
+            outcome = final_outcome(inform, self.frame, self.remedies)
+        return outcome if self.frame.presolve is None else self.frame.presolve.given_outcome(outcome)

@@ -13,7 +13,7 @@ from scipy_snopt._model.records import Observer
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._qp.drivers.direct import DirectSetup, DirectSolve
 from scipy_snopt._qp.monitor import Monitor
-from scipy_snopt._solver.run import NonlinearSolve
+from scipy_snopt._solver.course import Course
 
 _CALLABLES = ("value", "derivative", "hessian", "hessian_product")
 
@@ -55,7 +55,7 @@ class Setup:
         """JAX completes the functions in place, and what it makes of them does not pickle."""
         return with_own_functions(problem) if self._settings.derivatives == "jax" else problem
 
-    def begin(self, settings: Settings, observer: Observer) -> DirectSolve | NonlinearSolve:
+    def begin(self, settings: Settings, observer: Observer) -> DirectSolve | Course:
         """Start the clock of a run, whose settings may have their own limits, checks and reports."""
         problem = self.problem
         monitor = self._monitor
@@ -74,7 +74,7 @@ class Setup:
         observer.adopt(self._plan)
         if direct is not None:
             return DirectSolve(problem, direct, self._plan, settings, monitor, self._kept.kkt_system)
-        return NonlinearSolve(problem, self._plan, settings, monitor, self._kept)
+        return Course(problem, self._plan, settings, monitor, self._kept)
 
     def afresh(self) -> "Setup":
         """One that shares only the compiled functions, so that no earlier run has a part in its results."""

@@ -8,7 +8,8 @@ from scipy_snopt._functions.linear_start cimport LinearStart
 @cython.final
 cdef class Frame:
     cdef readonly object given, view, plan, settings
-    cdef readonly Calls calls
+    cdef public object presolve
+    cdef public Calls calls
     cdef readonly Evaluator evaluator
     cdef readonly LinearStart linear_start
     cdef readonly Monitor monitor

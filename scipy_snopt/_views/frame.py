@@ -16,18 +16,23 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._model.units import Units
 from scipy_snopt._qp.kkt.system import KKTSystem
+from scipy_snopt._views.presolve import PresolveView
 from scipy_snopt._views.units import UnitsView
 
 
 @cython.cclass
 class Frame:
-    """`given` is the user's problem, and `calls` call its functions. `view` is None while its units serve."""
+    """`given` is the user's problem, and `calls` call its functions. `view` is None while its units serve.
+
+    If there is a `presolve`, then `given` is its problem.
+    """
 
     def __init__(self, given: Problem, plan: Plan, settings: Settings, monitor: Monitor, kept: Kept) -> None:
         self.given = given
         self.calls = Calls(given, settings.evaluations_limit, monitor)
         self.evaluator: Evaluator = None
         self._kept = kept
+        self.presolve: PresolveView | None = None
         self.plan = plan
         self.settings = settings
         self.monitor = monitor

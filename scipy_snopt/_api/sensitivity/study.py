@@ -85,7 +85,9 @@ def _analyse(posed: Posed, result: Any, restart: Restart) -> tuple[Analysis, Act
     size = abs(result.fun) + np.abs(point.gradient) @ box.scale
     if not abs(point.objective - result.fun) <= _SAME_VALUE * max(size, 1.0):
         raise ValueError(_MISMATCH.format(f"the objective is {point.objective:.9g}, not {result.fun:.9g}"))
-    multipliers = np.concatenate([result.bound_multipliers, result.constraint_multipliers[np.argsort(order)]])
+    multipliers = np.concatenate(
+        [np.nan_to_num(result.bound_multipliers), result.constraint_multipliers[np.argsort(order)]]
+    )
     curvature = Curvature(functions, point.values[: problem.n], multipliers[problem.n :])
     active = ActiveSet(point, multipliers, restart.state, box.scale, curvature.typical(), problem.sense)
     if (misfits := active.misfits(result.constr_violation, result.optimality)).any():

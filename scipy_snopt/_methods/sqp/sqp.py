@@ -174,7 +174,7 @@ class SQP:
         optimality = gauge.optimality_target * min(gauge.slope_scale, 1.0)
         qp.set_tolerances(self._qp_feasibility(), self._margin * optimality)
         model.prepare(point, qp.multipliers)
-        self.status = self.elastic.solve(model.hessian)
+        self.status = self.elastic.solve(model)
         marks = [Mark.QP_INFEASIBLE] if self.elastic.is_violated else []
         if self.status == UNBOUNDED:
             marks.append(Mark.QP_UNBOUNDED)
