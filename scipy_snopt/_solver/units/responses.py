@@ -6,7 +6,7 @@ from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, NAN, fabs, fmax, sqrt
-from cython.cimports.scipy_snopt._linalg.sorting import sort_by
+from cython.cimports.scipy_snopt._linalg.selection import select
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of, fill, integers, reals, to_numpy
 
 from scipy_snopt._model.records import Vector
@@ -133,15 +133,15 @@ def _quantiles(
         starts[groups[k] + 2] += 0.0 < values[k] < INFINITY
     for i in range(count):
         starts[i + 2] += starts[i + 1]
-    order = integers(starts[count + 1])
+    grouped = reals(starts[count + 1])
     for k in range(values.shape[0]):
         if 0.0 < values[k] < INFINITY:
-            order[starts[groups[k] + 1]] = k
+            grouped[starts[groups[k] + 1]] = values[k]
             starts[groups[k] + 1] += 1
     result = reals(count)
     fill(result, NAN)
     for i in range(count):
         if size := starts[i + 1] - starts[i]:
-            sort_by(order[starts[i] : starts[i + 1]], values)
-            result[i] = values[order[starts[i] + cython.cast(cython.int, part * (size - 1))]]
+            rank = cython.cast(cython.int, part * (size - 1))
+            result[i] = select(grouped[starts[i] : starts[i + 1]], rank)
     return to_numpy(result)

@@ -1,1 +1,0 @@
-cdef void sort_by(int[::1] items, double[::1] keys) noexcept nogil
