@@ -343,7 +343,7 @@ class Certificate:
         if is_short:
             return _HOLDS
         if TRACE:
-            print("  mend", error, around.length(self._mending))
+            print("  mend", error, np.asarray(self._mending)[:3], np.asarray(around.point.x)[:3], np.asarray(around.sides)[:6], np.asarray(around.standing.matrix.value)[:4])
         nearly_hold = self._rows_nearly_hold()
         if not nearly_hold and self._track.gauge.feasible and around.rows_hold_at_zero():
             self._is_degenerate = True

@@ -88,7 +88,7 @@ class Search:
                 break
             part = min(part + max(1.0, 0.5 * (part - 1.0)), reach)
         around.read(around.point)
-        return least <= (_LEFT if must_be_regular else 0.5) * first
+        return self.best is not around.point and least <= (_LEFT if must_be_regular else 0.5) * first
 
     @cython.cfunc
     def _try(self, move: cython.double[::1], part: cython.double, least: cython.double) -> cython.double:

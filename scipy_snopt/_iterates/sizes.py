@@ -87,8 +87,12 @@ class Sizes:
     @cython.cfunc
     @cython.exceptval(check=False)
     def range(self, j: cython.int, x: cython.double) -> cython.double:
-        """The same where the variable may be on its way to 0: its size, or its travel if that is less."""
-        return max(min(size_of(x), self.travel[j]), _LEAST_SPREAD * self.magnitude(j, x))
+        """The same where the variable may be on its way to 0: its size in any units, or its travel if less."""
+        given_size = max(fabs(x + self.offsets[j]), 1.0 / self.units[j])
+        return max(min(size_of(x), given_size, self.travel[j]), _LEAST_SPREAD * self.magnitude(j, x))
+
+    def ranges(self, point: Point) -> Vector:
+        return np.array([self.range(j, point.x[j]) for j in range(len(point.x))])
 
     @cython.ccall
     @cython.exceptval(check=False)

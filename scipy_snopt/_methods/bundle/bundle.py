@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import pdist, squareform
 
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._iterates.sizes import sizes_of
@@ -27,6 +28,7 @@ _DISTINCT = 1e-3  # of a row's gradient: a tangent that differs by less from the
 _CONCAVE = 1e-2  # a tangent that passes above a value by this part of its turn is across a ridge
 _LOCALITY = 1e-2  # a tangent from a distance of one size counts as wrong by at least this part of its slope
 _PATIENCE = 5  # QPs for which an unused tangent is kept
+_PRICE = 1e4  # of violation in the QP, which the multipliers seldom reach
 _FEASIBILITY = 1e-12
 _OPTIMALITY = 1e-10
 
@@ -77,6 +79,15 @@ class Proposal(NamedTuple):
     kinks: dict[int, tuple[Sample, Sample]]
 
 
+def _differences_from_nearest(rows: Any) -> Any:
+    """The matrix that takes from each row but the first the earlier one that is nearest to it."""
+    count = len(rows)
+    distances = squareform(pdist(rows, "chebyshev"))
+    distances[np.triu_indices(count)] = np.inf
+    nearest = sparse.coo_array((np.ones(count - 1), (range(1, count), distances[1:].argmin(axis=1))), (count, count))
+    return sparse.eye_array(count) - nearest
+
+
 class Bundle:
     """`_sides` is 1 for a function modelled from below, −1 from above, and 0 for a row with no cuts."""
 
@@ -90,28 +101,28 @@ class Bundle:
         self._cuts: list[_Cut] = []
         self._sides = np.append(1.0, np.zeros(len(centre.rows)))
         self._multipliers = np.array(standing.multipliers[: len(centre.rows)])
-        self._own = sample
+        self.own = sample
         self.sizes = sizes_of(centre.x)
         self._norms = np.maximum(abs(self._linear) @ self.sizes, np.finfo(float).tiny)
         self.centre = centre
 
     def without_cuts(self) -> "Bundle":
-        return Bundle(self._frame, self._standing, self.centre, self._own)
+        return Bundle(self._frame, self._standing, self.centre, self.own)
 
     def violations(self, rows: Vector) -> Vector:
         nonlinear = slice(self._n, self._n + len(rows))
         return np.maximum(np.maximum(self._lower[nonlinear] - rows, rows - self._upper[nonlinear]), 0.0)
 
     def move(self, centre: Point, sample: Sample) -> None:
-        before = self._own
+        before = self.own
         self.centre = centre
-        self._own = sample
+        self.own = sample
         self._drop_ridges(sample)
         self.add(before)
 
     def add(self, sample: Sample) -> bool:
         """Take the tangents at a point other than the centre. Returns whether one of them is a new piece."""
-        own = self._own
+        own = self.own
         turns = np.abs((sample.jacobian - own.jacobian) * self.sizes).max(axis=1)
         is_distinct = turns > _DISTINCT * np.abs(own.jacobian * self.sizes).max(axis=1)
         self._drop_ridges(sample)
@@ -146,34 +157,36 @@ class Bundle:
 
         self._cuts = [cut for cut in self._cuts if not is_across(cut)]
 
-    def propose(self, stiffness: float, price: float, units: Vector) -> Proposal | None:
+    def propose(self, stiffness: float, units: Vector) -> Proposal | None:
         """Minimize model + ½ stiffness ‖step / sizes‖² + price × violations, each function in its unit."""
         frame = self._frame
         n = self._n
-        cuts = [_Cut(place, self._own) for place in range(len(self._sides))] + self._cuts
+        cuts = [_Cut(place, self.own) for place in range(len(self._sides))] + self._cuts
         cuts.sort(key=lambda cut: cut.place == 0)  # only a QP's first rows can be elastic
         places = np.array([cut.place for cut in cuts])
         gradients = np.array([cut.gradient for cut in cuts])
-        errors = self._errors(cuts, gradients)
+        errors = self._errors(cuts, gradients, units[places])
         units = units[places]
         program = self._program(places, gradients / units[:, None], errors, units, stiffness)
-        program.n_elastic = int(np.count_nonzero(places))
-        program.elastic_weight = price
         solution = Solution(program.n, program.m)
         status = QPSolver(frame.plan.convex_method, frame.settings, frame.monitor).solve(program, solution)
         if is_limit(status):
             raise Interruption(inform_of(status))
         if inform_of(status) is not Inform.OPTIMAL:
+            if "BT" in __import__("os").environ: print("QP", status)
             return None
         step = self.sizes * solution.x[:n]
-        weights = np.asarray(solution.reduced_gradient[n + 1 : n + 1 + len(cuts)]) * units[-1] / units
+        reduced = np.asarray(solution.reduced_gradient)
+        first_row = program.n
+        first_linear = first_row + len(cuts)
+        of_row_cuts = reduced[first_row : first_row + program.n_elastic]
+        weights = np.append(of_row_cuts, reduced[n + 1 : first_row]) * units[-1] / units
         for cut, weight in zip(cuts, weights, strict=True):
             cut.idle = 0 if weight else cut.idle + 1
         self._cuts = [cut for cut in self._cuts if cut.idle <= _PATIENCE + n]
         self._multipliers = np.bincount(places, weights)[1:].astype(float)
         jacobian, kinks = self._combined(cuts, places, gradients, np.abs(weights))
         predicted = self.centre.minimized()[places] + gradients @ step - self._sides[places] * errors
-        first_linear = n + 1 + len(cuts)
         of_linear_rows = units[-1] * np.asarray(solution.reduced_gradient[first_linear:]) / self._norms
         of_rows = np.select(
             [self._multipliers > 0, self._multipliers < 0], [State.AT_LOWER, State.AT_UPPER], State.BASIC
@@ -183,7 +196,7 @@ class Bundle:
             jacobian=jacobian,
             multipliers=self._multipliers,
             all_multipliers=np.append(self._multipliers, of_linear_rows),
-            state=np.concatenate([solution.state[:n], of_rows, solution.state[first_linear:]]),
+            state=np.concatenate([np.where(np.abs(step) < self.sizes, solution.state[:n], State.SUPERBASIC), of_rows, solution.state[first_linear:]]),
             slope=stiffness * units[-1] * step / self.sizes**2,
             error=float(np.abs(weights) @ errors),
             objective=float(predicted[places == 0].max()),
@@ -191,12 +204,13 @@ class Bundle:
             kinks=kinks,
         )
 
-    def _errors(self, cuts: list[_Cut], gradients: Any) -> Vector:
+    def _errors(self, cuts: list[_Cut], gradients: Any, units: Vector) -> Vector:
         x = np.asarray(self.centre.x)
         values = self.centre.minimized()
         errors = np.abs([cut.error_at(x, values) for cut in cuts])
         distances = np.array([np.abs((x - cut.sample.x) / self.sizes).max() for cut in cuts])
-        errors = np.maximum(errors, _LOCALITY * np.abs(gradients * self.sizes).max(axis=1) * distances**2)
+        slopes = np.minimum(np.abs(gradients * self.sizes).max(axis=1), units)
+        errors = np.maximum(errors, _LOCALITY * slopes * distances**2)
         return errors * (self._sides[[cut.place for cut in cuts]] != 0)
 
     def _limits(self, places: Any) -> tuple[Vector, Vector]:
@@ -209,30 +223,41 @@ class Bundle:
     def _program(
         self, places: Any, gradients: Any, errors: Vector, units: Vector, stiffness: float
     ) -> Program:
-        """Its variables are the step in sizes, and the change in the objective's model."""
+        """Its variables are the step, of one size at most, the change in the objective's model, and each tangent's excess.
+
+        Tangents to one side of a steep kink are all but parallel. So each excess is stated as that of the
+        nearest earlier tangent, plus the difference.
+        """
         n = self._n
         x = np.asarray(self.centre.x)
         values = self.centre.minimized()[places] - self._sides[places] * errors
-        lower, upper = self._limits(places)
-        linear = self._linear @ sparse.diags_array(self.sizes)
-        norms = self._norms
-        rows = self._linear @ x
-        first = n + len(self._sides) - 1
+        lower, upper = ((limit - values) / units for limit in self._limits(places))
+        k = int(np.count_nonzero(places))
+        tangents = np.column_stack([gradients[k:] * self.sizes, -np.ones(len(places) - k)])
+        differences = _differences_from_nearest(tangents)
+        linear = sparse.diags_array(1 / self._norms) @ self._linear @ sparse.diags_array(self.sizes)
         matrix = sparse.block_array(
             [
-                [sparse.csr_array(gradients * self.sizes), sparse.csr_array(-1.0 * (places == 0)[:, None])],
-                [sparse.diags_array(1 / norms) @ linear, None],
+                [sparse.csr_array(gradients[:k] * self.sizes), None, None],
+                [differences @ tangents[:, :n], differences @ tangents[:, n:], -differences],
+                [linear, None, None],
             ]
         )
-        falls = (self._lower[:n] - x) / self.sizes, [-np.inf], (lower - values) / units
-        rises = (self._upper[:n] - x) / self.sizes, [np.inf], (upper - values) / units
+        rows = self._linear @ x
+        first = n + len(self._sides) - 1
+        equal = np.zeros(len(tangents))
+        falls = np.maximum((self._lower[:n] - x) / self.sizes, -1.0), [-np.inf], lower[k:], lower[:k], equal
+        rises = np.minimum((self._upper[:n] - x) / self.sizes, 1.0), [np.inf], upper[k:], upper[:k], equal
+        curvatures = np.concatenate([np.full(n, stiffness), [0.0], equal])
         program = Program(
             from_scipy(matrix),
-            np.append(np.zeros(n), 1.0),
-            np.concatenate([*falls, np.minimum(self._lower[first:] - rows, 0.0) / norms]),
-            np.concatenate([*rises, np.maximum(self._upper[first:] - rows, 0.0) / norms]),
-            SparseHessian(from_scipy(sparse.diags_array(np.append(np.full(n, stiffness), 0.0))), True),
+            np.concatenate([np.zeros(n), [1.0], equal]),
+            np.concatenate([*falls, np.minimum(self._lower[first:] - rows, 0.0) / self._norms]),
+            np.concatenate([*rises, np.maximum(self._upper[first:] - rows, 0.0) / self._norms]),
+            SparseHessian(from_scipy(sparse.diags_array(curvatures)), True),
         )
+        program.n_elastic = k
+        program.elastic_weight = _PRICE
         program.feasibility_tolerance = _FEASIBILITY
         program.optimality_tolerance = _OPTIMALITY
         return program
@@ -240,7 +265,7 @@ class Bundle:
     def _combined(
         self, cuts: list[_Cut], places: Any, gradients: Any, weights: Vector
     ) -> tuple[Any, dict[int, tuple[Sample, Sample]]]:
-        jacobian = self._own.jacobian.copy()
+        jacobian = self.own.jacobian.copy()
         kinks = {}
         for place in np.unique(places[weights > 0]).tolist():
             used = np.flatnonzero((places == place) & (weights > 0))

@@ -31,14 +31,15 @@ _CHANGE = 3.0  # in the stiffness, after a step that the model predicted well or
 _ENOUGH = 0.05  # of the predicted fall: the centre moves
 _WELL_PREDICTED = 0.5
 _BADLY_PREDICTED = -3.0
-_PRICE = 1e4  # of violation in the QP, which the multipliers seldom reach
+_CUT_OFF = 0.999  # of the last promise: a tangent that left this much of it has taught nothing
 _PENALTY_MARGIN = 2.0  # an exact penalty must be over the multiplier
 _LEAST_PENALTY = 1e-3
 _NEARBY = 1e-2  # sizes, over which the combined gradient's gain counts
 _AIM = 1e-3  # of the allowance, which is worth a few more samples
 _PATIENCE = 10  # samples, and one for each variable, that may go on the aim alone
 _CHECKED_GAINS = (3.0, 30.0)  # tolerances: short steps, which end before a smooth function turns
-_FAILED_SAMPLES = 3
+_FAILED_SAMPLES = 5  # at one centre
+_USEFUL = 1e-3  # of the objective: the most that the samples' errors may excuse
 
 
 def follow_kink(frame: Frame, track: Track, iterate: Iterate) -> Stop | None:
@@ -70,9 +71,10 @@ class _Follower:
         self._tolerance = frame.settings.major_optimality_tolerance
         self._steepest = 0.0
         self._note_slopes(sample)
-        self._value_scale = min(self._steepest, max(self._allowance() / self._tolerance, self._tolerance * self._steepest)) or 1.0
+        self._value_scale = min(self._steepest, max(abs(iterate.point.objective), self._tolerance * self._steepest)) or 1.0
         self._units = np.append(self._value_scale, track.gauge.row_sizes)
         self._failures = 0
+        self._unkept_promise = np.inf
 
     def _note_slopes(self, sample: Sample) -> None:
         self._steepest = max(self._steepest, np.abs(sample.jacobian[0] * sizes_of(sample.x)).max())
@@ -82,9 +84,14 @@ class _Follower:
         return self._tolerance * size + self._resolution()
 
     def _resolution(self) -> float:
-        """An objective that vanishes at a kink is found only as nearly as the samples can place that."""
-        resolution = self._sampler.resolution * self._steepest
-        return resolution if abs(self._bundle.centre.objective) <= resolution else 0.0
+        """The gain that the samples cannot show. An objective that vanishes at a kink may be all of it."""
+        centre = self._bundle.centre
+        sizes = self._track.standing.sizes
+        slope = np.abs(self._bundle.own.jacobian[0] * sizes.ranges(centre)).max()
+        if abs(centre.objective) <= (misplaced := self._sampler.resolution * slope):
+            return misplaced
+        blurred = _NEARBY * self._sampler.precision * self._steepest
+        return min(blurred, _USEFUL * sizes.of_objective(centre.objective))
 
     def run(self) -> Stop | None:
         n = self._track.standing.n
@@ -93,11 +100,15 @@ class _Follower:
             if (proposal := self._propose()) is None:
                 break
             left = self._left(proposal)
+            if "BT" in __import__("os").environ: print(f"  stiff {self._stiffness:.0e} left {left:.1e} err {proposal.error:.0e} prom {self._promise(proposal):.1e} allow {self._allowance():.0e} step {np.abs(proposal.step).max():.0e} cuts {len(self._bundle._cuts)} f {self._bundle.centre.objective:.9e}")
             if left <= self._allowance():
                 patience -= 1
                 if patience <= 0 or left <= self._aim():
                     return self._conclude(proposal)
+            before = self._bundle.centre.objective
             if self._try(proposal):
+                if before - self._bundle.centre.objective > _USEFUL * abs(before):
+                    patience = _PATIENCE + n
                 self._record(proposal)
                 if self._track.limit_reached() is not None:
                     return Stop.LIMIT
@@ -107,12 +118,14 @@ class _Follower:
         return self._give_up()
 
     def _aim(self) -> float:
-        return _AIM * self._allowance() + rounding(abs(self._bundle.centre.objective) + self._steepest)
+        objective = self._bundle.centre.objective
+        size = self._track.standing.sizes.of_objective(objective)
+        return _AIM * (self._tolerance * size + self._resolution()) + rounding(abs(objective) + self._steepest)
 
     def _propose(self) -> Proposal | None:
         """A step that promises next to nothing is lengthened, to look for the tangents that end the slope."""
         self._bundle.free_slack_sides()
-        while (proposal := self._bundle.propose(self._stiffness, _PRICE, self._units)) is not None:
+        while (proposal := self._bundle.propose(self._stiffness, self._units)) is not None:
             least = _LEAST_PENALTY * self._value_scale / self._units[1:]
             wanted = np.maximum(_PENALTY_MARGIN * np.abs(proposal.multipliers), least)
             self._penalties = np.maximum(wanted, 0.5 * (self._penalties + wanted))
@@ -149,17 +162,21 @@ class _Follower:
             self._failures += 1
             self._stiffness *= _CHANGE**2
             return False
-        self._failures = 0
         self._note_slopes(sample)
         promise = self._promise(proposal)
         ratio = (self._merit_at(bundle.centre) - self._merit_at(trial)) / promise if promise > 0 else 0.0
         if ratio < _ENOUGH:
             has_learnt = bundle.add(sample)
+            has_learnt &= promise < _CUT_OFF * self._unkept_promise
+            self._unkept_promise = promise
             if ratio < _BADLY_PREDICTED or not has_learnt:
+                self._failures += self._stiffness >= _MOST_STIFFNESS
                 self._stiffness = min(_CHANGE * self._stiffness, _MOST_STIFFNESS)
             return False
         if ratio > _WELL_PREDICTED:
             self._stiffness = max(self._stiffness / _CHANGE, _LEAST_STIFFNESS)
+        self._failures = 0
+        self._unkept_promise = np.inf
         bundle.move(trial, sample)
         return True
 
@@ -195,7 +212,7 @@ class _Follower:
 
     def _falls_nearby(self) -> bool:
         """Whether the centre's own tangents lead down. Those from beyond a hump can hide that."""
-        proposal = self._bundle.without_cuts().propose(_FIRST_STIFFNESS, _PRICE, self._units)
+        proposal = self._bundle.without_cuts().propose(_FIRST_STIFFNESS, self._units)
         if proposal is None:
             return False
         centre = self._bundle.centre

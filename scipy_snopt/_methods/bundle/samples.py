@@ -34,6 +34,8 @@ class Sample(NamedTuple):
 
 
 class Sampler:
+    """Its samples place a kink within `resolution` of a size, and their slopes have this relative `precision`."""
+
     def __init__(self, frame: Frame, standing: Standing, seed: int) -> None:
         self._evaluator = frame.evaluator
         self._offsets = np.asarray(standing.sizes.offsets)
@@ -45,7 +47,9 @@ class Sampler:
         allowed = frame.settings.major_optimality_tolerance * standing.sizes.of_objective(point.objective)
         longest = min(np.sqrt(allowed / steepest) / (_ASIDE * _FARTHER), _LONGEST_INTERVAL)
         self._interval = max(_INTERVAL, longest, _DIGITS * ROUNDING * min(depth, _DEEPEST))
-        self.resolution = _RESOLUTION if frame.evaluator.differences is None else _ASIDE * self._interval
+        is_given = frame.evaluator.differences is None
+        self.resolution = _RESOLUTION if is_given else self._interval
+        self.precision = ROUNDING if is_given else ROUNDING / self._interval
 
     def near(self, point: Point) -> Sample | None:
         """At the point or just beside it. None if the functions are undefined there, or too noisy."""
@@ -65,7 +69,8 @@ class Sampler:
     def is_smooth_between(self, place: int, first: Sample, second: Sample) -> bool:
         """Whether a function bends at the midpoint as it does over the whole way, as across a valley.
 
-        Between kinks it hardly bends at all, and at one far more.
+        Between kinks it hardly bends at all, and at one far more. A way that runs along a kink shows neither,
+        so the gradient must be halfway between the ends' too.
         """
         parts = 0.5 + _MIDDLE * np.array([-0.5, 0.0, 0.5])
         points = [self._evaluator.probe(first.x + part * (second.x - first.x)) for part in parts]
@@ -74,7 +79,11 @@ class Sampler:
         before, middle, after = (point.minimized()[place] for point in points)
         whole = first.values[place] - 2 * middle + second.values[place]
         local = (before - 2 * middle + after) / _MIDDLE**2
-        return bool(abs(local - whole) < _EVEN * abs(whole))
+        if not abs(local - whole) < _EVEN * abs(whole) or (between := self.near(points[0])) is None:
+            return False
+        turn = second.jacobian[place] - first.jacobian[place]
+        surprise = between.jacobian[place] - first.jacobian[place] - parts[0] * turn
+        return bool(np.abs(surprise).max() < _EVEN * np.abs(turn).max())
 
     def _moved(self, x: Vector, lengths: Vector) -> Vector:
         region = self._evaluator.sampler.region
