@@ -352,7 +352,7 @@ class Certificate:
             if error > _NEAR:
                 self._track.gauge.forget()
             finding = _MOVED if self._search.part >= 1.0 else _LED_ON
-            is_tiny = around.length(self._mending) <= self._feasibility**1.5  # so the face stays as it is
+            is_tiny = all([fabs(self._mending[j]) <= self._feasibility**1.5 * sizes.magnitude(j, around.point.x[j]) for j in range(around.n)])
             finding = self._move(iterate, finding, is_tiny and finding == _MOVED)
             self._keeps_curvatures = False
             return finding
