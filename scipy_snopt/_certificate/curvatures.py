@@ -15,8 +15,6 @@ from cython.cimports.scipy_snopt._iterates.sizes import size_of
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, dot, fill, reals
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
 
-import os
-TRACE = os.environ.get('TRACE') == '2'
 # The lengths of probes, in sizes: the range of the first, and the limits on any.
 _SHORTEST_FIRST = cython.declare(cython.double, 1e-6)
 _LONGEST_FIRST = cython.declare(cython.double, 1e-3)
@@ -28,8 +26,14 @@ _TRIES = cython.declare(cython.int, 10)
 _CLEAR = cython.declare(cython.double, 20.0)
 _OVER_NOISE = cython.declare(cython.double, 100.0)
 _OVER_ROUNDING = cython.declare(cython.double, 1e4)
+_OVER_CLEAR = cython.declare(cython.double, 10.0)
 _OWN = cython.declare(cython.double, 1e-2)  # of a curvature, which must not be that of earlier directions
 _QUADRATIC = cython.declare(cython.double, 0.1)  # of a curvature: the misfit that a parabola is allowed
+_LONGEST_NOISY = cython.declare(cython.double, 1e4)  # sizes, where only a long probe rises above the noise
+_THIRD = cython.declare(cython.double, 0.4)  # of a probe: where its parabola is checked
+_FAR = cython.declare(
+    cython.double, 4.0
+)  # and its square: the probes at which a kink is told from a smooth bend
 _EXACTLY = cython.declare(cython.double, 1e-3)  # the same for a probe whose length was not chosen
 
 
@@ -39,7 +43,7 @@ class Curvatures:
 
     The rows of F⁻¹Pᵀ are conjugate, and `slopes` are those along them. `images` are the changes HP in the
     gradient, unless all is measured `by_values`. `doubts` are the directions that are flat or bend down,
-    each at the length from which it needs a look.
+    each at the length from which it needs a look. `fall` is the most that their slopes promise over a long probe.
     """
 
     def __init__(
@@ -91,7 +95,6 @@ class Curvatures:
                 continue
             assign(self.moves[k], direction, around.n)
             self._conjugate(direction, True)
-            if TRACE: print(f"      {k} len {length:.0e} bend {self._bend:.1e} piv {self.pivots[k]:.1e} mis {self._misfit:.1e} sl {self.slopes[k]:.1e} least {self._least:.0e} tgt {self._target:.0e}")
             size = fabs(self._bend) + fabs(self._misfit)
             is_quadratic = fabs(self._misfit) <= _QUADRATIC * fabs(self._bend) + self._least
             if self._is_idle():
@@ -99,7 +102,7 @@ class Curvatures:
             if not is_quadratic and _OWN * size > self._target and length > max(_SHORTEST, 2.0 * too_short):
                 too_long = length
                 wanted = length * max(sqrt(self._target / size), 1.0 / _MOST_CHANGE)
-            elif not (is_quadratic or (self._is_smooth() if self.by_values else too_short > 0.0 or length >= _LONGEST_FIRST)):
+            elif not is_quadratic and self._is_rough(too_short > 0.0):
                 return Shape.ROUGH
             elif self._is_clear() and fabs(self.pivots[k]) >= _OWN * fabs(self._bend):
                 return self._accept(direction, is_quadratic)
@@ -108,9 +111,13 @@ class Curvatures:
             else:
                 too_short = length if fabs(self._bend) <= self._least else 0.0
                 growth = min(sqrt(2.0 * self._target / fabs(self.pivots[k])), _MOST_CHANGE)
-                wanted = min(around.length(direction) * growth, INFINITY if around.noise > around.aim / 2 else _LONGEST)
+                wanted = min(around.length(direction) * growth, INFINITY if self._is_noisy() else _LONGEST)
             length = wanted if too_short < wanted < too_long else sqrt(max(too_short, _SHORTEST) * too_long)
         return Shape.ROUGH
+
+    @cython.cfunc
+    def _is_noisy(self) -> cython.bint:
+        return self._around.noise > 0.5 * self._around.aim
 
     @cython.cfunc
     def _is_idle(self) -> cython.bint:
@@ -118,7 +125,10 @@ class Curvatures:
         stretch = _LONGEST / self._length
         if self.by_values or fabs(self._misfit) > max(fabs(self._bend), self._least):
             return False
-        return max(fabs(self.slopes[self.count]) * stretch / _OWN, fabs(self._bend) * stretch**2) <= self._around.aim
+        return (
+            max(fabs(self.slopes[self.count]) * stretch / _OWN, fabs(self._bend) * stretch**2)
+            <= self._around.aim
+        )
 
     @cython.cfunc
     def _is_clear(self) -> cython.bint:
@@ -129,10 +139,9 @@ class Curvatures:
     @cython.cfunc
     def _is_flat(self, too_long: cython.double) -> cython.bint:
         """Whether the last probe showed no curvature at all, and no longer one is to be had or would show any."""
-        around = self._around
         if fabs(self._bend) > self._least:
             return False
-        longest = _LONGEST if around.noise <= around.aim / 2 else 1.0 / _OWN**2
+        longest = _LONGEST_NOISY if self._is_noisy() else _LONGEST
         if self._is_cramped or self._length >= 0.5 * min(longest, too_long):
             return True
         return not self.by_values and fabs(self._bend) * (_LONGEST / self._length) ** 2 <= self._least
@@ -173,7 +182,9 @@ class Curvatures:
         around = self._around
         slope = around.slope(direction)
         part = min(_LONGEST / around.length(direction), around.reach(direction, -1.0 if slope > 0.0 else 1.0))
-        sure = fabs(self.slopes[self.count]) - self._least if self.by_values else fabs(slope) - around.slope_error(direction)
+        sure = fabs(slope) - around.slope_error(direction)
+        if self.by_values:
+            sure = fabs(self.slopes[self.count]) - self._least
         self.fall = max(self.fall, part * sure)
 
     @cython.cfunc
@@ -231,8 +242,9 @@ class Curvatures:
         self._least = _CLEAR * self._around.error + self._around.slope_error(self.moves[self.count])
         if not (self._probe_values() if self.by_values else self._probe_gradient()):
             return False
-        self._least += _CLEAR * self._around.note_curvature(self.moves[self.count], self._bend if fabs(self._misfit) <= _QUADRATIC * self._bend else 0.0)
-        self._target = max(self._target, self._around.aim, 10.0 * self._least)
+        if fabs(self._misfit) <= _QUADRATIC * self._bend:
+            self._least += _CLEAR * self._around.note_curvature(self.moves[self.count], self._bend)
+        self._target = max(self._target, self._around.aim, _OVER_CLEAR * self._least)
         self._reduce()
         return not isnan(self.pivots[self.count])
 
@@ -302,10 +314,10 @@ class Curvatures:
         second = -1.0 if around.room(move, -1.0) >= 1.0 else 2.0
         self._bend = 2.0 * (self._rise_at(move, second) / second - rise) / (second - 1.0)
         slope = self.slopes[k] = rise - 0.5 * self._bend
-        third = 0.4
-        self._misfit = 4.0 * (self._rise_at(move, third) - third * (slope + 0.5 * third * self._bend))
+        miss = self._rise_at(move, _THIRD) - _THIRD * (slope + 0.5 * _THIRD * self._bend)
+        self._misfit = 4.0 * miss
         if fabs(self._misfit) > self._least:  # the cubic's slope is then the better
-            self.slopes[k] += 0.25 * self._misfit * second / (third * (third - 1.0) * (third - second))
+            self.slopes[k] += miss * second / (_THIRD * (_THIRD - 1.0) * (_THIRD - second))
         for i in range(k):
             self._factor[k, i] = 0.0
             if fabs(self._bend) > self._least:
@@ -320,15 +332,20 @@ class Curvatures:
         return NAN if other is None else self._around.rise(other)
 
     @cython.cfunc
-    def _is_smooth(self) -> cython.bint:
-        """Over four times the distance a smooth function rises 16 times as much or more, and a kink 4 times."""
+    def _is_rough(self, was_lengthened: cython.bint) -> cython.bint:
+        """For a probe that is no parabola and can be no shorter. A long one need not be.
+
+        Over k times the distance a smooth function rises k² times as much or more, and a kink k times.
+        """
         around = self._around
         move = self.moves[self.count]
-        if min(around.room(move, 1.0), around.room(move, -1.0)) < 16.0:
-            return True
-        near = self._rise_at(move, 4.0) + self._rise_at(move, -4.0)
-        far = self._rise_at(move, 16.0) + self._rise_at(move, -16.0)
-        return fabs(far) + self._least >= 8.0 * fabs(near) + fabs(self._bend) - fabs(near) / 16.0
+        if not self.by_values:
+            return not was_lengthened and self._length < _LONGEST_FIRST
+        if min(around.room(move, 1.0), around.room(move, -1.0)) < _FAR**2:
+            return False
+        near = fabs(self._rise_at(move, _FAR) + self._rise_at(move, -_FAR))
+        far = fabs(self._rise_at(move, _FAR**2) + self._rise_at(move, -(_FAR**2)))
+        return not far + self._least >= _FAR**1.5 * near + fabs(self._bend) - near / _FAR**2
 
     @cython.cfunc
     def is_linear(self) -> cython.bint:

@@ -3,6 +3,7 @@ from scipy_snopt._certificate.curvatures cimport Curvatures, Shape
 from scipy_snopt._certificate.faces cimport DenseFace, Face, SparseFace
 from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
 from scipy_snopt._certificate.searches cimport Search
+from scipy_snopt._iterates.iterate cimport Iterate
 from scipy_snopt._qp.hessian cimport Hessian
 
 @cython.final
@@ -16,8 +17,12 @@ cdef class Examination:
     cdef Hessian _model
     cdef double[::1] _direction, _force, _shifts
     cdef int _budget
-    cdef bint _reuses
+    cdef bint _reuses, _has_looked
 
+    cdef bint finds_no_objective(self, bint has_one)
+    cdef bint look(self, double least)
+    cdef bint _look_along(self, object doubts, double least, bint is_seen)
+    cdef void teach(self, Iterate iterate)
     cdef Shape run(self)
     cdef Shape _cover(self, DenseFace face)
     cdef bint _falls(self)
@@ -27,6 +32,5 @@ cdef class Examination:
     cdef double _residual(self, SparseFace face)
     cdef Shape _try_edges(self)
     cdef bint _edge(self, double[::1] forces, bint is_seeded)
-    cdef bint generic(self, double[::1] direction)
+    cdef bint _generic(self, double[::1] direction)
 
-cdef double downhill_weight(Neighbourhood around, double[::1] direction, int number)

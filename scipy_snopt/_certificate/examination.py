@@ -1,39 +1,58 @@
 """Which directions are measured: all of the face if they are few, else those that matter most; then its edges."""
 
+from typing import Any
+
 import cython
-from cython.cimports.libc.math import fabs, sin
+from cython.cimports.libc.math import INFINITY, fabs, sin
 from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures, Shape
 from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._certificate.searches import Search
 from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._iterates.iterate import Iterate
 from cython.cimports.scipy_snopt._iterates.sizes import size_of
-from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, dot, fill, reals
+from cython.cimports.scipy_snopt._linalg.vectors import (
+    add_multiple,
+    assign,
+    copy_of,
+    dot,
+    fill,
+    max_norm,
+    reals,
+)
 from cython.cimports.scipy_snopt._qp.hessian import Hessian
 
 _GOLDEN_ANGLE = cython.declare(cython.double, 2.399963229728653)  # its multiples never come near to repeating
 _LEAST_SEEDED = cython.declare(cython.double, 0.3)
 _FURTHER = cython.declare(cython.int, 30)  # directions beyond the budget, while the verdict hangs on the rest
+_SEEDS = cython.declare(cython.int, 3)  # directions that Lanczos's method may pay gradients for
+_LOOKS = cython.declare(cython.int, 3)  # doubtful directions beyond these only share one
+_MIXED_AFTER = (1, 4, 16)  # flat directions, after which a mixture is tried
+_WELL_DOWN = cython.declare(cython.double, 1e-6)  # of the objective's spread
 _EDGE_ROUNDS = cython.declare(cython.int, 3)
 _NEGLIGIBLE = cython.declare(cython.double, 1e-2)  # of the aim
 
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def seeded(j: cython.int) -> cython.double:
+def _seeded(j: cython.int) -> cython.double:
     """Numbers between 0.3 and 1 in size, with no pattern that a model could share."""
     wave = sin(_GOLDEN_ANGLE * (j + 1.0) ** 2)
     return _LEAST_SEEDED * (1.0 if wave > 0.0 else -1.0) + (1.0 - _LEAST_SEEDED) * wave
 
 
 @cython.cfunc
-def downhill_weight(around: Neighbourhood, direction: cython.double[::1], number: cython.int) -> cython.double:
+def _downhill_weight(
+    around: Neighbourhood, direction: cython.double[::1], number: cython.int
+) -> cython.double:
     """That of a direction in a mixture: seeded, but downhill if it has a slope, and toward its room."""
-    weight = seeded(number) / around.length(direction)
+    weight = _seeded(number) / around.length(direction)
     slope = around.slope(direction)
     if fabs(slope) > around.slope_error(direction):
         return -weight if weight * slope > 0.0 else weight
-    return weight if around.reach(direction, weight) >= min(around.reach(direction, -weight), 1.0) else -weight
+    return (
+        weight if around.reach(direction, weight) >= min(around.reach(direction, -weight), 1.0) else -weight
+    )
 
 
 @cython.cclass
@@ -62,7 +81,63 @@ class Examination:
         self._shifts = reals(around.n + around.m)
         self._reuses = exact is None and not by_values
         self.rest = 0.0
-        self.leaves_a_limit = False
+        self.leaves_a_limit = self._has_looked = False
+
+    @cython.cfunc
+    def finds_no_objective(self, has_one: cython.bint) -> cython.bint:
+        """Whether it has no slope, and a look along one general direction shows no change either."""
+        around = self._around
+        if max_norm(around.point.gradient, around.n) > 0.0:
+            return False
+        move = reals(around.n)
+        if not has_one or not self._generic(move):
+            return True
+        sense: cython.double
+        for sense in (1.0, -1.0):
+            part = min(1.0 / around.length(move), around.reach(move, sense))
+            other = around.at(move, sense * part, False) if part > 0.0 else around.point
+            if other is None or other.objective != around.point.objective:
+                return False
+        return not self.curvatures.by_values or around.m > 0
+
+    @cython.cfunc
+    def look(self, least: cython.double) -> cython.bint:
+        """Once, for a gain over `least`, along the directions whose curvature has proved nothing."""
+        curvatures = self.curvatures
+        if self._has_looked:
+            return False
+        self._has_looked = True
+        self._search.valley = curvatures if curvatures.bends_down and not curvatures.by_values else None
+        return self._look_along(curvatures.bent_doubts, least, True) or self._look_along(
+            curvatures.doubts, least, False
+        )
+
+    @cython.cfunc
+    def _look_along(self, doubts: Any, least: cython.double, is_seen: cython.bint) -> cython.bint:
+        """A mixture of them all, and then the first few alone if a bend `is_seen` or nothing at all is."""
+        around = self._around
+        search = self._search
+        goes_far = self.curvatures.by_values
+        direction: cython.double[::1]
+        length = INFINITY
+        for direction in doubts:
+            length = min(length, around.length(direction))
+        fill(self._direction, 0.0)
+        for number in range(len(doubts)):
+            weight = length * _downhill_weight(around, doubts[number], number + 1)
+            add_multiple(weight, doubts[number], self._direction, around.n)
+        if around.length(self._direction) > 0.0 and search.look(self._direction, least, goes_far, is_seen):
+            return True
+        for direction in doubts[:_LOOKS] if len(doubts) > 1 else ():
+            if (is_seen or search.is_silent(direction)) and search.look(direction, least, goes_far, is_seen):
+                return True
+        return False
+
+    @cython.cfunc
+    def teach(self, iterate: Iterate) -> cython.void:
+        curvatures = self.curvatures
+        for k in range(0 if curvatures.by_values else curvatures.count):
+            iterate.model.learn(curvatures.moves[k], curvatures.images[k])
 
     @cython.cfunc
     def run(self) -> Shape:
@@ -90,14 +165,16 @@ class Examination:
                 return Shape.FALLEN
             if shape >= Shape.FALLEN:
                 return shape
-            was_linear = shape == Shape.FLAT and curvatures.is_linear() and len(curvatures.doubts) in (1, 4, 16)
+            was_linear = (
+                shape == Shape.FLAT and curvatures.is_linear() and len(curvatures.doubts) in _MIXED_AFTER
+            )
         return Shape.CURVED
 
     @cython.cfunc
     def _falls(self) -> cython.bint:
         """Whether the last direction leads well down, so that the rest need not be measured."""
         around = self._around
-        least = max(around.allowance, self._around.standing.sizes.spread * 1e-6)
+        least = max(around.allowance, _WELL_DOWN * around.standing.sizes.spread)
         return self._search.look(self._direction, least, False, True)
 
     @cython.cfunc
@@ -109,7 +186,12 @@ class Examination:
         for other in around.evaluator.recent if self._reuses else ():
             if curvatures.count == face.freedom:
                 return
-            if other.has_derivatives and other.defined and around.is_on_the_face(other) and curvatures.reuse(other):
+            if (
+                other.has_derivatives
+                and other.defined
+                and around.is_on_the_face(other)
+                and curvatures.reuse(other)
+            ):
                 if not face.replace(curvatures.moves[curvatures.count - 1], curvatures.count - 1):
                     curvatures.drop_last()
 
@@ -120,7 +202,7 @@ class Examination:
         fill(direction, 0.0)
         for number in range(first, face.freedom):
             face.direction(number, self._force)
-            add_multiple(downhill_weight(around, self._force, number), self._force, direction, around.n)
+            add_multiple(_downhill_weight(around, self._force, number), self._force, direction, around.n)
 
     @cython.cfunc
     def _sample(self, face: SparseFace) -> Shape:
@@ -143,9 +225,9 @@ class Examination:
             if self.rest <= _NEGLIGIBLE * max(around.aim, gain) or (is_decided and spent + 1 >= self._budget):
                 break
         for j in range(around.n):
-            self._force[j] = seeded(j) / size_of(around.point.x[j])
+            self._force[j] = _seeded(j) / size_of(around.point.x[j])
         seeds = self._budget - spent if face.is_shifted or self._model.convex else 1
-        for _ in range(min(seeds, 3) if self._reuses and around.standing.sizes.spread else seeds):
+        for _ in range(min(seeds, _SEEDS) if self._reuses and around.standing.sizes.spread else seeds):
             if not face.project(self._force, self._direction):
                 break
             shape = curvatures.measure(self._direction)
@@ -229,7 +311,7 @@ class Examination:
                 continue
             pull = -around.sides[j] * forces[j] * around.unit(j)
             if is_seeded:
-                pull = fabs(seeded(j)) if -around.allowance <= pull <= around.error else 0.0
+                pull = fabs(_seeded(j)) if -around.allowance <= pull <= around.error else 0.0
             elif pull <= around.error:
                 continue
             self._shifts[j] = around.sides[j] * pull * around.unit(j)
@@ -240,7 +322,7 @@ class Examination:
         return around.keeps_rows(self._direction)
 
     @cython.cfunc
-    def generic(self, direction: cython.double[::1]) -> cython.bint:
+    def _generic(self, direction: cython.double[::1]) -> cython.bint:
         """Set a direction with a part in all that is free or faintly held. Returns whether there is one."""
         around = self._around
         fill(direction, 0.0)
@@ -248,7 +330,7 @@ class Examination:
             self._mix(self._face, 0, direction)
         else:
             for j in range(around.n):
-                self._force[j] = seeded(j) / size_of(around.point.x[j])
+                self._force[j] = _seeded(j) / size_of(around.point.x[j])
             sparse: SparseFace = self._face
             if sparse.project(self._force, self._direction):
                 add_multiple(1.0 / around.length(self._direction), self._direction, direction, around.n)

@@ -12,24 +12,26 @@ cdef class Neighbourhood:
     cdef readonly Point point
     cdef readonly int[::1] sides
     cdef readonly double[::1] row_sizes, row_errors, values
-    cdef readonly double error, noise, allowance, aim
+    cdef readonly double feasibility, target, error, noise, allowance, aim, variation
+    cdef bint is_degenerate
     cdef double[::1] _x, _rates
-    cdef double _tolerance, _target, _give
+    cdef double _tolerance, _give, _floor, _bending, _slope
     cdef int _k
 
     cdef void weigh(self)
+    cdef void _allow(self)
+    cdef double scale(self)
     cdef void hold(self, Iterate iterate)
     cdef double unit(self, int j) noexcept
+    cdef bint rows_nearly_hold(self)
     cdef bint rows_hold_at_zero(self)
     cdef void tolerate_misses(self)
-    cdef void hold_all_near(self, double tolerance)
-    cdef double _floor, _bending
-    cdef readonly double variation, scale
-    cdef void _allow(self)
+    cdef void hold_all_near(self)
     cdef double note_curvature(self, double[::1] move, double bend)
     cdef void hold_blocker(self)
     cdef double limit(self, int j) noexcept
     cdef double length(self, double[::1] move) noexcept
+    cdef double relative_length(self, double[::1] move) noexcept
     cdef double reach(self, double[::1] move, double sense)
     cdef double room(self, double[::1] move, double sense)
     cdef double _ratio_test(self, double[::1] move, double sense, bint is_probe)

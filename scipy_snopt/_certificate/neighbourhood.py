@@ -11,15 +11,19 @@ from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_roundin
 from cython.cimports.scipy_snopt._linalg.vectors import assign, dot, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 
-# Of the allowance. A gain this small is not worth a step, and the lengths of probes follow from it.
+from scipy_snopt._model.settings import Settings
+
+# Of the target. A gain this small is not worth a step, and the lengths of probes follow from it.
 _AIM = cython.declare(cython.double, 1e-2)
-# A move that changes a held row by this part of its terms does not keep it.
+_NOTHING = cython.declare(cython.double, 1e-11)  # of its variation: the least size of an objective
+# A move that changes a held row by this part of its terms does not keep it; nor a chord of a curved row.
 _LEAK = cython.declare(cython.double, 1e-6)
-_NEAR = cython.declare(cython.double, 1e-4)  # units
-_GIVE = cython.declare(cython.double, 1e-7)  # units, by which a probe may cross a linear row, as a difference may
-_NOTHING = cython.declare(cython.double, 1e-11)
-_VANISHED = cython.declare(cython.double, 1e-2)
-_TANGENT = cython.declare(cython.double, 1e-3)  # the same for a chord between two iterates on a curved row
+_TANGENT = cython.declare(cython.double, 1e-3)
+# In units: how near its limit a state can hold something; and how far a probe may cross a linear row.
+_NEAR = cython.declare(cython.double, 1e-4)
+_GIVE = cython.declare(cython.double, 1e-7)
+_VANISHED = cython.declare(cython.double, 1e-2)  # of its range: a variable that may be on its way to 0
+_NEARLY = cython.declare(cython.double, 100.0)  # tolerances
 
 
 @cython.cclass
@@ -34,20 +38,23 @@ class Neighbourhood:
         The error in a value of L, and the part of that which is measured noise.
     allowance, aim
         The gain that a solution may leave, and that below which no step is tried. Both include the error.
+    variation
+        How much the objective varies: by its spread, up to 1, or by its curvature over one size.
+    is_degenerate
+        The rows hold, though no short move makes them hold exactly.
     values
         Those of the variables and rows at the point that was last `read`.
     """
 
-    def __init__(
-        self, standing: Standing, evaluator: Evaluator, tolerance: cython.double, target: cython.double
-    ) -> None:
+    def __init__(self, standing: Standing, evaluator: Evaluator, settings: Settings) -> None:
         self.standing = standing
         self.evaluator = evaluator
         self.n = standing.n
         self.m = standing.m
         self._k = standing.n_nonlinear_rows
-        self._tolerance = tolerance
-        self._target = target
+        self.feasibility = settings.major_feasibility_tolerance
+        self.target = settings.optimality_target
+        self._tolerance = settings.major_optimality_tolerance
         self._give = _GIVE if evaluator.problem.guarded_rows is None else 0.0
         self.sides = integers(self.n + self.m)
         self.values = reals(self.n + self.m)
@@ -67,9 +74,9 @@ class Neighbourhood:
         assign(standing.value, self.values, self.n + self.m)
         fill(self.row_sizes, 0.0)
         terms = fabs(point.objective) + fabs(point.called) + point.terms
-        self.scale = max(fabs(point.objective), sizes.spread)
+        self._slope = 0.0
         for j in range(self.n):
-            self.scale += fabs(point.gradient[j]) * size_of(point.x[j])
+            self._slope += fabs(point.gradient[j]) * size_of(point.x[j])
             terms += fabs(point.gradient[j] * (point.x[j] + sizes.offsets[j]))
             magnitude = sizes.magnitude(j, point.x[j])
             for k in range(matrix.start[j], matrix.start[j + 1]):
@@ -90,9 +97,19 @@ class Neighbourhood:
     def _allow(self) -> cython.void:
         sizes = self.standing.sizes
         self.variation = max(min(sizes.spread, 1.0), self._bending)
-        size = max(sizes.of_objective(self.point.objective), _NOTHING * min(self.variation, 1.0 / sizes.objective_unit))
+        size = max(
+            sizes.of_objective(self.point.objective),
+            _NOTHING * min(self.variation, 1.0 / sizes.objective_unit),
+        )
         self.allowance = self._tolerance * size + self.error
-        self.aim = _AIM * self._target * size + self.error
+        self.aim = _AIM * self.target * size + self.error
+
+    @cython.cfunc
+    def scale(self) -> cython.double:
+        """The objective's value, its spread, or its change over one size, which counts up to the user's 1."""
+        sizes = self.standing.sizes
+        change = min(self._slope + self.variation, 1.0 / sizes.objective_unit)
+        return max(fabs(self.point.objective), sizes.spread, change)
 
     @cython.cfunc
     def hold(self, iterate: Iterate) -> cython.void:
@@ -115,7 +132,8 @@ class Neighbourhood:
         roundings = 0.0
         for j in range(self.n):
             if move[j] != 0.0:
-                roundings = max(roundings, fabs(move[j]) / rounding(fabs(self.point.x[j] + self.standing.sizes.offsets[j])))
+                delta = rounding(fabs(self.point.x[j] + self.standing.sizes.offsets[j]))
+                roundings = max(roundings, fabs(move[j]) / delta)
         more = max(bend / max(roundings, 1.0) ** 2 - self._floor, 0.0)
         self._floor += more
         self.error += more
@@ -124,14 +142,14 @@ class Neighbourhood:
         return sqrt(self._floor * bend)
 
     @cython.cfunc
-    def hold_all_near(self, tolerance: cython.double) -> cython.void:
+    def hold_all_near(self) -> cython.void:
         """Where there are no states to go by."""
         standing = self.standing
         for j in range(self.n + self.m):
             above = standing.value[j] - standing.lower[j]
             below = standing.upper[j] - standing.value[j]
             self.sides[j] = 0
-            if min(above, below) <= tolerance * self.unit(j):
+            if min(above, below) <= self.feasibility * self.unit(j):
                 self.sides[j] = 1 if above <= below else -1
 
     @cython.cfunc
@@ -142,6 +160,15 @@ class Neighbourhood:
         if j < self.n:
             return size_of(standing.value[j])
         return max(standing.row_norm[j - self.n], self.row_sizes[j - self.n])
+
+    @cython.cfunc
+    def rows_nearly_hold(self) -> cython.bint:
+        """Each nonlinear row alone could be mended by a short move. The linear ones are the QPs' affair."""
+        for i in range(self._k):
+            excess = self.standing.violation(self.n + i, self.point.rows[i]) - self.row_errors[i]
+            if excess > _NEARLY * self.feasibility * self.row_sizes[i]:
+                return False
+        return True
 
     @cython.cfunc
     def rows_hold_at_zero(self) -> cython.bint:
@@ -156,7 +183,7 @@ class Neighbourhood:
         if other is None:
             return False
         self.read(other)
-        holds = self.row_error(False) <= self._tolerance
+        holds = self.row_error(False) <= self.feasibility
         self.read(self.point)
         return holds
 
@@ -190,6 +217,15 @@ class Neighbourhood:
         return length
 
     @cython.cfunc
+    @cython.exceptval(check=False)
+    def relative_length(self, move: cython.double[::1]) -> cython.double:
+        """In the variables' magnitudes."""
+        length = 0.0
+        for j in range(self.n):
+            length = max(length, fabs(move[j]) / self.standing.sizes.magnitude(j, self.point.x[j]))
+        return length
+
+    @cython.cfunc
     def reach(self, move: cython.double[::1], sense: cython.double) -> cython.double:
         """How often sense × move can be made before the `blocker`, a bound or a row that is free, ends it."""
         return self._ratio_test(move, sense, False)
@@ -200,7 +236,9 @@ class Neighbourhood:
         return self._ratio_test(move, sense, True)
 
     @cython.cfunc
-    def _ratio_test(self, move: cython.double[::1], sense: cython.double, is_probe: cython.bint) -> cython.double:
+    def _ratio_test(
+        self, move: cython.double[::1], sense: cython.double, is_probe: cython.bint
+    ) -> cython.double:
         standing = self.standing
         n = self.n
         fill(self._rates, 0.0)
@@ -210,7 +248,9 @@ class Neighbourhood:
             rate = sense * (move[j] if j < n else self._rates[j - n])
             if rate == 0.0 or (j >= n and (self.sides[j] or (is_probe and j < n + self._k))):
                 continue
-            gap = standing.upper[j] - standing.value[j] if rate > 0.0 else standing.value[j] - standing.lower[j]
+            gap = (
+                standing.upper[j] - standing.value[j] if rate > 0.0 else standing.value[j] - standing.lower[j]
+            )
             if is_probe and j >= n:
                 gap += self._give * self.unit(j)
             if gap / fabs(rate) < reach:
@@ -229,7 +269,10 @@ class Neighbourhood:
         for j in range(n + self.m):
             rate = move[j] if j < n else self._rates[j - n]
             room = (standing.upper[j] if rate > 0.0 else standing.lower[j]) - self.values[j]
-            if rate != 0.0 and 0.0 <= room / rate < part and standing.lower[j] < standing.upper[j] and (j < n or fabs(room) > self.row_errors[j - n]):
+            has_room = standing.lower[j] < standing.upper[j] and (
+                j < n or fabs(room) > self.row_errors[j - n]
+            )
+            if rate != 0.0 and has_room and 0.0 <= room / rate < part:
                 part = room / rate
         return part
 

@@ -1,6 +1,7 @@
 """The searches by which real values confirm a gain that has been predicted, or find one that cannot be."""
 
 import cython
+from cython.cimports.libc.float import DBL_MIN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.scipy_snopt._certificate.faces import Face
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
@@ -23,18 +24,25 @@ _BLIND_GROWTH = cython.declare(cython.double, 100.0)
 _GROWTH = cython.declare(cython.double, 4.0)
 _FAR = cython.declare(cython.double, 30.0)
 _FARTHEST = cython.declare(cython.double, 1e13)  # where there is a slope, or differences may hide one
-_SILENT = cython.declare(cython.double, 1e-6)
+_SILENT = cython.declare(
+    cython.double, 1e-6
+)  # of the error in L: the error in a slope whose terms all vanish
+_UNSEEN = cython.declare(cython.double, 1e-13)  # sizes: a step that changes little but rounding errors
+_ALL_BUT = cython.declare(cython.double, 0.99)  # so that rounding does not decide whether a length is reached
 _BISECTIONS = cython.declare(cython.int, 12)
 
 
 @cython.cclass
 class Search:
-    """`best` is the best point of the last search, after this `part` of its move; and `gain` the fall to it."""
+    """`best` is the best point of the last search, after this `part` of its move; and `gain` the fall to it.
 
-    def __init__(self, around: Neighbourhood, face: Face, feasibility: cython.double) -> None:
+    A look follows the floor of the `valley` whose walls those curvatures describe, if there is one.
+    """
+
+    def __init__(self, around: Neighbourhood, face: Face, may_look: cython.bint) -> None:
         self._around = around
         self._face = face
-        self._feasibility = feasibility
+        self._may_look = may_look
         self._shifts = reals(around.n + around.m)
         self._move = reals(around.n)
         self._mending = reals(around.n)
@@ -75,7 +83,8 @@ class Search:
             error = around.row_error(True)
             if part == 1.0 and 0.5 * first < error < first / _LEFT and not must_be_regular:
                 self.mending(self._mending, False)
-                if around.length(self._mending) <= 0.5 * around.length(move):  # as where the rows are ill-conditioned
+                # Where the rows are ill-conditioned, the next move is shorter though the error is not.
+                if around.length(self._mending) <= 0.5 * around.length(move):
                     self.best = trial
                     self.part = part
                     least = 0.0
@@ -111,7 +120,8 @@ class Search:
                 return max(gain, real)
             cost = around.cost()
             error = around.row_error(True)
-            if around.row_error(False) <= self._excess + self._feasibility * min(around.length(self._move), 1.0):
+            slack = around.feasibility * min(around.length(self._move), 1.0)
+            if around.row_error(False) <= self._excess + slack:
                 real = max(real, gain - cost)
                 if gain - cost > self.gain:
                     self.best = trial
@@ -127,24 +137,40 @@ class Search:
         return real
 
     @cython.cfunc
-    def follow(self, step: cython.double[::1], predicted: cython.double, least: cython.double) -> cython.bint:
-        """Whether a multiple of Newton's step gains over `least`."""
-        around = self._around
-        around.read(around.point)
-        self._cost = around.cost()
-        self._excess = around.row_error(False)
+    def _begin(self, cost: cython.double, least: cython.double) -> cython.void:
+        self._around.read(self._around.point)
+        self._cost = cost
+        self._excess = self._around.row_error(False)
         self.best = None
         self.gain = least
+
+    @cython.cfunc
+    def sharpen(self, step: cython.double[::1]) -> cython.bint:
+        """Whether the whole of Newton's step can be taken, and loses no more than the aim."""
+        around = self._around
+        if around.length(step) < _UNSEEN or around.reach(step, 1.0) < 1.0:
+            return False
+        self._begin(around.cost(), -around.aim - DBL_MIN)
+        self._try(step, 1.0, self.gain)
+        around.read(around.point)
+        return self.best is not None and self.best is not around.point
+
+    @cython.cfunc
+    def follow(self, step: cython.double[::1], predicted: cython.double, least: cython.double) -> cython.bint:
+        """Whether a multiple of Newton's step gains over `least`. A minimum `is_flat` if it gains too much."""
+        around = self._around
+        self._begin(around.cost(), least)
         reach = around.reach(step, 1.0)
         part = min(1.0, reach)
         for _ in range(_CUTS):
             if not part * (2.0 - part) * predicted > least:
                 break
             self._try(step, part, least)
-            if self.best is not None or least < 0.0:
+            if self.best is not None:
                 break
             part *= _CUT
-        self.is_flat = part == 1.0 and self.gain > _OVERSHOOT * (predicted - self._cost) + self._cost + around.error
+        most = _OVERSHOOT * (predicted - self._cost) + self._cost + around.error
+        self.is_flat = part == 1.0 and self.gain > most
         for _ in range(_EXTENSIONS if self.is_flat else 0):
             part = min(2.0 * part + 1.0, reach)
             self._try(step, part, self.gain)
@@ -154,21 +180,22 @@ class Search:
         return self.best is not None
 
     @cython.cfunc
-    def look(self, direction: cython.double[::1], least: cython.double, goes_far: cython.bint, is_seen: cython.bint) -> cython.bint:
+    def look(
+        self, direction: cython.double[::1], least: cython.double, goes_far: cython.bint, is_seen: cython.bint
+    ) -> cython.bint:
         """Whether a point either way along a direction, and no nearer than its end, gains over `least`."""
         around = self._around
-        around.read(around.point)
-        self._cost = 0.0
-        self._excess = around.row_error(False)
-        self.best = None
-        self.gain = least
+        if not self._may_look:
+            return False
+        self._begin(0.0, least)
         slope = around.slope(direction)
         downhill = -1.0 if slope > 0.0 else 1.0
         drift = around.slope_error(direction)
         has_slope = fabs(slope) > drift and fabs(slope) * around.reach(direction, downhill) > least
         is_silent = self.is_silent(direction)
         near = _FAR if is_silent else _FIRST_LOOK
-        self._look_one_way(direction, downhill, _FARTHEST if has_slope or (goes_far and is_silent) else near, is_seen)
+        farthest = _FARTHEST if has_slope or (goes_far and is_silent) else near
+        self._look_one_way(direction, downhill, farthest, is_seen)
         if self.best is None:
             self._look_one_way(direction, -downhill, near, is_seen)
         around.read(around.point)
@@ -181,11 +208,18 @@ class Search:
         return around.slope_error(direction) <= around.error * around.length(direction) * _SILENT
 
     @cython.cfunc
-    def _try_valley(self, direction: cython.double[::1], part: cython.double, least: cython.double) -> cython.double:
+    def _try_valley(
+        self, direction: cython.double[::1], part: cython.double, least: cython.double
+    ) -> cython.double:
         """The same as `_try`. A valley may bend, so a point that has risen goes back to its floor."""
         around = self._around
         gain = self._try(direction, part, least)
-        if gain > least or self.valley is None or self._trial is None or not around.evaluator.differentiate(self._trial):
+        if (
+            gain > least
+            or self.valley is None
+            or self._trial is None
+            or not around.evaluator.differentiate(self._trial)
+        ):
             return gain
         move = reals(around.n)
         self.valley.descend_from(self._trial, move)
@@ -196,7 +230,11 @@ class Search:
 
     @cython.cfunc
     def _look_one_way(
-        self, direction: cython.double[::1], sense: cython.double, farthest: cython.double, is_seen: cython.bint
+        self,
+        direction: cython.double[::1],
+        sense: cython.double,
+        farthest: cython.double,
+        is_seen: cython.bint,
     ) -> cython.void:
         around = self._around
         length = around.length(direction)
@@ -213,7 +251,8 @@ class Search:
                     part *= _CUT
                     reach = part
                     continue
-                if self.best is None and farthest >= _FAR and flat * length >= 0.5 * _FIRST_LOOK:
+                is_plateau = farthest >= _FAR and flat * length >= 0.5 * _FIRST_LOOK
+                if self.best is None and (is_plateau or (highest > 0.0 and part > _GROWTH * flat)):
                     self._find_edge(direction, sense * flat, sense * part)
                 return
             if self.best is not None and gain <= highest + error:
@@ -221,15 +260,20 @@ class Search:
             flat = part
             if gain > highest + error:
                 highest = gain
-                part *= _GROWTH if self.best is not None else max(min(_GROWTH * self.gain / gain, _BLIND_GROWTH), _GROWTH)
-            elif part * length >= 0.99 * farthest:
+                wanted = _GROWTH * self.gain / gain if self.best is None else 0.0
+                part *= max(min(wanted, _BLIND_GROWTH), _GROWTH)
+            elif part * length >= _ALL_BUT * farthest:
                 return
             else:
-                part = _BLIND_GROWTH * part if part * length >= 0.99 * _FIRST_LOOK else _FIRST_LOOK / length
+                part = (
+                    _BLIND_GROWTH * part if part * length >= _ALL_BUT * _FIRST_LOOK else _FIRST_LOOK / length
+                )
             part = min(part, reach, _FARTHEST / length)
 
     @cython.cfunc
-    def _find_edge(self, direction: cython.double[::1], flat: cython.double, risen: cython.double) -> cython.void:
+    def _find_edge(
+        self, direction: cython.double[::1], flat: cython.double, risen: cython.double
+    ) -> cython.void:
         """A plateau may fall away before it rises."""
         around = self._around
         least = self.gain

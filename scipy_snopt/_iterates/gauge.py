@@ -46,7 +46,9 @@ class Gauge:
 
     @cython.ccall
     def passes_the_manual(self) -> cython.bint:
-        return self.feasibility <= self._feasibility_tolerance and self.optimality <= self._optimality_tolerance
+        return (
+            self.feasibility <= self._feasibility_tolerance and self.optimality <= self._optimality_tolerance
+        )
 
     @cython.cfunc
     def measure_rows(self, noise: cython.double[::1]) -> cython.void:
@@ -98,7 +100,9 @@ class Gauge:
                 j = gradients.index[k]
                 size = max(size, fabs(gradients.value[k]) * min(sizes.trusted[j], sizes.reached[j]))
             self._row_floors[i] = min(1.0, max(self._row_floors[i], size))
-            self.row_sizes[i] = min(max(size, self._row_floors[i], _UNMOVED * (standing.row_floor[i] or 1.0)), _STEEPEST)
+            self.row_sizes[i] = min(
+                max(size, self._row_floors[i], _UNMOVED * (standing.row_floor[i] or 1.0)), _STEEPEST
+            )
 
     @cython.cfunc
     def measure_multipliers(self, price: cython.double) -> cython.void:

@@ -78,7 +78,7 @@ class Remedies:
         iterate = self.iterate
         if not self._frame.plan.starts_inside or iterate.is_warm:
             return self.sqp.run(iterate)
-        if self.certificate.finds_multipliers(iterate):  # the interior method would leave a solution
+        if self.certificate.adopt_as_a_solution(iterate):  # the interior method would leave a solution
             return Stop.SETTLED
         self._interior = Interior(self._frame, self.track, iterate)
         return self._interior.run(iterate)

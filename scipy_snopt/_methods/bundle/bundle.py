@@ -84,7 +84,9 @@ def _differences_from_nearest(rows: Any) -> Any:
     count = len(rows)
     distances = squareform(pdist(rows, "chebyshev"))
     distances[np.triu_indices(count)] = np.inf
-    nearest = sparse.coo_array((np.ones(count - 1), (range(1, count), distances[1:].argmin(axis=1))), (count, count))
+    nearest = sparse.coo_array(
+        (np.ones(count - 1), (range(1, count), distances[1:].argmin(axis=1))), (count, count)
+    )
     return sparse.eye_array(count) - nearest
 
 
@@ -173,7 +175,6 @@ class Bundle:
         if is_limit(status):
             raise Interruption(inform_of(status))
         if inform_of(status) is not Inform.OPTIMAL:
-            if "BT" in __import__("os").environ: print("QP", status)
             return None
         step = self.sizes * solution.x[:n]
         reduced = np.asarray(solution.reduced_gradient)
@@ -196,7 +197,13 @@ class Bundle:
             jacobian=jacobian,
             multipliers=self._multipliers,
             all_multipliers=np.append(self._multipliers, of_linear_rows),
-            state=np.concatenate([np.where(np.abs(step) < self.sizes, solution.state[:n], State.SUPERBASIC), of_rows, solution.state[first_linear:]]),
+            state=np.concatenate(
+                [
+                    np.where(np.abs(step) < self.sizes, solution.state[:n], State.SUPERBASIC),
+                    of_rows,
+                    solution.state[first_linear:],
+                ]
+            ),
             slope=stiffness * units[-1] * step / self.sizes**2,
             error=float(np.abs(weights) @ errors),
             objective=float(predicted[places == 0].max()),

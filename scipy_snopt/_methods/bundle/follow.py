@@ -71,7 +71,9 @@ class _Follower:
         self._tolerance = frame.settings.major_optimality_tolerance
         self._steepest = 0.0
         self._note_slopes(sample)
-        self._value_scale = min(self._steepest, max(abs(iterate.point.objective), self._tolerance * self._steepest)) or 1.0
+        self._value_scale = (
+            min(self._steepest, max(abs(iterate.point.objective), self._tolerance * self._steepest)) or 1.0
+        )
         self._units = np.append(self._value_scale, track.gauge.row_sizes)
         self._failures = 0
         self._unkept_promise = np.inf
@@ -84,43 +86,50 @@ class _Follower:
         return self._tolerance * size + self._resolution()
 
     def _resolution(self) -> float:
-        """The gain that the samples cannot show. An objective that vanishes at a kink may be all of it."""
+        """An objective that vanishes at a kink is found only as nearly as the samples can place that."""
         centre = self._bundle.centre
-        sizes = self._track.standing.sizes
-        slope = np.abs(self._bundle.own.jacobian[0] * sizes.ranges(centre)).max()
-        if abs(centre.objective) <= (misplaced := self._sampler.resolution * slope):
-            return misplaced
-        blurred = _NEARBY * self._sampler.precision * self._steepest
-        return min(blurred, _USEFUL * sizes.of_objective(centre.objective))
+        slope = np.abs(self._bundle.own.jacobian[0] * self._track.standing.sizes.ranges(centre)).max()
+        misplaced = self._sampler.resolution * slope
+        return misplaced if abs(centre.objective) <= misplaced else 0.0
+
+    def _blur(self) -> float:
+        """The gain that the errors in the samples' slopes can feign."""
+        size = self._track.standing.sizes.of_objective(self._bundle.centre.objective)
+        return min(_NEARBY * self._sampler.precision * self._steepest, _USEFUL * size)
 
     def run(self) -> Stop | None:
+        """The centre only descends, so the least bound on its gain holds to the end."""
         n = self._track.standing.n
         patience = _PATIENCE + n
+        least = np.inf
+        last = None
         for _ in range(min(_SAMPLES + _SAMPLES_A_VARIABLE * n, _MOST_SAMPLES)):
             if (proposal := self._propose()) is None:
                 break
             left = self._left(proposal)
-            if "BT" in __import__("os").environ: print(f"  stiff {self._stiffness:.0e} left {left:.1e} err {proposal.error:.0e} prom {self._promise(proposal):.1e} allow {self._allowance():.0e} step {np.abs(proposal.step).max():.0e} cuts {len(self._bundle._cuts)} f {self._bundle.centre.objective:.9e}")
-            if left <= self._allowance():
-                patience -= 1
-                if patience <= 0 or left <= self._aim():
-                    return self._conclude(proposal)
+            least = min(least, left)
+            last = proposal if left < np.inf else None
+            patience -= left <= self._allowance()
+            if patience <= 0 or left <= self._aim() or self._failures >= _FAILED_SAMPLES:
+                break
             before = self._bundle.centre.objective
             if self._try(proposal):
-                if before - self._bundle.centre.objective > _USEFUL * abs(before):
+                if before - self._bundle.centre.objective > min(self._aim(), _USEFUL * abs(before)):
                     patience = _PATIENCE + n
                 self._record(proposal)
                 if self._track.limit_reached() is not None:
                     return Stop.LIMIT
                 self._track.save_if_due(self._iterate)
-            if self._failures >= _FAILED_SAMPLES:
-                break
-        return self._give_up()
+        if last is None or least > self._allowance() + self._blur():
+            return self._give_up()
+        return self._conclude(last, least)
 
     def _aim(self) -> float:
         objective = self._bundle.centre.objective
         size = self._track.standing.sizes.of_objective(objective)
-        return _AIM * (self._tolerance * size + self._resolution()) + rounding(abs(objective) + self._steepest)
+        return _AIM * (self._tolerance * size + self._resolution()) + rounding(
+            abs(objective) + self._steepest
+        )
 
     def _propose(self) -> Proposal | None:
         """A step that promises next to nothing is lengthened, to look for the tangents that end the slope."""
@@ -197,7 +206,7 @@ class _Follower:
         track.measure(iterate.point, proposal.all_multipliers)
         track.record(iterate, [], {})
 
-    def _conclude(self, proposal: Proposal) -> Stop | None:
+    def _conclude(self, proposal: Proposal, left: float) -> Stop | None:
         """A point where the functions prove to be smooth is left to SQP."""
         kinks = [
             place
@@ -207,7 +216,7 @@ class _Follower:
         if (proposal.kinks and not kinks) or self._falls_nearby():
             return self._give_up()
         self._record(proposal)
-        self._iterate.kinks = Kinks(kinks, self._left(proposal), self._resolution())
+        self._iterate.kinks = Kinks(kinks, left, self._resolution() + self._blur())
         return Stop.ON_A_KINK
 
     def _falls_nearby(self) -> bool:

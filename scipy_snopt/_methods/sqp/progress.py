@@ -31,7 +31,9 @@ class Progress:
         self._least_error = INFINITY
 
     @cython.cfunc
-    def note_step(self, step: cython.double, gained: cython.bint, is_slight: cython.bint, error: cython.double) -> cython.void:
+    def note_step(
+        self, step: cython.double, gained: cython.bint, is_slight: cython.bint, error: cython.double
+    ) -> cython.void:
         is_lower = error < _LOWER_ERROR * self._least_error
         self.idle = 0 if gained or is_lower else self.idle + 1
         self.lingering = self.lingering + (not is_lower) if is_slight else 0

@@ -242,7 +242,9 @@ class SQP:
         if self._track.journal.major == 0:  # the start's units come of its own slopes, so use the user's
             return gauge.feasible and (gauge.on_target or gauge.passes_the_manual())
         if iterate.model.predicts_gain and gauge.feasible:
-            return self._is_slight(fabs(self.qp.slope), _NEARLY) or (self._has_stepped and self.progress.has_lingered())
+            return self._is_slight(fabs(self.qp.slope), _NEARLY) or (
+                self._has_stepped and self.progress.has_lingered()
+            )
         if not gauge.on_target:
             return gauge.feasible and self._has_stepped and self.progress.has_lingered()
         return not self._has_stepped or self._is_slight(fabs(self.qp.slope), 1.0)
@@ -291,7 +293,9 @@ class SQP:
         step = self.search.step
         gain = merit.value - merit.at(new, step)
         is_slight = gauge.feasible and self._is_slight(fabs(old.objective - new.objective), step)
-        progress.note_step(step, gain > _CLEAR_GAIN * merit.rounding, is_slight, max(gauge.dual_error, gauge.row_error))
+        progress.note_step(
+            step, gain > _CLEAR_GAIN * merit.rounding, is_slight, max(gauge.dual_error, gauge.row_error)
+        )
         if not gauge.feasible and self.elastic.is_too_cheap():
             self.elastic.raise_weight()
         merit.advance(min(step, 1.0))

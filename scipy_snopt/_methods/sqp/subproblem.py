@@ -185,7 +185,9 @@ class Subproblem:
         return target if is_elastic else min(max(target, self.lower[j]), self.upper[j])
 
     @cython.cfunc
-    def correct(self, trial: Point, push: cython.double[::1] | None, corrected: cython.double[::1]) -> cython.bint:
+    def correct(
+        self, trial: Point, push: cython.double[::1] | None, corrected: cython.double[::1]
+    ) -> cython.bint:
         """Solve again with each row shifted by its linearization's error at `trial`, the end of the step.
 
         A `push` is added to the gradient.

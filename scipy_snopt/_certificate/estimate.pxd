@@ -1,0 +1,18 @@
+cimport cython
+
+from scipy_snopt._certificate.examination cimport Examination
+from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
+
+
+@cython.final
+cdef class Estimate:
+    cdef double[::1] step
+    cdef double gain, left
+    cdef bint is_little, is_short, is_within_reach, has_vanished, is_final
+    cdef Neighbourhood _around
+    cdef Examination _examination
+
+    cdef bint _is_within(self, double targets, bint is_relative)
+    cdef double least_surprise(self)
+    cdef bint is_void(self)
+    cdef bint is_too_noisy(self, bint has_no_slope)
