@@ -8,7 +8,7 @@ from scipy_snopt._iterates.iterate import Iterate
 from scipy_snopt._iterates.sizes import sizes_of
 from scipy_snopt._iterates.stops import Stop
 from scipy_snopt._iterates.track import Track
-from scipy_snopt._methods.interior.filter_search import ACCURACY, FilterSearch, Found
+from scipy_snopt._methods.interior.filter_search import FilterSearch, Found
 from scipy_snopt._methods.interior.inside import Inside
 from scipy_snopt._methods.interior.newton import Newton, sparse_model
 from scipy_snopt._methods.interior.relaxation import Relaxation
@@ -211,7 +211,7 @@ class Barrier:
         fraction = min(max(1 - weight / self._scale, _LEAST_FRACTION), _MOST_FRACTION)
         for own_trust in (trust, 0.0) if trust else (0.0,):
             gaps.aim(weight, own_trust)
-            inside.find_step(system, weight, ACCURACY)
+            inside.find_step(system, weight, self._search.accuracy(weight))
             if not inside.keeps_linear_rows(self._frame.linear_start.matrix, self._linear_tolerance):
                 return None
             if found := self._search.search(self._iterate.point, weight, fraction, own_trust > 0):

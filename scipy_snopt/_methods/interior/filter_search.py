@@ -25,7 +25,9 @@ _CORRECTIONS = 2
 _WORTH_CORRECTING = 0.99
 _MOST_RISE = 1e3  # of φ, for any fall in θ
 _TRIALS = 16  # halvings; a shorter step is a jam, for which there are better remedies
-ACCURACY = 1e-6  # of a Newton step, whose error the next one mends
+# The relative residual of a Newton step, whose error the next one mends, follows μ between these.
+_ROUGHEST = 1e-6
+_FINEST = 1e-8
 
 
 class Found(NamedTuple):
@@ -51,6 +53,9 @@ class FilterSearch:
     def forget(self) -> None:
         """After a change of μ."""
         self._filter = []
+
+    def accuracy(self, weight: float) -> float:
+        return min(max(weight / self._scale, _FINEST), _ROUGHEST)
 
     def search(self, point: Point, weight: float, fraction: float, only_longest: bool) -> Found | None:
         """`weight` is μ, and a step may use this `fraction` of each gap."""
@@ -89,7 +94,7 @@ class FilterSearch:
         for _ in range(_CORRECTIONS):
             before = violation
             inside.correct_residual(trial, length)
-            inside.find_step(self._system, self._weight, ACCURACY)
+            inside.find_step(self._system, self._weight, self.accuracy(self._weight))
             length = self._longest(fraction)
             trial, violation, is_accepted = self._try(length, first)
             if is_accepted:
