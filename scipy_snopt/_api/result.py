@@ -119,8 +119,8 @@ def _listed_conflict(moves: Vector | None, last: Snapshot, layout: Layout) -> Co
         return None
     of_variables, of_rows = np.split(moves, [len(last.x)])
     of_rows = layout.fields(last._replace(multipliers=of_rows)).get("constraint_multipliers", of_rows)
-    rows = np.flatnonzero(of_rows)
-    variables = np.flatnonzero(of_variables)
+    rows = np.flatnonzero(of_rows).astype(np.intc)
+    variables = np.flatnonzero(of_variables).astype(np.intc)
     return Conflict(rows, variables, of_rows[rows], of_variables[variables])
 
 

@@ -5,6 +5,7 @@ tried in turn. The cold attempt waits meanwhile, and goes on if none of them suc
 harm costs only its iterations. All attempts share the limits, the counts and the log.
 """
 
+import math
 from dataclasses import replace
 
 from scipy_snopt._functions.kept import Kept
@@ -36,7 +37,7 @@ class Course:
         self._kept = kept
         self._open = [Attempt(problem, plan, settings, monitor, kept)]
         self._ended: list[Outcome] = []
-        self._detours = DETOURS if settings.fresh_starts else ()
+        self._detours = list(DETOURS) if settings.fresh_starts else []
         self._watch: Watch | None = None
 
     def run(self, x: Vector, restart: Restart | None) -> Inform:
@@ -52,7 +53,7 @@ class Course:
         self._first_major = len(main.journal.history)
         inform = main.run(x.copy(), None, self._review)
         if inform.exit in _GOES_BADLY and inform is not Inform.UNBOUNDED and not main.is_settled(inform):
-            return self._take_detours(None) or inform
+            return self._take_detours(math.inf) or inform
         return inform
 
     def _review(self) -> None:
@@ -65,11 +66,11 @@ class Course:
             raise Interruption(ending)
         self._watch.skip()
 
-    def _take_detours(self, idle: int | None) -> Inform | None:
-        """Those that are due, which are all once the main attempt has failed. Returns how the solve ends."""
+    def _take_detours(self, idle: float) -> Inform | None:
+        """Those that are due. An attempt that has failed is idle for ever. Returns how the solve ends."""
         main = self._open[0]
-        while self._detours and (idle is None or idle >= self._detours[0].patience):
-            detour, *self._detours = self._detours
+        while self._detours and idle >= self._detours[0].patience:
+            detour = self._detours.pop(0)
             if main.limit_reached():
                 break
             try:
@@ -81,9 +82,9 @@ class Course:
             main.frame.monitor.observer.event(detour.event)
             if not _may_go_better(inform := self._follow(way)):
                 return inform
-            if idle is not None:
+            if idle < math.inf:
                 main.frame.monitor.observer.event(Event.RETURNED)
-        return None if idle is None else main.limit_reached()
+        return main.limit_reached() if idle < math.inf else None
 
     def _follow(self, way: Way) -> Inform:
         main = self._open[0]

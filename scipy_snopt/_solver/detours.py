@@ -1,5 +1,6 @@
 """Other ways to solve a problem, for an attempt that has failed or is getting nowhere."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -22,13 +23,13 @@ class Way(NamedTuple):
 
 
 class Detour(NamedTuple):
-    """It is worth taking once the first attempt has been idle for `patience` major iterations.
+    """It is worth taking once the first attempt has been idle for `patience` major iterations, or has failed.
 
     `find` gets that attempt and the user's start, and gives None if the detour does not apply.
     """
 
     event: Event
-    patience: int
+    patience: float
     find: Callable[[Attempt, Vector], Way | None]
 
 
@@ -37,10 +38,10 @@ def _from_the_blocks(first: Attempt, start: Vector) -> Way | None:
     given = frame.given
     if not can_solve_blocks(given) or (x := solve_blocks(given, frame.calls, start, frame.monitor)) is None:
         return None
-    if given.objective is not None or np.any(given.cost):
-        return Way(frame.plan, x)
-    # Without an objective, little is left to do, and a push off the bounds or new units would undo the work.
-    return Way(_without_scales(_without_the_interior(frame.plan, frame.settings), frame.settings), x)
+    # A push off the bounds would undo the work, and so might new units where nothing else is left to do.
+    plan = _without_the_interior(frame.plan, frame.settings)
+    has_objective = given.objective is not None or np.any(given.cost)
+    return Way(plan if has_objective else _without_scales(plan, frame.settings), x)
 
 
 def _in_the_users_units(first: Attempt, start: Vector) -> Way | None:
@@ -82,5 +83,5 @@ DETOURS = (
     Detour(Event.BLOCKS_SOLVED, 20, _from_the_blocks),
     Detour(Event.UNITS_DROPPED, 80, _in_the_users_units),
     Detour(Event.INTERIOR_SKIPPED, 80, _by_sqp_alone),
-    Detour(Event.ROWS_MADE_BOUNDS, 80, _presolved),
+    Detour(Event.ROWS_MADE_BOUNDS, math.inf, _presolved),
 )

@@ -79,4 +79,4 @@ def structure_of(frame: Frame, track: Track, is_solved: bool) -> Structure | Non
         or (frame.given.objective is not None and not track.journal.major)
     ):
         return None
-    return examine(standing.matrix, np.flatnonzero(~is_fixed[:n]), is_solved)
+    return examine(standing.matrix, np.flatnonzero(~is_fixed[:n]).astype(np.intc), is_solved)
