@@ -88,6 +88,16 @@ def test_every_form_reads_alike(form, path):
     assert_allclose([*result.x, *result.constraint_values], [1, -2, 2, 3, 2, 0], atol=1e-6)
 
 
+def test_scaling_factors_are_scales_with_the_nonlinear_rows_first(path):
+    suffixes = "S4 1 scaling_factor\n2 0.25\nS1 2 scaling_factor\n0 2\n1 -10\nS6 1 scaling_factor\n0 8\n"
+    problem = read_text(path, TEXT.replace("S4 1 hint\n0 0.5\n", suffixes))
+    assert_array_equal(
+        [problem.variable_scales, problem.row_scales], [[np.nan, np.nan, 4], [0.1, 0.5, np.nan]]
+    )
+    assert problem.objective_scale == 0.125
+    assert_allclose(solve(problem).x, [1, -2, 2], atol=1e-6)
+
+
 def test_names_come_from_row_and_col_files_that_fit(path):
     path.with_suffix(".col").write_text("x\ny['a b']\nz\n")
     path.with_suffix(".row").write_text("total\nband\ncap\nprofit\n")

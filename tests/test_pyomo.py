@@ -134,12 +134,16 @@ def test_an_integer_variable_is_named_unless_it_is_relaxed():
     assert_allclose(values(m.x), SOLUTION, atol=1e-5)
 
 
-def test_scaling_factors_find_a_trace_equilibrium():
+@pytest.mark.parametrize("others", [0, 3])
+def test_scaling_factors_find_a_trace_equilibrium(others):
+    """The other variables and their rows have no factors."""
     m = pyo.ConcreteModel()
     m.h = pyo.Var(bounds=(0, None), initialize=1e-3)
     m.oh = pyo.Var(bounds=(0, None), initialize=1e-3)
     m.charge = pyo.Constraint(expr=m.h + 1e-8 == m.oh)
     m.water = pyo.Constraint(expr=m.h * m.oh == 1e-14)
+    m.flow = pyo.Var(range(others), initialize=1e4)
+    m.balance = pyo.Constraint(range(others), rule=lambda m, i: m.flow[i] ** 2 == 4e8 + m.h)
     m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     m.scaling_factor.update([(m.h, 1e7), (m.oh, 1e7), (m.charge, 1e7), (m.water, 1e14)])
     assert pyo.check_optimal_termination(pyo.SolverFactory("scipy_snopt").solve(m))

@@ -100,6 +100,7 @@ class Lengths(Kind):
     """One positive number for all the variables or rows, or one for each."""
 
     each: str = "variable"
+    may_lack: bool = False  # then NaN stands for one that is not given
 
     def __post_init__(self) -> None:
         self.allowed = f"a positive number, or one for each {self.each}"
@@ -108,7 +109,9 @@ class Lengths(Kind):
         if isinstance(value, str) or np.ndim(value) == 0:
             return Real().convert(value)
         steps = np.array(value)
-        if steps.dtype.kind not in "iuf" or steps.ndim != 1 or not np.all(np.isfinite(steps) & (steps > 0)):
+        if steps.dtype.kind not in "iuf" or steps.ndim != 1:
+            raise ValueError
+        if not np.all((np.isfinite(steps) & (steps > 0)) | (np.isnan(steps) & self.may_lack)):
             raise ValueError
         return steps.astype(float)
 

@@ -281,12 +281,12 @@ class _Scaling(Group, title="Scaling"):
     )
     variable_scales: Any = option(
         None,
-        Lengths(),
-        "How far each variable must move to matter, in place of what the solver finds.",
+        Lengths(may_lack=True),
+        "How far each variable must move to matter, in place of what the solver finds. NaN leaves one to it.",
         read_by=_SQP,
     )
     row_scales: Any = option(
-        None, Lengths("row"), "The same for the rows, nonlinear ones first.", read_by=_SQP
+        None, Lengths("row", may_lack=True), "The same for the rows, nonlinear ones first.", read_by=_SQP
     )
     objective_scale: float | None = option(None, _POSITIVE, "The same for the objective.", read_by=_SQP)
     scale_print: bool = option(False, Flag(), "List the scales in the PRINT file.", read_by=(Method.SCALING,))

@@ -12,7 +12,7 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._solver.blocks.start import can_solve_blocks, solve_blocks
 from scipy_snopt._solver.run import Attempt
-from scipy_snopt._solver.units.survey import has_given_scales
+from scipy_snopt._solver.units.survey import has_fixed_scales
 from scipy_snopt._views.presolve import PresolveView
 
 
@@ -71,7 +71,7 @@ def _presolved(first: Attempt, start: Vector) -> Way | None:
 
 def _without_scales(plan: Plan, settings: Settings) -> Plan:
     """Unless the user has asked for them."""
-    is_wanted = has_given_scales(settings) or settings.departs("scale_option")
+    is_wanted = has_fixed_scales(settings) or settings.departs("scale_option")
     return plan if is_wanted else plan._replace(scaling=Scaling.NONE)
 
 

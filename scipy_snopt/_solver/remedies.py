@@ -23,7 +23,7 @@ from scipy_snopt._model.records import UnitsRecord, Vector
 from scipy_snopt._solver.endings import qp_ending, stuck_ending
 from scipy_snopt._solver.jumps import Jumps
 from scipy_snopt._solver.mismatch import Mismatch
-from scipy_snopt._solver.units.survey import Survey
+from scipy_snopt._solver.units.survey import Survey, has_fixed_scales
 from scipy_snopt._views.frame import Frame
 
 # How often each remedy may be tried. More would be a global search.
@@ -46,7 +46,7 @@ class Remedies:
         self._frame = frame
         self._journal = journal
         self._observer = frame.monitor.observer
-        is_fixed = frame.plan.scaling is Scaling.NONE or frame.settings.variable_scales is not None
+        is_fixed = frame.plan.scaling is Scaling.NONE or has_fixed_scales(frame.settings)
         self._revisions_left = 0 if is_fixed else _REVISIONS
         self.stop = Stop.CHANGED
         self.ray: Vector | None = None

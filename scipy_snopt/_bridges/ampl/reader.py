@@ -109,11 +109,11 @@ def _as_casadi(matrix: Any) -> Any:
 
 
 def _scales(factors: list[Vector], objective: int | None, nonlinear_first: Any) -> dict[str, Any]:
-    """A factor times its quantity is about 1. The solver finds the scales of a kind that has none."""
+    """A factor times its quantity is about 1. The solver finds the scale of each that has none."""
     variables, rows, objectives = factors
     scales = {}
     for name, given in (("variable_scales", variables), ("row_scales", rows[nonlinear_first])):
-        if given.size and given.all():
+        if given.any():
             scales[name] = _reciprocals(given)
     if objective is not None and objectives[objective]:
         scales["objective_scale"] = _reciprocals(objectives)[objective]
@@ -121,4 +121,4 @@ def _scales(factors: list[Vector], objective: int | None, nonlinear_first: Any) 
 
 
 def _reciprocals(factors: Vector) -> Vector:
-    return 1 / np.where(factors == 0, 1.0, np.clip(np.abs(factors), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR))
+    return 1 / np.where(factors == 0, np.nan, np.clip(np.abs(factors), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR))

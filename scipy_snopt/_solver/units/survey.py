@@ -42,17 +42,22 @@ def has_given_scales(settings: Settings) -> bool:
     return not (settings.variable_scales is settings.row_scales is settings.objective_scale is None)
 
 
+def has_fixed_scales(settings: Settings) -> bool:
+    """Whether every variable's is given. Scales for only some are a first guess, which may be revised."""
+    return settings.variable_scales is not None and not np.isnan(settings.variable_scales).any()
+
+
 def guess_units(frame: Frame, x: Vector) -> Units:
     """From the start, the bounds and the linear rows. It serves until the first point has been evaluated."""
     given = frame.given
     responses = linear_responses(frame.linear_start.matrix, 0)
     demands = _demands(given.matrix @ x, given.linear_lower, given.linear_upper)
-    if frame.settings.variable_scales is not None:
-        variables = _given(frame.settings.variable_scales, "variable_scales", given.n)
-    else:
+    variables = np.ones(given.n)
+    if not has_fixed_scales(frame.settings):
         found = variable_units(x, given.lower, given.upper, responses, demands, np.ones(given.n))
         # A move of such units onto the linear rows could leave no digit of the start.
         variables = _chosen_variables(np.where(x == 0, np.minimum(found, _LONGEST_GUESS), found), x)
+    variables = _with_given(variables, frame.settings, "variable_scales")
     is_fixed = given.lower == given.upper
     rows = function_units(np.where(is_fixed, np.nan, variables), responses, demands.residuals)
     rows = _chosen(rows, _KEPT_BY_FUNCTIONS)
@@ -72,8 +77,12 @@ def _chosen(found: Vector, kept: float = 1.0) -> Vector:
     )
 
 
-def _given(scales: Any, name: str, size: int) -> Vector:
-    return _chosen(limit_vector(scales, name, size, 1.0))
+def _with_given(found: Vector, settings: Settings, option: str) -> Vector:
+    """The scales that the option gives, and those found where it has NaN or is not set."""
+    if (scales := getattr(settings, option)) is None:
+        return found
+    given = limit_vector(scales, option, len(found), np.nan)
+    return np.where(np.isnan(given), found, _chosen(given))
 
 
 def _chosen_variables(found: Vector, x: Vector) -> Vector:
@@ -124,8 +133,9 @@ class Survey:
         problem = self._problem
         z = present.to_engine(start)
         demands = self._demands_at(z)
-        if (scales := self._frame.settings.variable_scales) is not None:
-            return self._around(_given(scales, "variable_scales", len(z)), demands)
+        settings = self._frame.settings
+        if has_fixed_scales(settings):
+            return self._around(_with_given(np.ones(len(z)), settings, "variable_scales"), demands)
         offsets = problem.offsets
         box = z + offsets, problem.lower + offsets, problem.upper + offsets
         users = 1.0 / present.variables
@@ -138,11 +148,11 @@ class Survey:
         # Given derivatives serve as they are if the units come out near the user's.
         is_usual = (found < BELIEVED * users) & (found * BELIEVED > users) & self._measurement.has_slopes
         variables = _chosen_variables(self._probed(found, ~is_usual, estimate) * present.variables, start)
-        units = self._around(variables, demands)
+        units = self._around(_with_given(variables, settings, "variable_scales"), demands)
         # A start far from the solution makes functions steep, whatever their units.
         functions = np.append(units.objective, units.rows)
         is_tidy = (variables == 1).all() and functions.min() >= 1 and functions.max() < STEEPEST
-        if is_tidy and not (has_given_scales(self._frame.settings) or np.abs(start).max() > _FAR_FROM_ZERO):
+        if is_tidy and not (has_given_scales(settings) or np.abs(start).max() > _FAR_FROM_ZERO):
             return Units.identity(len(z), len(units.rows))
         return units
 
@@ -178,10 +188,8 @@ class Survey:
             np.where(is_fixed, np.nan, variables / present.variables), responses, demands.residuals
         )
         functions = _chosen(np.where(np.isnan(found), 1.0, found) * before, _KEPT_BY_FUNCTIONS)
-        if settings.objective_scale is not None:
-            functions[:1] = _given(settings.objective_scale, "objective_scale", 1)
-        if settings.row_scales is not None:
-            functions[1:] = _given(settings.row_scales, "row_scales", len(present.rows))
+        functions[:1] = _with_given(functions[:1], settings, "objective_scale")
+        functions[1:] = _with_given(functions[1:], settings, "row_scales")
         harmless = harmless_units(responses, functions / before) * present.variables
         x = self._frame.given_x(self._z)
         return _units(x, variables, is_fixed, harmless, functions[1:], float(functions[0]))
