@@ -1,6 +1,5 @@
 """Limited-memory BFGS for one part of a Hessian, which need not be convex as the whole is."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,8 +27,8 @@ class Pairs:
     def __bool__(self) -> bool:
         return bool(self._pairs)
 
-    def add(self, step: Vector, change: Vector, whole_change: Callable[[], Vector]) -> None:
-        """`whole_change` gives that in the gradient of all the parts. The model begins at a convex step."""
+    def add(self, step: Vector, change: Vector, whole_change: Vector) -> None:
+        """`whole_change` is that in the gradient of all the parts. The model begins at a convex step."""
         squared = step @ step
         if not squared > 0:
             return
@@ -38,7 +37,7 @@ class Pairs:
         self._pairs = [*self._pairs[1 - _MOST :], (step, change)]
         self._borrowed = 0.0
         if any(s @ y < 0 for s, y in self._pairs):
-            self._borrowed = max(float((whole_change() - change) @ step / squared), 0.0)
+            self._borrowed = max(float((whole_change - change) @ step / squared), 0.0)
 
     def diagonal(self) -> float:
         """The model is this multiple of I, plus the `terms`."""

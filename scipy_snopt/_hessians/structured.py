@@ -100,7 +100,7 @@ class Structured(Damped):
         self._follow(new, None, move, of_objective)
         if self._probed is not None:
             rest = rest - of_objective
-        self._pairs.add(move, rest, lambda: of_objective - _change_in_rows(old, new, of_rows))
+        self._pairs.add(move, rest, of_objective - _change_in_rows(old, new, of_rows))
 
     def _retrain(self, point: Point) -> None:
         """Steps that all point one way leave the rows' matrices wrong across it. Probes mend that."""

@@ -32,14 +32,13 @@ _NEARLY_FEASIBLE = 1e-3
 
 
 class Interior:
-    """`first` is the point from which it began. It has had `n_jams`, at the violations `_jams`."""
+    """`first` is the point from which it began. `_jams` are the violations at which it has jammed."""
 
     def __init__(self, frame: Frame, track: Track, iterate: Iterate) -> None:
         self._frame = frame
         self._track = track
         self._model = iterate.model
         self.first = iterate.point
-        self.n_jams = 0
         self._jams: list[float] = []
         self._begins_again = self._has_begun_again = False
 
@@ -69,15 +68,13 @@ class Interior:
         self._free_all(iterate)
         self._frame.monitor.observer.event(Event.ROWS_RELAXED)
         moved = self._move(iterate, np.clip(values, self._inside.lower, self._inside.upper))
-        return (
-            Stop.SPENT
-            if moved is None
-            else self._run_phases(iterate, moved, _FALLS[self.n_jams - 1], discount)
-        )
+        if moved is None:
+            return Stop.SPENT
+        return self._run_phases(iterate, moved, _FALLS[len(self._jams) - 1], discount)
 
     def has_spoilt_the_start(self) -> bool:
         """Whether this is its first jam, and none of its iterates has been better than the start."""
-        return self.n_jams == 1 and self._track.incumbent.point is self.first
+        return len(self._jams) == 1 and self._track.incumbent.point is self.first
 
     def point_to_go_on_from(self, iterate: Iterate) -> Point:
         """After this method has failed."""
@@ -114,8 +111,7 @@ class Interior:
     def _may_relax(self) -> bool:
         """At a jam. That would undo a problem that is all but solved, and has failed if the jam recurs."""
         track = self._track
-        self.n_jams += 1
-        if not track.standing.n_nonlinear_rows or self.n_jams > len(_FALLS):
+        if not track.standing.n_nonlinear_rows or len(self._jams) == len(_FALLS):
             return False
         violation = track.gauge.violation
         is_repeat = any(abs(violation - before) <= _SAME * violation for before in self._jams)
