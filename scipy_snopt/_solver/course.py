@@ -11,7 +11,7 @@ from dataclasses import replace
 from scipy_snopt._functions.kept import Kept
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.events import Event
-from scipy_snopt._model.inform import OF_THE_LINEAR_ROWS, Exit, Inform, Interruption
+from scipy_snopt._model.inform import OF_THE_LINEAR_ROWS, SUCCESSES, Exit, Inform, Interruption
 from scipy_snopt._model.plan import Plan
 from scipy_snopt._model.records import Outcome, Restart, Vector
 from scipy_snopt._model.settings import Settings
@@ -44,7 +44,7 @@ class Course:
         main = self._open[0]
         if restart is not None:
             inform = main.run(restart.x.copy(), restart, None)
-            if not _may_go_better(inform):
+            if inform.exit not in _GOES_BADLY or inform in OF_THE_LINEAR_ROWS:
                 return inform
             self._ended.append(main.outcome(inform))
             main.frame.monitor.observer.event(Event.COLD_START)
@@ -52,7 +52,7 @@ class Course:
         self._start = x
         self._first_major = len(main.journal.history)
         inform = main.run(x.copy(), None, self._review)
-        if inform.exit in _GOES_BADLY and inform is not Inform.UNBOUNDED and not main.is_settled(inform):
+        if _has_failed(inform) and inform is not Inform.UNBOUNDED and not main.is_settled(inform):
             return self._take_detours(math.inf) or inform
         return inform
 
@@ -80,7 +80,7 @@ class Course:
             if way is None:
                 continue
             main.frame.monitor.observer.event(detour.event)
-            if not _may_go_better(inform := self._follow(way)):
+            if not _has_failed(inform := self._follow(way)):
                 return inform
             if idle < math.inf:
                 main.frame.monitor.observer.event(Event.RETURNED)
@@ -102,13 +102,13 @@ class Course:
         inform = attempt.run(way.start, None, review)
         self._ended.append(self._open.pop().outcome(inform))
         frame.evaluator.evaluations = attempt.frame.evaluator.evaluations
-        return Inform.CANNOT_IMPROVE if inform in OF_THE_LINEAR_ROWS else inform
+        return inform
 
     def outcome(self, inform: Inform) -> Outcome:
         """That of the best attempt, with the figures of all."""
         if len(self._open) == 1 and not self._ended:
             return self._open[0].outcome(inform)
-        has_succeeded = any(outcome.inform.exit is Exit.FINISHED for outcome in self._ended)
+        has_succeeded = any(outcome.inform in SUCCESSES for outcome in self._ended)
         own = Inform.CANNOT_IMPROVE if has_succeeded else inform
         outcomes = [*self._ended, *(attempt.outcome(own) for attempt in self._open)]
         last = outcomes[-1]
@@ -126,5 +126,5 @@ class Course:
         )
 
 
-def _may_go_better(inform: Inform) -> bool:
-    return inform.exit in _GOES_BADLY and inform not in OF_THE_LINEAR_ROWS
+def _has_failed(inform: Inform) -> bool:
+    return inform.exit in _GOES_BADLY or inform is Inform.INACCURATE

@@ -36,7 +36,9 @@ class Detour(NamedTuple):
 def _from_the_blocks(first: Attempt, start: Vector) -> Way | None:
     frame = first.frame
     given = frame.given
-    if not can_solve_blocks(given) or (x := solve_blocks(given, frame.calls, start, frame.monitor)) is None:
+    if not (frame.calls.has_sizes and can_solve_blocks(given)):
+        return None
+    if (x := solve_blocks(given, frame.calls, start, frame.monitor)) is None:
         return None
     # A push off the bounds would undo the work, and so might new units where nothing else is left to do.
     plan = _without_the_interior(frame.plan, frame.settings)

@@ -20,7 +20,7 @@ _MOST_VARIABLES = 30_000  # the matching cannot be interrupted, and its time gro
 
 def can_solve_blocks(problem: Problem) -> bool:
     """Only formulas may be evaluated so often, off the linear rows, and where some of them have no value."""
-    are_formulas = all(block.is_automatic and block.is_settled for block in problem.blocks)
+    are_formulas = all(block.is_automatic for block in problem.blocks)
     return bool(problem.blocks) and are_formulas and problem.n <= _MOST_VARIABLES
 
 
