@@ -192,6 +192,39 @@ def test_units_do_not_matter(unit):
     assert_allclose(analysed(model, 2 * unit).x, [[0.5]], rtol=1e-5)
 
 
+@pytest.mark.parametrize("has_gradient", [True, False])
+@pytest.mark.parametrize(("origin", "width"), [(6e4, 1), (2.45e6, 1), (3, 1e-4), (0, 1e-7)])
+def test_a_step_comes_from_the_bend_and_not_from_the_value(origin, width, has_gradient):
+    """With d and q in widths from the origin, cosh d − d sin q is least at sinh d = sin q."""
+
+    def model(p):
+        tilt = np.sin((p - origin) / width)
+        return {
+            "fun": lambda x: np.cosh((x[0] - origin) / width) - tilt * (x[0] - origin) / width,
+            "jac": (lambda x: (np.sinh((x - origin) / width) - tilt) / width) if has_gradient else None,
+            "x0": [origin + 0.5 * width],
+        }
+
+    with np.errstate(over="ignore"):
+        found = analysed(model, origin + width)
+    assert_allclose(found.x, np.cos(1) / np.hypot(1, np.sin(1)), rtol=1e-4)
+
+
+def test_a_kink_in_a_parameter_is_not_regular():
+    def model(p):
+        return SparseNP(quadratic=[[1.0]], cost=[max(p, 1.0)])
+
+    with pytest.warns(OptimizeWarning, match=r"parameters\[0\] are unreliable"):
+        assert not analysed(model, 1.0).regular
+
+
+def test_the_range_of_a_trace_amount():
+    def model(need):
+        return SparseNP(cost=[1, 1e6], matrix=[[1, 0], [0, 1e6]], linear_lower=[1, need], lower=0)
+
+    assert_allclose(analysed(model, 0.5).decrease, 0.5)
+
+
 @pytest.mark.parametrize("p", [0.0, 1e-14, 1e-9])
 def test_a_parameter_near_zero_and_at_the_edge_of_its_domain(p):
     def model(p):

@@ -1,37 +1,44 @@
-"""The Hessian of a fit with a dense Jacobian: JᵀJ + S + λD².
+"""The Hessian of a fit with a dense Jacobian: JᵀJ + S + λD², where λD² comes from a trust region.
 
 J enters by its triangular factor R. S stands for the curvature of the residuals and the rows. It is learnt
-from the steps, and used while it predicts better than none (Dennis, Gay and Welsch, 1981); otherwise R is
-never squared. The damping λ keeps the step p within a trust region ‖Dp‖ ≤ Δ (Moré, 1978).
+from the steps, and used while it predicts better than none (Dennis, Gay and Welsch, 1981). Only then is R
+squared.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
+import cython
 import numpy as np
-from scipy.linalg.lapack import dgesdd, dsyev
+from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
+from cython.cimports.scipy_snopt._hessians.model import HessianModel, gradient_change
+from cython.cimports.scipy_snopt._hessians.trust_region import TrustRegion
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, with_values
+from cython.cimports.scipy_snopt._linalg.vectors import (
+    add_multiple,
+    copy_of,
+    dot,
+    fill,
+    max_norm,
+    reals,
+    to_numpy,
+)
+from cython.cimports.scipy_snopt._qp.hessian import SparseHessian, diagonal_matrix
+from scipy.linalg.lapack import dpotrf, dsyev
 
-from scipy_snopt._functions.calls.point import Point
-from scipy_snopt._functions.evaluator import Evaluator
-from scipy_snopt._hessians.model import HessianModel
-from scipy_snopt._hessians.whitened import measure_hessian
-from scipy_snopt._linalg.sparse import SparseMatrix
+from scipy_snopt._functions.residuals.linearization import products, triangular_factor
+from scipy_snopt._hessians.whitened import Whitened
 from scipy_snopt._model.records import Vector
-from scipy_snopt._qp.hessian import SparseHessian
 
-_FIRST_RADIUS = 0.5  # of the start's own length
-# Parts of the predicted gain. Below the first the region is halved, below the second a step is worth a
-# correction, and above the third the region is doubled.
-_POOR = 0.25
-_FAIR = 0.5
-_GOOD = 0.75
-_SHORT = 0.75  # of the step: the longest correction that is believed
-_TELLING = 0.1  # of the residuals' terms: a move that changes them by less is small, whatever the start was
-_NEAR_THE_RADIUS = 1.01
-_NEWTON_STEPS = 20
-_LEAST_DAMPING = 1e-22  # of a variable's own curvature, so that the QP has a solution whatever the rank of J
-_TINY = 1e-150
-_SLOW = 0.2  # a step that lowers the cost by a smaller part shows the residuals to be large
+# Parts of the predicted gain. A step that brings less than the first is worth a correction, if that promises
+# the second.
+_FAIR = cython.declare(cython.double, 0.5)
+_WORTHWHILE = cython.declare(cython.double, 0.25)
+_SHORT = cython.declare(cython.double, 0.75)  # of the step: the longest correction that is believed
+_SLOW = cython.declare(
+    cython.double, 0.2
+)  # a step that lowers the cost by less shows the residuals to be large
 
 
 def units_of(evaluator: Evaluator) -> tuple[Vector, float]:
@@ -40,212 +47,254 @@ def units_of(evaluator: Evaluator) -> tuple[Vector, float]:
     return (np.ones(evaluator.n), 1.0) if units is None else (units.variables, units.objective)
 
 
-def are_large(old: Point, new: Point, multipliers: Vector) -> bool:
+@cython.ccall
+def are_large(old: Point, new: Point, multipliers: cython.double[::1]) -> cython.bint:
     """Whether the residuals, or the rows' multipliers, look as if they will last (Fletcher and Xu, 1987)."""
-    return new.objective > (1 - _SLOW) * old.objective or bool(multipliers.any())
+    return new.objective > (1.0 - _SLOW) * old.objective or max_norm(multipliers, old.rows.shape[0]) > 0.0
 
 
-class _Prediction(NamedTuple):
-    """Along a move s: Rs, and the slope and the two parts of the bend, each as a change in the cost."""
-
-    image: Vector
-    slope: float
-    plain: float
-    secant: float
-
-
+@cython.final
+@cython.cclass
 class GaussNewton(HessianModel):
-    """All is in the engine's units, but for the linearization.
+    """All is in the engine's units, but for the `_linearization` at the `_point` of the last QP.
 
-    `_root` is a factor of the damped inverse on the free variables. `_straight` is the step that has been
-    corrected since the last QP, if one has.
+    `_straight` is that QP's step if it has been corrected, and else None.
     """
 
+    _evaluator: Evaluator
+    _region: TrustRegion
+    _point: Point
+    _linearization: Any
+    _diagonal: SparseMatrix
+    _factor: cython.double[:, ::1]
+    _secant: cython.double[:, ::1]
+    _units: cython.double[::1]
+    _ones: cython.double[::1]
+    _straight: cython.double[::1]
+    _cost_unit: cython.double
+    _n: cython.int
+    _uses_secant: cython.bint
+    _was_reset: cython.bint
+
     def __init__(self, evaluator: Evaluator) -> None:
-        super().__init__()
+        HessianModel.__init__(self)
         self.predicts_gain = True
         self._evaluator = evaluator
+        self._n = evaluator.n
         self._units, self._cost_unit = units_of(evaluator)
-        self._places = np.arange(evaluator.n + 1, dtype=np.intc)
-        self._ones = np.ones(evaluator.n)
+        self._diagonal = diagonal_matrix(self._n, evaluator.problem.nonlinear)
+        self._ones = reals(self._n)
+        fill(self._ones, 1.0)
 
-    def start(self, point: Point, diagonal: Any) -> None:
-        x = np.asarray(point.x)
-        self._first_sizes = np.where(x == 0, 1.0, np.abs(x))
-        self._secant = np.zeros((len(x), len(x)))
+    @cython.ccall
+    def start(self, point: Point, diagonal: cython.double[::1]) -> None:
+        scales = self._evaluator.squares.scales
+        self._region = TrustRegion(
+            point.x, np.divide(scales, self._units) if isinstance(scales, np.ndarray) else scales
+        )
+        self._secant = np.zeros((self._n, self._n))
         self._uses_secant = self._was_reset = False
-        self._radius = math.nan
-        self._point: Any = None
+        self._point = None
 
-    def prepare(self, point: Point, multipliers: Any) -> None:
+    @cython.ccall
+    def prepare(self, point: Point, multipliers: cython.double[::1]) -> None:
+        problem = self._evaluator.problem
         linearization = self._evaluator.linearization(point)
-        self._straight: Vector | None = None
+        self._straight = None
         if point is self._point and linearization is self._linearization:
             return
         self._point = point
-        self._linearization: Any = linearization
-        x = np.asarray(point.x)
-        self._factor = factor = linearization.factor * (self._units / math.sqrt(self._cost_unit))
-        norms = np.sqrt((factor * factor).sum(axis=0)) + _TINY
-        self._sizes = self._choose_sizes(x, norms)
-        if math.isnan(self._radius):
-            is_relative = self._evaluator.squares.scales is None
-            self._radius = _FIRST_RADIUS * self._length(self._sizes if is_relative else self._first_sizes)
-        if self._uses_secant:
-            factor = self._with_secant()
-        least = _LEAST_DAMPING * norms**2
-        damping = self._damping(factor, x, np.asarray(multipliers), float((least * self._sizes**2).min()))
-        diagonal = np.maximum(damping / self._sizes**2, least)
-        self.hessian = SparseHessian(SparseMatrix(len(x), self._places, self._places[:-1], diagonal), True)
-        self.hessian.set_low_rank(np.ascontiguousarray(factor), self._ones)
+        self._linearization = linearization
+        self._factor = self._in_own_units(linearization.factor)
+        self._region.move_to(point.x, self._factor)
+        factor: cython.double[:, ::1] = self._with_secant() if self._uses_secant else self._factor
+        slopes = self._slopes(point, multipliers)
+        if multipliers.shape[0] > self._evaluator.n_rows:
+            add_multiple(
+                -1.0, to_numpy(multipliers[self._evaluator.n_rows :]) @ problem.matrix, slopes, self._n
+            )
+        lower: cython.double[::1] = problem.lower
+        upper: cython.double[::1] = problem.upper
+        is_free = reals(self._n)
+        for j in range(self._n):
+            is_free[j] = point.x[j] > lower[j] if slopes[j] > 0.0 else point.x[j] < upper[j]
+        hessian = SparseHessian(
+            with_values(self._diagonal, self._region.damping(factor, slopes, is_free)), True
+        )
+        hessian.set_low_rank(factor, self._ones)
+        self.hessian = hessian
 
-    def _choose_sizes(self, x: Vector, norms: Vector) -> Vector:
-        """D⁻¹. Moves are relative by default, which keeps a faint parameter from running off to a plateau."""
-        scales = self._evaluator.squares.scales
-        if scales is None:
-            sizes = np.maximum(np.abs(x), self._first_sizes)
-            return np.maximum(sizes, np.minimum(_TELLING * (norms @ sizes) / norms, 1.0))
-        if isinstance(scales, np.ndarray):
-            return scales / self._units
-        sizes = np.where(norms > _TINY, 1 / norms, 1.0)
-        return sizes if math.isnan(self._radius) else np.minimum(sizes, self._sizes)
+    @cython.cfunc
+    def _in_own_units(self, factor: Any) -> Any:
+        if self._evaluator.problem.units is None:
+            return factor
+        return factor * np.divide(self._units, sqrt(self._cost_unit))
 
-    def _length(self, move: Vector) -> float:
-        scaled = move / self._sizes
-        return math.sqrt(scaled @ scaled)
-
+    @cython.cfunc
     def _with_secant(self) -> Any:
-        """A factor of RᵀR + S, with any curvature that is negative turned over."""
-        whole = self._factor.T @ self._factor + self._secant
-        units = np.sqrt(np.abs(whole.diagonal())) + _TINY
+        """A triangular factor of RᵀR + S, with any curvature that is negative turned over."""
+        whole = np.matmul(self._factor.T, self._factor) + self._secant
+        factor, is_indefinite = dpotrf(whole)
+        if not is_indefinite:
+            return np.ascontiguousarray(factor)
+        units = np.sqrt(np.abs(whole.diagonal()))
+        units[units == 0.0] = 1.0
         values, vectors, _ = dsyev(whole / units / units[:, None])
-        return np.sqrt(np.abs(values))[:, None] * vectors.T * units
+        return triangular_factor(vectors.T * units, np.abs(values))
 
-    def _slopes(self, point: Point, multipliers: Vector) -> Vector:
-        """The gradient of the Lagrangian, in which the rows count that have multipliers here."""
-        slopes = np.asarray(point.gradient)
-        if k := self._evaluator.n_rows:
-            slopes = slopes - point.row_gradients.times(multipliers[:k])
-        return slopes - multipliers[k:] @ self._evaluator.problem.matrix if len(multipliers) > k else slopes
+    @cython.cfunc
+    def _slopes(self, point: Point, multipliers: cython.double[::1]) -> cython.double[::1]:
+        """The gradient of the Lagrangian, but for the linear rows."""
+        slopes = copy_of(point.gradient)
+        point.row_gradients.add_product(-1.0, multipliers, slopes)
+        return slopes
 
-    def _damping(self, factor: Any, x: Vector, multipliers: Vector, damping: float) -> float:
-        """λ, by Newton's method on 1/‖Dp‖ from below, where p moves the variables that no bound holds."""
-        problem = self._evaluator.problem
-        slopes = self._slopes(self._point, multipliers)
-        sizes = self._sizes * np.where(slopes > 0, x > problem.lower, x < problem.upper)
-        _, values, vectors, _ = dgesdd(factor * sizes)
-        vectors *= sizes
-        terms = list(zip((values * values).tolist(), (vectors @ slopes).tolist(), strict=True))
-        damping = max(damping, _TINY)
-        for _ in range(_NEWTON_STEPS):
-            square = rate = 0.0
-            for curvature, slope in terms:
-                part = slope / (curvature + damping)
-                square += part * part
-                rate += part * part / (curvature + damping)
-            if not math.sqrt(square) > _NEAR_THE_RADIUS * self._radius:
-                break
-            if rate == math.inf:
-                damping = math.hypot(*(slope for _, slope in terms)) / self._radius
-                break
-            damping += (math.sqrt(square) / self._radius - 1) * square / rate
-        self._root = vectors / np.sqrt(values * values + damping)[:, None]
-        return damping
+    @cython.cfunc
+    def _times_factors(self, move: cython.double[::1], product: cython.double[::1]) -> cython.double:
+        """Add RᵀRs to the product, and return ½‖Rs‖²."""
+        bend = 0.0
+        for i in range(self._n):
+            image = dot(self._factor[i], move, self._n)
+            add_multiple(image, self._factor[i], product, self._n)
+            bend += 0.5 * image * image
+        return bend
 
-    def _predict(self, move: Vector) -> _Prediction:
-        image = self._factor @ move
-        secant = 0.5 * float(move @ self._secant @ move)
-        return _Prediction(image, float(move @ self._point.gradient), 0.5 * float(image @ image), secant)
+    @cython.cfunc
+    def _times_secant(self, move: cython.double[::1], product: cython.double[::1]) -> cython.double:
+        """Set the product to Ss, and return ½sᵀSs."""
+        for i in range(self._n):
+            product[i] = dot(self._secant[i], move, self._n)
+        return 0.5 * dot(move, product, self._n)
 
-    def _gain(self, prediction: _Prediction) -> float:
-        return -prediction.slope - prediction.plain - self._uses_secant * prediction.secant
+    @cython.cfunc
+    def _predicted_gain(self, move: cython.double[::1]) -> cython.double:
+        work = reals(self._n)
+        gain = -dot(self._point.gradient, move, self._n) - self._times_factors(move, work)
+        return gain - self._times_secant(move, work) if self._uses_secant else gain
 
-    def _pull(self, forces: Vector) -> Vector:
+    @cython.cfunc
+    def _pull(self, forces: Any) -> cython.double[::1]:
         """The gradient that J makes of another point's residuals."""
-        return forces @ self._linearization.jacobian * (self._units / self._cost_unit)
+        pull: cython.double[::1] = products(self._linearization.jacobian, forces)[0]
+        for j in range(self._n):
+            pull[j] *= self._units[j] / self._cost_unit
+        return pull
 
+    @cython.ccall
     def correction(self, trial: Point) -> Vector | None:
         """The pull Jᵀe of what the linearized residuals have missed, if a short move would undo that.
 
         The step then follows a curved valley, for one more call (Transtrum and Sethna, 2012).
         """
-        point = self._point
-        step = np.subtract(trial.x, point.x)
-        prediction = self._predict(step)
-        predicted = self._gain(prediction)
-        gain = point.objective - trial.objective
+        n = self._n
+        step = _move(self._point, trial)
+        predicted = self._predicted_gain(step)
+        gain = self._point.objective - trial.objective
         if not gain < _FAIR * predicted:
             return None
-        with np.errstate(all="ignore"):
-            pull = self._pull(self._evaluator.squares.forces(self._evaluator.given_x(trial)))
-            push = pull - point.gradient - prediction.image @ self._factor
-            move = -(self._root @ push) @ self._root
-            hoped = gain - pull @ move - self._predict(move).plain
-            is_short = self._length(move) <= _SHORT * self._length(step)
-        if not (is_short and hoped > max(gain, 0.0) + _POOR * predicted):
+        pull = self._pull(self._evaluator.squares.forces(self._evaluator.given_x(trial)))
+        expected = copy_of(self._point.gradient)
+        self._times_factors(step, expected)
+        push = copy_of(pull)
+        add_multiple(-1.0, expected, push, n)
+        move = self._region.step_for(push)
+        hoped = gain - dot(pull, move, n) - self._times_factors(move, reals(n))
+        is_short = self._region.length(move) <= _SHORT * self._region.length(step)
+        if not (is_short and hoped > max(gain, 0.0) + _WORTHWHILE * predicted):
             return None
         self._straight = step
-        return push
+        return to_numpy(push)
 
-    def update(self, old: Point, new: Point, multipliers: Any, step: float) -> None:
+    @cython.ccall
+    def update(self, old: Point, new: Point, multipliers: cython.double[::1], step: cython.double) -> None:
+        n = self._n
         self._was_reset = False
-        of_rows = np.asarray(multipliers)[: self._evaluator.n_rows]
         if old is not self._point:
             self.prepare(old, multipliers)
-        move = np.subtract(new.x, old.x)
-        slopes = self._slopes(old, of_rows)
-        prediction = self._predict(move)._replace(slope=float(slopes @ move))
-        gain = old.objective - new.objective
-        if self._straight is not None:
-            predicted = self._gain(self._predict(step * self._straight))
-            self._resize(step * self._straight, step, predicted - gain, predicted)
-            self._uses_secant = False
+        move = _move(old, new)
+        explained = reals(n)
+        plain = self._times_factors(move, explained)
+        image = reals(n)
+        secant = self._times_secant(move, image)
+        if self._straight is None:
+            self._judge(old, new, multipliers, step, plain, secant)
         else:
-            if len(of_rows):
-                gain += of_rows @ np.subtract(new.rows, old.rows)
-            predicted = self._gain(prediction)
-            self._resize(move, step, predicted - gain, max(abs(predicted), prediction.plain))
-            miss = -gain - prediction.slope - prediction.plain
-            self._uses_secant = abs(miss - prediction.secant) < abs(miss) and are_large(old, new, of_rows)
+            straight = reals(n)
+            add_multiple(step, self._straight, straight, n)
+            quality = (old.objective - new.objective) / self._predicted_gain(straight)
+            self._region.resize(straight, step < 1.0, quality)
+            self._uses_secant = False
         # S s is the change in the gradient that is due to the change in the derivatives. Under a robust loss
         # it also makes up for the outliers' weights.
-        change = self._slopes(new, of_rows) - slopes
         if self._linearization.weights is None:
-            explained = self._pull(self._evaluator.linearization(new).forces) - old.gradient
-        else:
-            explained = prediction.image @ self._factor
-        self._learn(move, change, change - explained)
+            explained = self._pull(self._evaluator.linearization(new).forces)
+            add_multiple(-1.0, old.gradient, explained, n)
+        change = reals(n)
+        gradient_change(old, new, multipliers, change)
+        self._learn(move, change, explained, image)
 
-    def _resize(self, move: Vector, step: float, shortfall: float, predicted: float) -> None:
-        length = self._length(move) or self._radius
-        if shortfall > (1 - _POOR) * predicted:
-            self._radius = 0.5 * length
-        elif shortfall < (1 - _GOOD) * predicted:
-            self._radius = max(2 * length, self._radius * (step >= 1))
-        elif step < 1:
-            self._radius = length
+    @cython.cfunc
+    def _judge(
+        self,
+        old: Point,
+        new: Point,
+        multipliers: cython.double[::1],
+        step: cython.double,
+        plain: cython.double,
+        secant: cython.double,
+    ) -> cython.void:
+        """Set the Lagrangian's bend over a straight move beside those that RᵀR and S have there."""
+        move = _move(old, new)
+        slope = dot(self._slopes(old, multipliers), move, self._n)
+        bend = new.objective - old.objective - slope
+        for i in range(self._evaluator.n_rows):
+            bend -= multipliers[i] * (new.rows[i] - old.rows[i])
+        modelled = plain + secant * self._uses_secant
+        self._region.resize(move, step < 1.0, 1.0 - (bend - modelled) / max(fabs(slope + modelled), plain))
+        self._uses_secant = fabs(bend - plain - secant) < fabs(bend - plain) and are_large(
+            old, new, multipliers
+        )
 
-    def _learn(self, move: Vector, change: Vector, own: Vector) -> None:
-        """Make S s = `own`, by the least change in the norm of the whole Hessian. S first shrinks to suit."""
-        image = self._secant @ move
-        measured = abs(own @ move)
-        if measured < (modelled := abs(image @ move)):
-            self._secant *= measured / modelled
-            image *= measured / modelled
-        if (curvature := change @ move) > 0:
-            miss = own - image
-            direction = change / curvature
-            half = (miss - 0.5 * (miss @ move) * direction)[:, None] * direction
-            self._secant += half + half.T
+    @cython.cfunc
+    def _learn(
+        self,
+        move: cython.double[::1],
+        change: cython.double[::1],
+        explained: cython.double[::1],
+        image: cython.double[::1],
+    ) -> cython.void:
+        """Make S s the part of the `change` that is not `explained`, where `image` is S s so far.
 
-    def exact(self, point: Point, multipliers: Any) -> SparseHessian | None:
+        S first shrinks to suit, and then changes least in the norm of the whole Hessian.
+        """
+        n = self._n
+        curvature = dot(change, move, n)
+        measured = fabs(curvature - dot(explained, move, n))
+        modelled = fabs(dot(image, move, n))
+        kept = measured / modelled if measured < modelled else 1.0
+        miss = reals(n)
+        direction = reals(n)
+        if curvature > 0.0:
+            for j in range(n):
+                miss[j] = change[j] - explained[j] - kept * image[j]
+                direction[j] = change[j] / curvature
+            add_multiple(-0.5 * dot(miss, move, n), direction, miss, n)
+        for i in range(n):
+            for j in range(n):
+                self._secant[i, j] = (
+                    kept * self._secant[i, j] + miss[i] * direction[j] + direction[i] * miss[j]
+                )
+
+    @cython.ccall
+    def exact(self, point: Point, multipliers: cython.double[::1]) -> SparseHessian:
         """Given derivatives, and rows that hold the point, leave the certificate a cheaper way of its own."""
-        if not self._evaluator.has_estimates() or np.any(multipliers):
+        if not self._evaluator.has_estimates() or max_norm(multipliers, self._evaluator.n_rows):
             return None
-        factor = self._evaluator.linearization(point).factor * (self._units / math.sqrt(self._cost_unit))
-        return measure_hessian(self._evaluator, point, factor)
+        factor = self._in_own_units(self._evaluator.linearization(point).factor)
+        return Whitened(self._evaluator, point, factor).measure()
 
-    def reset(self, point: Point, diagonal: Any) -> bool:
+    @cython.ccall
+    def reset(self, point: Point, diagonal: cython.double[::1]) -> cython.bint:
         if self._was_reset:
             return False
         self.start(point, diagonal)
@@ -253,9 +302,16 @@ class GaussNewton(HessianModel):
         return True
 
     def save(self) -> dict[str, Vector]:
-        return {"residuals_curvature": self._secant.copy()} if self._uses_secant else {}
+        return {"residuals_curvature": np.array(self._secant)} if self._uses_secant else {}
 
     def load(self, memory: dict[str, Vector]) -> None:
-        if np.shape(memory.get("residuals_curvature", ())) == self._secant.shape:
-            self._secant = memory["residuals_curvature"].copy()
+        if np.shape(memory.get("residuals_curvature", ())) == (self._n, self._n):
+            self._secant = np.array(memory["residuals_curvature"], float, order="C")
             self._uses_secant = True
+
+
+@cython.cfunc
+def _move(old: Point, new: Point) -> cython.double[::1]:
+    move = copy_of(new.x)
+    add_multiple(-1.0, old.x, move, move.shape[0])
+    return move

@@ -60,8 +60,9 @@ class SparseGaussNewton(Damped):
         n = self._evaluator.n
         self._whole = short = self._jacobian(point)
         lengths = np.diff(short.indptr)
-        longest = np.argsort(lengths)[-_MOST_LONG_ROWS:] if lengths.max() > _LONG_ROW * math.sqrt(n) else []
-        is_long = np.isin(np.arange(len(lengths)), longest) & (lengths > _LONG_ROW * math.sqrt(n))
+        is_long = lengths > _LONG_ROW * math.sqrt(n)
+        if np.count_nonzero(is_long) > _MOST_LONG_ROWS:
+            is_long[np.argsort(lengths)[:-_MOST_LONG_ROWS]] = False
         self._long = short[is_long].toarray()
         if is_long.any():
             short = short[~is_long]
@@ -77,7 +78,7 @@ class SparseGaussNewton(Damped):
         if point is self._prepared_at:
             return
         super().prepare(point, multipliers)
-        vectors, signs = self._pairs.terms() if self._pairs else (self._long[:0], [])
+        vectors, signs = self._pairs.terms() if self._pairs else (self._long[:0], np.empty(0))
         if len(vectors) + len(self._long):
             self.hessian.set_low_rank(
                 np.vstack([self._long, vectors]), np.append(np.ones(len(self._long)), signs)
@@ -99,6 +100,6 @@ class SparseGaussNewton(Damped):
         explained = 0.5 * (images[0] @ self._whole + images[1] @ jacobian)
         rest = change(of_long_rows) - explained
         if are_large(old, new, of_long_rows) and rest @ move > _MISPREDICTED * (explained @ move):
-            self._pairs.add(move, rest, change(of_rows))
+            self._pairs.add(move, rest, lambda: change(of_rows))
         elif not of_long_rows.any():
             self._pairs = Pairs()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scipy_snopt._model.records import Indices, State, Vector
-from scipy_snopt._sensitivity.functions import Point
+from scipy_snopt._sensitivity.functions import Linearized
 
 NEGLIGIBLE = 1e-6  # a relative slack, multiplier or rate that a solve does not tell from zero
 _NEAR = 1e-3  # the relative slack that a loose tolerance may leave in an active row
@@ -32,7 +32,7 @@ class ActiveSet:
 
     def __init__(
         self,
-        point: Point,
+        point: Linearized,
         multipliers: Vector,
         state: Indices,
         scale: Vector,
@@ -58,7 +58,7 @@ class ActiveSet:
         """A multiplier is small if it adds little to each entry of ∇f − Jᵀλ."""
         jacobian = abs(self.point.jacobian).tocoo()
         terms = np.abs(self.point.gradient) + jacobian.T @ np.abs(self.multipliers[self.n :]) + curvature
-        terms += _LEAST_TERM * terms.max() or 1.0
+        terms += (_LEAST_TERM * (terms * self.scale).max() or 1.0) / self.scale
         shares = np.zeros(jacobian.shape[0])
         np.maximum.at(shares, jacobian.row, jacobian.data / terms[jacobian.col])
         return np.concatenate([terms, 1 / np.where(shares > 0, shares, 1.0)])
@@ -84,7 +84,8 @@ class ActiveSet:
         is_wrong_way = self._sign * self.multipliers < 0
         gaps = np.abs(self.multipliers) * np.where(is_wrong_way, 1.0, np.minimum(self._slack, 1.0))
         size = max(1.0, np.abs(self.multipliers).max(), np.abs(self.point.gradient).max())
-        return is_violated | (gaps > (optimality + _NEAR) * size)
+        is_telling = np.abs(self.multipliers) > _NEAR * self.multiplier_sizes  # in any units
+        return is_violated | (is_telling & (gaps > (optimality + _NEAR) * size))
 
     def margins(self, values: Vector, lower: Vector, upper: Vector, multipliers: Vector) -> Vector:
         """Three rows of relative quantities that may not turn negative, linear in the arguments."""

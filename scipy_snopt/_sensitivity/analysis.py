@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scipy_snopt._functions.differences.lengths import INNER
 from scipy_snopt._model.records import Vector
 from scipy_snopt._sensitivity.active_set import NEGLIGIBLE, ActiveSet, Reach, reach
 from scipy_snopt._sensitivity.curvature import Curvature
@@ -18,18 +19,23 @@ from scipy_snopt._sensitivity.functions import Functions
 from scipy_snopt._sensitivity.kkt import KKT
 from scipy_snopt._sensitivity.parameters import Rates
 
-_LONGEST_CORRECTION = 0.1  # times 1 + |x|; only a singular system asks for more at a solution
+_LONGEST_CORRECTION = 0.1  # of a size; only a singular system asks for more at a solution
+_NO_MOVE = 1e-3  # of a size, for a parameter's own: less than this need not be known to many digits
 _UNKNOWN = Reach(np.nan, -1)
 
 
 class Response(NamedTuple):
-    """The derivatives by one parameter; NaN where there is none. The bounds' `multipliers` come first."""
+    """The derivatives by one parameter; NaN where there is none. The bounds' `multipliers` come first.
+
+    `error` is that of x, beside its largest entry, with each in its variable's size.
+    """
 
     x: Vector
     objective: float
     multipliers: Vector
     down: Reach
     up: Reach
+    error: float
 
 
 class Analysis:
@@ -45,15 +51,17 @@ class Analysis:
         Inequalities at a limit whose multiplier is zero.
     """
 
-    def __init__(self, functions: Functions, curvature: Curvature, active: ActiveSet) -> None:
+    def __init__(self, curvature: Curvature, active: ActiveSet) -> None:
         point = active.point
         n = active.n
-        self._functions = functions
+        self._functions = curvature.functions
         self._active = active
         self._free = ~active.is_held[:n]
         self._rows = active.is_held[n:]
         self._curvature = curvature
-        self._kkt = KKT(curvature.matrix(self._free), point.jacobian[self._rows][:, self._free])
+        self._kkt = KKT(
+            curvature.matrix[self._free][:, self._free], point.jacobian[self._rows][:, self._free]
+        )
         self._examine()
 
     def _pack(self, by_variable: Vector, by_row: Vector) -> Vector:
@@ -73,26 +81,26 @@ class Analysis:
         x = point.values[:n]
         multipliers = active.multipliers[n:]
         gaps = np.where(active.is_held, active.nearest(point.lower, point.upper) - point.values, 0.0)
-        reduced_gradient = point.reduced_gradient(multipliers) + self._curvature.times(gaps[:n])
+        reduced_gradient = point.reduced_gradient(multipliers) + self._curvature.matrix @ gaps[:n]
         unknowns, _ = self._kkt.solve(self._pack(-reduced_gradient, gaps[n:] - point.jacobian @ gaps[:n]))
         step, pull = self._unpack(unknowns)
-        shrink = max(1.0, (np.abs(step) / (1 + np.abs(x))).max() / _LONGEST_CORRECTION)
-        return self._functions.box.clip(
-            x + gaps[:n] + step / shrink
-        ), multipliers * self._rows - pull / shrink
+        shrink = max(1.0, (np.abs(step) / active.scale).max() / _LONGEST_CORRECTION)
+        return self._functions.clip(x + gaps[:n] + step / shrink), multipliers * self._rows - pull / shrink
 
     def _examine(self) -> None:
-        """What differs much at the Newton point was not determined at the solution."""
+        """What differs much at the Newton point, with shorter steps, was not determined at the solution."""
         active = self._active
         point = self._active.point
         better_x, better_multipliers = self._newton_point()
-        better = self._functions.at(better_x)
-        curvature = Curvature(self._functions, better_x, better_multipliers)
+        functions = Functions(self._functions.problem, INNER * self._functions.steps)
+        better = functions.at(better_x)
+        curvature = self._curvature.at(functions, better_x, better_multipliers)
 
         def times_better(unknowns: Vector) -> Vector:
             v, w = self._unpack(unknowns)
-            return self._pack(curvature.times(v) + better.jacobian.T @ w, better.jacobian @ v)
+            return self._pack(curvature @ v + better.jacobian.T @ w, better.jacobian @ v)
 
+        self._times_better = times_better
         flat, dependent = self._unpack(self._kkt.undetermined(times_better))
         touched = ~self._free & (abs(point.jacobian).T @ dependent > 0)
         self.is_flat = np.concatenate([flat, np.zeros_like(dependent)])
@@ -119,9 +127,10 @@ class Analysis:
         n = self._active.n
         gaps = (active.nearest(rates.lower, rates.upper) - rates.values)[n:] * self._rows
         objective = rates.objective.item() + active.multipliers[n:] @ gaps
-        unknowns, is_consistent = self._kkt.solve(self._pack(-rates.reduced_gradient, gaps))
+        right = self._pack(-rates.reduced_gradient, gaps)
+        unknowns, is_consistent = self._kkt.solve(right)
         step, pull = self._unpack(unknowns)
-        reduced_gradient = rates.reduced_gradient + self._curvature.times(step) + point.jacobian.T @ pull
+        reduced_gradient = rates.reduced_gradient + self._curvature.matrix @ step + point.jacobian.T @ pull
         multipliers = np.concatenate([np.where(self._free, 0.0, reduced_gradient), 0.0 - pull])
         values = rates.values + np.concatenate([step, point.jacobian @ step])
         values[self.is_flat] = np.nan
@@ -139,4 +148,9 @@ class Analysis:
                 objective = np.nan
         elif (self._is_loose & ~active.is_equality).any():
             down = up = _UNKNOWN
-        return Response(values[:n], objective, multipliers, down, up)
+        error = rates.error
+        if not (self.is_flat.any() or self._is_loose.any()):
+            doubt = self._unpack(self._kkt.solve(right - self._times_better(unknowns))[0])[0]
+            largest = max(np.abs((rates.values[:n] + step) / active.scale).max(), _NO_MOVE / rates.scale)
+            error = max(error, np.abs(doubt / active.scale).max() / largest)
+        return Response(values[:n], objective, multipliers, down, up, error)

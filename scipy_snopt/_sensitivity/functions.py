@@ -1,21 +1,28 @@
-"""A problem's values and accurate first derivatives."""
+"""A problem's values and first derivatives, with the variables' sizes and the steps of its differences."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from scipy_snopt._functions.calls.returns import as_matrix, as_vector
-from scipy_snopt._functions.calls.sparsity import Pattern
+from scipy_snopt._functions.calls.callers import Calls
+from scipy_snopt._functions.calls.point import Point
+from scipy_snopt._functions.evaluator import Evaluator
+from scipy_snopt._functions.kept import Kept
+from scipy_snopt._iterates.sizes import sizes_of
+from scipy_snopt._linalg.clock import Clock
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.functions import Function
-from scipy_snopt._model.records import Vector
-from scipy_snopt._model.validation import limit_vector
-from scipy_snopt._sensitivity.differences import NESTED_STEP, Box, by_columns, by_groups, find_pattern
+from scipy_snopt._model.records import Restart, Vector
+from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.units import Units
+from scipy_snopt._qp.monitor import Monitor
+
+_NO_SIZE = 1e-8  # an x this small is more likely a zero than a sign of small units
 
 
-class Point(NamedTuple):
-    """`values` and their limits are those of the variables and then of the rows."""
+class Linearized(NamedTuple):
+    """The whole problem at a point. `values` and their limits are the variables' and then the rows'."""
 
     objective: float
     gradient: Vector
@@ -28,88 +35,67 @@ class Point(NamedTuple):
         return self.gradient - self.jacobian.T @ row_multipliers
 
 
-class Part:
-    """The objective, as one row, or a block of rows. Rounding in a step cannot take x out of the box."""
-
-    def __init__(self, function: Function, box: Box) -> None:
-        self.function = function
-        self.is_estimated = function.derivative is None
-        self.size = 0  # until it has been called
-        self._box = box
-        self._patterns: list[Pattern | None] = []  # empty until one is looked for
-
-    def values(self, x: Vector) -> Vector:
-        function = self.function
-        values = function.value(self._box.clip(x), *function.args)
-        if getattr(values, "dtype", None) == np.float32:
-            raise ValueError(
-                f"{function.name} returns single precision, which is too coarse to difference. "
-                'If it is written in JAX, pass options={"derivatives": "jax"}.'
-            )
-        vector = as_vector(values, function.name, function.size)
-        self.size = function.size = len(vector)
-        return vector
-
-    def jacobian(self, x: Vector) -> Any:
-        """Dense or sparse. One with gaps, which NaN marks, is estimated whole."""
-        function = self.function
-        if function.derivative is not None and not self.is_estimated:
-            given = function.derivative(self._box.clip(x), *function.args)
-            matrix = as_matrix(given, f"The derivative of {function.name}", (self.size, len(x)))
-            if np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
-                return matrix
-            self.is_estimated = True
-        offsets = self._box.offsets(x, NESTED_STEP)
-        if not self._patterns:
-            self._patterns.append(self._find_pattern(x) if self.size > 1 else None)
-        if (pattern := self._patterns[0]) is None:
-            return by_columns(self.values, x, offsets, np.arange(len(x), dtype=np.intc))
-        return by_groups(self.values, x, offsets, pattern)
-
-    def _find_pattern(self, x: Vector) -> Pattern | None:
-        if self.function.sparsity is not None:
-            return Pattern(self.function.sparsity)
-        return find_pattern(self.values, x, self._box.probe(x))
+def found_sizes(problem: Problem, restart: Restart) -> Vector:
+    """Those that the solve had. No variable is larger than its bounds, or all its linear rows, allow."""
+    x = restart.x
+    units = Units.load(restart.memory, problem.n, len(restart.multipliers)) or Units.identity(problem.n, 0)
+    sizes = units.variables * sizes_of(units.to_engine(x))
+    if not problem.has_functions and (largest := np.abs(x).max()) > _NO_SIZE:  # its solve had no units
+        sizes = np.minimum(sizes, largest)
+    entries = sparse.coo_array(problem.matrix)
+    limits = np.abs([problem.linear_lower, problem.linear_upper])
+    limits = np.where(limits < np.inf, limits, 0.0).max(axis=0)
+    by_rows = np.zeros(problem.n)
+    with np.errstate(all="ignore"):
+        np.fmax.at(by_rows, entries.col, limits[entries.row] / np.abs(entries.data))
+    for most in (problem.upper - problem.lower, by_rows):
+        sizes = np.where(most > 0, np.minimum(sizes, np.maximum(most, np.abs(x))), sizes)
+    return sizes
 
 
 class Functions:
-    """`parts` has the nonlinear objective first, if there is one, and then the blocks."""
+    """The `evaluator` has the nonlinear functions alone, with the user's sign, and central differences."""
 
-    def __init__(self, problem: Problem, scale: Vector) -> None:
+    def __init__(self, problem: Problem, steps: Vector) -> None:
         self.problem = problem
-        self.box = Box(problem.lower, problem.upper, scale)
-        self.parts = [Part(function, self.box) for function in problem.differentiated]
+        self.steps = steps
+        # A NaN in a given derivative is estimated.
+        self.settings = Settings(
+            {"difference_scheme": "central", "absolute_step": steps, "derivative_level": 0}
+        )
+        nonlinear = replace(problem, cost=None, quadratic=None, constant=0.0, sense=1.0, guarded_rows=None)
+        self.evaluator = Evaluator(nonlinear, Calls(nonlinear, 0, Clock()), self.settings, Kept(0, Monitor()))
 
     @property
     def is_estimated(self) -> bool:
-        return any(part.is_estimated for part in self.parts)
+        return self.evaluator.differences is not None
 
-    def at(self, x: Vector) -> Point:
+    def clip(self, x: Vector) -> Vector:
+        return np.clip(x, self.problem.lower, self.problem.upper)
+
+    def point(self, x: Vector) -> Point:
+        """With derivatives, which are NaN if a function is undefined."""
+        point = self.evaluator.probe(self.clip(x))
+        if names := self.evaluator.calls.in_single_precision():
+            raise ValueError(
+                f"{names[0]} returns single precision, which is too coarse to difference. "
+                'If it is written in JAX, pass options={"derivatives": "jax"}.'
+            )
+        self.evaluator.differentiate(point)
+        return point
+
+    def at(self, x: Vector) -> Linearized:
         problem = self.problem
-        values = [part.values(x) for part in self.parts]
-        jacobians = [sparse.csr_array(part.jacobian(x), copy=True) for part in self.parts]
-        gradient = np.zeros(problem.n) if problem.cost is None else problem.cost.copy()
-        objective = problem.constant + gradient @ x
-        if problem.quadratic is not None:
-            product = problem.quadratic @ x
-            objective += x @ product / 2
-            gradient += product
-        if problem.objective is not None:
-            objective += values.pop(0).item()
-            gradient += jacobians.pop(0).toarray()[0]
-        lower, upper = [problem.lower], [problem.upper]
-        for block, own in zip(problem.blocks, values, strict=True):
-            lower.append(self._limits(block.lower, f"The lower limit of {block.name}", len(own), -np.inf))
-            upper.append(self._limits(block.upper, f"The upper limit of {block.name}", len(own), np.inf))
-        return Point(
-            float(objective),
-            gradient,
-            sparse.vstack([*jacobians, sparse.csr_array(problem.matrix)], format="csr"),
-            np.concatenate([x, *values, problem.matrix @ x]),
-            np.concatenate([*lower, problem.linear_lower]),
-            np.concatenate([*upper, problem.linear_upper]),
+        point = self.point(x)
+        if not point.defined:
+            raise FloatingPointError("a function or a derivative is not finite there.")
+        x = np.asarray(point.x)
+        pull: Any = 0.0 if problem.quadratic is None else problem.quadratic @ x
+        slope = np.zeros(problem.n) if problem.cost is None else problem.cost
+        return Linearized(
+            float(point.objective + problem.constant + (slope + pull / 2) @ x),
+            point.gradient + slope + pull,
+            sparse.vstack([point.row_gradients.to_scipy().T, sparse.csr_array(problem.matrix)], format="csr"),
+            np.concatenate([x, point.rows, problem.matrix @ x]),
+            *problem.limits(),
         )
-
-    def _limits(self, given: Any, name: str, size: int, missing: float) -> Vector:
-        limits = limit_vector(given, name, size, missing)
-        return np.where(np.sign(missing) * limits < self.problem.infinity, limits, missing)

@@ -1,5 +1,6 @@
 """The factors of K = [[H, Jᵀ], [J, 0]], and what K leaves undetermined."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from scipy_snopt._model.records import Vector
-from scipy_snopt._sensitivity.differences import Map
 
 _SHIFT = 1e-13  # ±this on the diagonal gives a singular K factors too; it is just above their rounding
 _EQUILIBRATIONS = 4
@@ -59,7 +59,7 @@ class KKT:
         residual = np.abs(right - self._matrix @ solution).max(initial=0.0)
         return self._scale * solution, bool(residual <= _INCONSISTENT * np.abs(right).max(initial=0.0))
 
-    def undetermined(self, other: Map) -> Any:
+    def undetermined(self, other: Callable[[Vector], Vector]) -> Any:
         """A mask of the unknowns that are not determined, given the product with another estimate K′ of K.
 
         The error of iterative refinement, v ← v − K⁻¹K′v, dies out unless K is singular to within K′ − K.

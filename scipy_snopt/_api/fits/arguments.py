@@ -24,6 +24,7 @@ from scipy_snopt._model.sparse_input import sound_pattern
 from scipy_snopt._model.validation import finite_number, finite_vector, real_array
 from scipy_snopt._solver.setup import complete_derivatives
 
+NO_BOUNDS = (-np.inf, np.inf)
 _SCIPYS_TOLERANCE = 1e-8  # which stands for our default
 _LEAST_TARGET = 1e-13
 _READ_BY_SQUARES = ("derivatives", "difference_scheme", "function_precision", "relative_step", "workers")

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from scipy_snopt._api.fits.arguments import read_limits
+from scipy_snopt._api.fits.arguments import NO_BOUNDS, read_limits
 from scipy_snopt._api.fits.covariance import covariance
 from scipy_snopt._api.fits.data import Data
 from scipy_snopt._api.fits.fit import Fit
 from scipy_snopt._api.fits.least_squares import least_squares
 from scipy_snopt._api.result import Result
-from scipy_snopt._functions.residuals.squares import Squares, triangular_factor
+from scipy_snopt._functions.residuals.linearization import triangular_factor
+from scipy_snopt._functions.residuals.squares import Squares
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import finite_vector
 from scipy_snopt._model.warning import warn
@@ -34,7 +35,7 @@ def curve_fit(
     sigma: Any = None,
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Any = NO_BOUNDS,
     method: str | None = None,
     jac: Any = None,
     *,

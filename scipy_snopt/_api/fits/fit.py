@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scipy_snopt._api.fits.arguments import (
+    NO_BOUNDS,
     check_choice,
     make_settings,
     make_squares,
@@ -41,7 +42,8 @@ class Fit:
         scales = read_scales(given.x_scale, n)
         self._settings = settings = make_settings(given, scales)
         objective = Function("objective", given.fun)
-        problem, rows = read_problem(objective, n, read_limits(given.bounds, n), given.constraints, settings)
+        bounds = None if given.bounds is NO_BOUNDS else read_limits(given.bounds, n)
+        problem, rows = read_problem(objective, n, bounds, given.constraints, settings)
         if settings.warm_start is None and (is_outside := (x < problem.lower) | (x > problem.upper)).any():
             raise ValueError(f"Initial guess is outside of provided bounds, in x[{is_outside.argmax()}].")
         self.squares = make_squares(problem, residuals, Loss(given.loss, given.f_scale), scales, settings)

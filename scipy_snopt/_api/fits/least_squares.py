@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
+from scipy_snopt._api.fits.arguments import NO_BOUNDS
 from scipy_snopt._api.fits.fit import Fit
 from scipy_snopt._api.result import Result
 
@@ -14,7 +13,7 @@ def least_squares(
     fun: Callable[..., Any],
     x0: Any,
     jac: Any = "2-point",
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Any = NO_BOUNDS,
     method: str = "trf",
     ftol: float | None = 1e-8,
     xtol: float | None = 1e-8,

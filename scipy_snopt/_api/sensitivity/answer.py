@@ -11,6 +11,7 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._sensitivity.analysis import Analysis, Response
 
 _MOST_NAMED = 8
+_TRUSTED_ERROR = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,8 @@ class Sensitivity:
     decrease_limited_by, increase_limited_by : tuple of str or None
         The variable or row that then reaches or leaves a limit.
     regular : bool
-        Whether the solution is isolated, its active rows independent, and their multipliers nonzero.
+        Whether the solution is isolated, its active rows independent, their multipliers nonzero, and the
+        differences sound.
     message : str
         If it is not, the reasons and the names of the variables and rows.
     """
@@ -73,6 +75,11 @@ def _remarks(responses: list[Response], analysis: Analysis, names: Sequence[str]
     }
     remarks = [text.format(listed(names, mask)) for text, mask in findings.items() if mask.any()]
     for k, response in enumerate(responses):
+        if not response.error <= _TRUSTED_ERROR:
+            remarks.append(
+                f"The derivatives by parameters[{k}] are unreliable: differences over two lengths disagree, "
+                "so the model may be noisy or have a kink."
+            )
         blocked = [side.entry for side in (response.down, response.up) if side.distance == 0]
         culprits = " and ".join(dict.fromkeys(names[entry] for entry in blocked))
         if len(blocked) == 2:

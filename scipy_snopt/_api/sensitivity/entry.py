@@ -16,7 +16,7 @@ def sensitivity(
     ----------
     model : callable
         ``model(p)`` returns a `SparseNP`, or a dict of `minimize`'s arguments. It is called at `parameters`
-        and twice more, nearby, for each of them.
+        and three times or more, nearby, for each of them.
     parameters : float or array_like, shape (k,)
         The values at which the problem was solved.
     result : OptimizeResult

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from scipy_snopt._api.scipy_fields import SciPyLayout
-from scipy_snopt._api.scipy_forms import LinearRows, read_bounds, read_constraints, stack_linear
+from scipy_snopt._api.scipy_problem import read_problem
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.problem import SparseNP, for_engine
-from scipy_snopt._model.records import Indices, Vector
+from scipy_snopt._model.records import Indices
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report.layout import column_name, row_names
 from scipy_snopt._solver.setup import complete_derivatives
@@ -22,7 +21,6 @@ class Posed(NamedTuple):
     """`row_order` gives the engine's number of each row of a result. It and `names` need an evaluation."""
 
     problem: Problem
-    start: Vector
     row_order: Callable[[], Indices]
 
     def names(self) -> list[str]:
@@ -60,34 +58,12 @@ def _from_problem(given: SparseNP, settings: Settings) -> Posed:
             return given.row_order
         return np.arange(_count_nonlinear_rows(problem) + problem.n_linear_rows, dtype=np.intc)
 
-    return Posed(problem, np.zeros(given.n) if given.x0 is None else given.x0, row_order)
+    return Posed(problem, row_order)
 
 
 def _from_arguments(
     fun: Any, x0: Any, args: Any, jac: Any, hess: Any, hessp: Any, settings: Settings, **others: Any
 ) -> Posed:
-    n = len(x0)
     objective = Function("objective", fun, jac, args, hess if callable(hess) else None, hessp)
-    lower, upper = read_bounds(others["bounds"], n)
-    items = read_constraints(others["constraints"], n)
-    linear = stack_linear([item for item in items if isinstance(item, LinearRows)], n)
-    problem = Problem(
-        lower=lower,
-        upper=upper,
-        matrix=linear.matrix,
-        linear_lower=linear.lower,
-        linear_upper=linear.upper,
-        sense=settings.sense(),
-        infinity=settings.infinite_bound_size,
-        nonlinear=np.arange(n, dtype=np.intc),
-        objective=objective,
-        blocks=[item for item in items if isinstance(item, Function)],
-        row_names=SciPyLayout(objective, items, lower, upper, True).row_names,
-    )
-
-    def row_order() -> Indices:
-        sizes = [len(item.lower) if isinstance(item, LinearRows) else item.size or 0 for item in items]
-        is_linear = np.repeat([isinstance(item, LinearRows) for item in items], np.array(sizes, int))
-        return np.argsort(np.argsort(is_linear, kind="stable")).astype(np.intc)
-
-    return Posed(problem, x0, row_order)
+    problem, layout = read_problem(objective, len(x0), others["bounds"], others["constraints"], settings)
+    return Posed(problem, layout.row_order)

@@ -16,9 +16,8 @@ from scipy_snopt._model.validation import check_callable, finite_vector
 from scipy_snopt._model.warning import warn
 from scipy_snopt._sensitivity.active_set import ActiveSet
 from scipy_snopt._sensitivity.analysis import Analysis
-from scipy_snopt._sensitivity.curvature import Curvature
-from scipy_snopt._sensitivity.differences import Box
-from scipy_snopt._sensitivity.functions import Functions
+from scipy_snopt._sensitivity.curvature import NESTED_STEP, Curvature
+from scipy_snopt._sensitivity.functions import Functions, found_sizes
 from scipy_snopt._sensitivity.parameters import differentiate
 
 _SAME_VALUE = 1e-6  # relative; a model with an inner solver does not repeat its values exactly
@@ -42,9 +41,12 @@ def study(
 
     without_hessians = Options(options, hessian="limited memory")  # which JAX then need not prepare
     posed = pose(model(values[0] if is_scalar else values.copy()), Options(options, hessian="auto"))
-    analysis, active = _analyse(posed, result, restart)
+    curvature, active = _examine(posed, result, restart)
+    analysis = Analysis(curvature, active)
     responses = [
-        analysis.respond(differentiate(partial(problem_at, k), value, f"parameters[{k}]", active))
+        analysis.respond(
+            differentiate(partial(problem_at, k), value, f"parameters[{k}]", active, curvature.functions)
+        )
         for k, value in enumerate(values)
     ]
     answer = gather(responses, analysis, posed)
@@ -66,32 +68,40 @@ def _optimal_state(result: Any) -> Restart:
     return restart
 
 
-def _analyse(posed: Posed, result: Any, restart: Restart) -> tuple[Analysis, ActiveSet]:
+def _examine(posed: Posed, result: Any, restart: Restart) -> tuple[Curvature, ActiveSet]:
     """Evaluate the model at the result, and make sure that the two belong together."""
     problem = posed.problem
     x = np.array(result.x, float)
     if len(x) != problem.n:
         raise ValueError(_MISMATCH.format(f"it has {len(x)} variables, not {problem.n}"))
-    box = Box.around(x, posed.start, problem.lower, problem.upper)
-    if np.any(np.abs(box.clip(x) - x) > _SAME_VALUE * box.scale + result.constr_violation):
+    if len(restart.multipliers) - restart.n_nonlinear_rows != problem.n_linear_rows:
+        raise ValueError(_MISMATCH.format(f"it does not have {problem.n_linear_rows} linear rows"))
+    sizes = found_sizes(problem, restart)
+    functions = Functions(problem, NESTED_STEP * sizes)
+    if np.any(np.abs(functions.clip(x) - x) > _SAME_VALUE * sizes + result.constr_violation):
         raise ValueError(_MISMATCH.format("x is outside the bounds"))
-    functions = Functions(problem, box.scale)
-    point = functions.at(box.clip(x))
+    x = functions.clip(x)
+    try:
+        point = functions.at(x)
+    except FloatingPointError as error:
+        raise ValueError(_MISMATCH.format("a function or a derivative is not finite at x")) from error
     order = posed.row_order()
     if len(order) != len(result.constraint_multipliers):
         raise ValueError(
             _MISMATCH.format(f"it has {len(result.constraint_multipliers)} rows, not {len(order)}")
         )
-    size = abs(result.fun) + np.abs(point.gradient) @ box.scale
+    size = abs(result.fun) + np.abs(point.gradient) @ sizes
     if not abs(point.objective - result.fun) <= _SAME_VALUE * max(size, 1.0):
         raise ValueError(_MISMATCH.format(f"the objective is {point.objective:.9g}, not {result.fun:.9g}"))
     multipliers = np.concatenate(
         [np.nan_to_num(result.bound_multipliers), result.constraint_multipliers[np.argsort(order)]]
     )
-    curvature = Curvature(functions, point.values[: problem.n], multipliers[problem.n :])
-    active = ActiveSet(point, multipliers, restart.state, box.scale, curvature.typical(), problem.sense)
+    curvature = Curvature(functions, x, multipliers[problem.n :], sizes)
+    if functions.is_estimated:
+        point = curvature.functions.at(x)
+    active = ActiveSet(point, multipliers, restart.state, curvature.sizes, curvature.typical(), problem.sense)
     if (misfits := active.misfits(result.constr_violation, result.optimality)).any():
         raise ValueError(
             _MISMATCH.format(f"it is not feasible and optimal at {listed(posed.names(), misfits)}")
         )
-    return Analysis(functions, curvature, active), active
+    return curvature, active

@@ -18,7 +18,7 @@ from scipy_snopt._functions.differences.sampler import Sampler
 from scipy_snopt._model.records import Vector
 
 INNER = 0.4  # of a step: where its parabola is checked
-_ROUNDS = 10
+_ROUNDS = 14
 _LEAST_CHANGE = 3.0
 _MOST_CHANGE = 100.0
 _UNRESOLVED = 0.05  # a ratio from which the parabola says nothing, so that no change of step need lower it
@@ -53,10 +53,11 @@ def fit_steps(
     has_turned = np.zeros(len(steps), bool)
     is_open = (steps > 0) & (least > wanted)
     for _ in range(_ROUNDS):
-        excess = _LEAST_CHANGE * latest / wanted
+        excess = _LEAST_CHANGE * np.maximum(latest / wanted, 1.0)
         factors = np.minimum(np.where(grows, excess, np.sqrt(_LEAST_CHANGE * excess)), _MOST_CHANGE)
         tried = np.clip(np.where(grows, steps * factors, steps / factors), shortest, longest)
-        is_open &= ~(has_turned & (tried == steps))
+        tried = np.where(is_constant, longest, tried)
+        is_open &= ~((has_turned | is_constant) & (tried == steps))
         if not is_open.any():
             break
         found = check(tried * is_open)

@@ -11,6 +11,7 @@ from scipy_snopt._functions.calls.sparsity import Pattern
 from scipy_snopt._functions.differences.lengths import Check, check_columns, fit_steps
 from scipy_snopt._functions.differences.quotients import difference
 from scipy_snopt._functions.differences.sampler import Sampler
+from scipy_snopt._functions.residuals.linearization import forward_differences, products
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._model.memory import require_memory
 from scipy_snopt._model.records import Vector
@@ -24,12 +25,6 @@ _BATCH_ENTRIES = 10**6  # of the Jacobian, that are held as lists of rows, colum
 _LOST = 1e4  # a column whose error is this many times the usual is taken again, with a longer step
 _SHARP = 30.0  # times the least error that central differences can have: good enough
 _LONGEST = 0.01  # of a size: the longest step, and the farthest that fitted steps are taken to suit
-
-
-def column_norms(jacobian: Any) -> Vector:
-    if sparse.issparse(jacobian):
-        return np.sqrt(np.bincount(jacobian.indices, jacobian.data**2, jacobian.shape[1]))
-    return np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
 
 
 class Estimates:
@@ -69,56 +64,42 @@ class Estimates:
             )
         sizes = self._sizes(x)
         if self._fitted is not None and np.all(np.abs(x - self._fitted_at) <= _LONGEST * sizes):
-            return self._columns(x, residuals, np.maximum(self._fitted, 4 * np.spacing(np.abs(x))))
+            return self._columns(x, residuals, np.maximum(self._fitted, 4 * np.spacing(np.abs(x))), "central")
         if self._relative_step is not None:
-            return self._columns(x, residuals, self._relative_step * sizes)
+            return self._columns(x, residuals, self._relative_step * sizes, self._scheme)
         if self._scheme == "complex":
-            return self._columns(x, residuals, _COMPLEX_STEP * sizes)
+            return self._columns(x, residuals, _COMPLEX_STEP * sizes, self._scheme)
         interval = self.precision ** _POWERS[self._scheme]
-        jacobian = self._columns(x, residuals, interval * sizes)
-        norms = column_norms(jacobian)
+        jacobian = self._columns(x, residuals, interval * sizes, self._scheme)
+        _, norms = products(jacobian, residuals)
         terms = math.sqrt(residuals @ residuals) + norms @ np.abs(x)
         is_lost = _LOST * norms * sizes < terms
         if is_lost.any():
             # Either the variable is faint here, or it is small only because its start stands for 0.
             needed = terms / np.maximum(norms, terms / (_LOST**2 * np.maximum(sizes, 1.0)))
             longer = np.maximum(np.sqrt(needed * sizes), np.minimum(needed / _LOST, 1.0))
-            again = self._columns(x, residuals, interval * longer * is_lost)
+            again = self._columns(x, residuals, interval * longer * is_lost, "central")
             jacobian = again + (jacobian * ~is_lost if self._pattern is None else jacobian.multiply(~is_lost))
         return jacobian
 
-    def _columns(self, x: Vector, residuals: Vector, steps: Vector) -> Any:
-        """Those whose step is 0 are zero."""
+    def _columns(self, x: Vector, residuals: Vector, steps: Vector, scheme: str) -> Any:
+        """Those whose step is 0 are zero. This overwrites the steps."""
         shape = len(residuals), len(x)
         if self._pattern is not None:
-            found = self._difference(x, residuals, steps)
+            found = self._difference(x, residuals, steps, scheme)
             return sparse.csr_array((found.first, (found.rows - 1, found.columns)), shape=shape)
         if len(residuals) * len(x) > _BATCH_ENTRIES:
             require_memory(8.0 * len(residuals) * len(x), self._sampler.memory_limit)
         jacobian = np.zeros(shape, order="F")
-        if self._is_plain and self._scheme == "forward":
-            steps = self._forward(x, residuals, steps, jacobian)
+        is_plain = self._is_plain and scheme == "forward"
+        if is_plain and forward_differences(
+            self._caller, x, residuals, steps, self._sampler.region.upper, jacobian
+        ):
+            return jacobian
         for batch in self._batches(steps, len(residuals)):
-            found = self._difference(x, residuals, batch)
+            found = self._difference(x, residuals, batch, scheme)
             jacobian[found.rows - 1, found.columns] = found.first
         return jacobian
-
-    def _forward(self, x: Vector, residuals: Vector, steps: Vector, jacobian: Any) -> Vector:
-        """The common case, in place. Returns the steps that meet a bound or an undefined value."""
-        ends = x + steps
-        steps = ends - x
-        is_done = (steps > 0) & (ends <= self._sampler.region.upper)
-        for j in np.flatnonzero(is_done).tolist():
-            moved = x.copy()
-            moved[j] = ends[j]
-            jacobian[:, j] = self._caller.value(moved)
-        with np.errstate(all="ignore"):
-            jacobian -= residuals[:, None]
-            jacobian /= steps
-            is_done &= np.isfinite(jacobian.sum(axis=0))
-        if not is_done.all():
-            jacobian[:, ~is_done] = 0.0
-        return steps * ~is_done
 
     def _batches(self, steps: Vector, m: int) -> list[Vector]:
         columns = np.flatnonzero(steps)
@@ -126,9 +107,9 @@ class Estimates:
         numbers = np.arange(len(steps))
         return [steps * np.isin(numbers, columns[k : k + size]) for k in range(0, len(columns), size)]
 
-    def _difference(self, x: Vector, residuals: Vector, steps: Vector) -> Any:
+    def _difference(self, x: Vector, residuals: Vector, steps: Vector, scheme: str) -> Any:
         values = np.append(0.0, residuals)
-        found = difference(self._sampler, [self._caller], x, values, steps, self._scheme, self._pattern)
+        found = difference(self._sampler, [self._caller], x, values, steps, scheme, self._pattern)
         self._sampler.forget()
         return found
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.validation import finite_number
@@ -50,9 +51,9 @@ class Loss:
 
     def cost(self, residuals: Vector) -> float:
         """NaN or infinite if a residual is."""
+        if self.is_linear:
+            return 0.5 * ddot(residuals, residuals) if len(residuals) else 0.0
         with np.errstate(all="ignore"):
-            if self.is_linear:
-                return 0.5 * float(residuals @ residuals)
             if not np.isfinite(residuals).all():
                 return math.nan
             return 0.5 * self._scale**2 * float(np.sum(self._at(residuals)[1]))

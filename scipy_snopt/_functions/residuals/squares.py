@@ -1,19 +1,16 @@
 """The cost of a fit and its gradient, which is all that most of the engine sees of it."""
 
-import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgeqrf
 
 from scipy_snopt._functions.calls.callers import RowsCaller
 from scipy_snopt._functions.differences.sampler import Sampler
-from scipy_snopt._functions.residuals.estimates import Estimates, column_norms
+from scipy_snopt._functions.residuals.estimates import Estimates
+from scipy_snopt._functions.residuals.linearization import Linearization
 from scipy_snopt._functions.residuals.losses import Loss
 from scipy_snopt._linalg.clock import Clock
-from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import DENSE_UP_TO
@@ -24,72 +21,6 @@ from scipy_snopt._model.settings import Settings
 _MOST_KEPT = 64
 _ENTRIES_KEPT = 10**6
 _DENSE_ENTRIES = 10**7  # up to which a sparse J is factorized as a dense one
-_BLOCK_ENTRIES = 2**15  # of J, that are factorized at a time, so that they stay in the cache
-# Of its weight in the gradient: the least that an outlier has in the model, where its own is 0 or negative.
-_LEAST_WEIGHT = 1e-2
-
-
-def triangular_factor(matrix: Any, weights: Vector | None = None) -> Any:
-    """R of order n with RᵀR = AᵀWA, from orthogonal factors of √W A, so that no digit is lost by squaring."""
-    m, n = matrix.shape
-    height = max(_BLOCK_ENTRIES // n, 4 * n)
-    factor = np.zeros((n, n))
-    for first in range(0, m, height):
-        rows = matrix[first : first + height]
-        stack = np.empty((n + rows.shape[0], n), order="F")
-        stack[:-n] = rows.toarray() if sparse.issparse(rows) else rows
-        if weights is not None:
-            stack[:-n] *= np.sqrt(weights[first : first + height, None])
-        stack[-n:] = factor
-        factor = dgeqrf(stack, lwork=32 * n, overwrite_a=True)[0][:n] * _upper(n)
-    return factor
-
-
-def _upper(n: int) -> Any:
-    numbers = np.arange(n)
-    return numbers[:, None] <= numbers
-
-
-class Linearization:
-    """The residuals and their Jacobian J at x, in the user's units.
-
-    `forces` are the cost's derivatives by the residuals. JᵀWJ models its Hessian, with the `weights` W,
-    which are None for ones.
-    """
-
-    def __init__(self, x: Vector, residuals: Vector, jacobian: Any, loss: Loss) -> None:
-        self.x = x
-        self.residuals = self.forces = residuals
-        self.jacobian = jacobian
-        self._loss = loss
-        self.weights: Vector | None = None
-        if not loss.is_linear:
-            first, second = loss.weights(residuals)
-            self.forces = first * residuals
-            self.weights = np.maximum(second, _LEAST_WEIGHT * np.abs(first))
-        with np.errstate(all="ignore"):
-            self.gradient: Vector = self.forces @ jacobian
-
-    def weighted_jacobian(self) -> Any:
-        """A new matrix whose square is the Hessian without the residuals' curvature, as SciPy reports it."""
-        if self._loss.is_linear:
-            return self.jacobian.copy()
-        weights = np.maximum(self._loss.weights(self.residuals)[1], math.ulp(1.0))
-        return sparse.diags_array(np.sqrt(weights)) @ self.jacobian
-
-    @cached_property
-    def factor(self) -> Any:
-        return triangular_factor(self.jacobian, self.weights)
-
-    @cached_property
-    def terms(self) -> float:
-        """What the cost's rounding error is proportional to.
-
-        Each residual is a small difference of terms as large as |J||x|, and errs independently of the others.
-        """
-        with np.errstate(all="ignore"):
-            size = float(column_norms(self.jacobian) @ np.abs(self.x))
-            return size * (math.sqrt(self.forces @ self.forces / len(self.forces)) + ROUNDING * size)
 
 
 class _Recent:
@@ -169,13 +100,13 @@ class Squares:
         else:  # as in SciPy, the Jacobian may rely on a call of the residuals just before it
             residuals = self.residuals(x) if key == self._last_called else self._call(x, key)
             jacobian = self._caller.derivative(x.copy())
-        if self.is_large_and_sparse or sparse.issparse(jacobian):
+        if self.is_large_and_sparse or not isinstance(jacobian, np.ndarray):
             jacobian = sparse.csr_array(jacobian, dtype=float, copy=True)
             jacobian.sum_duplicates()
             self.is_large_and_sparse |= len(x) > DENSE_UP_TO or len(x) * len(residuals) > _DENSE_ENTRIES
         elif self.estimates is None:
             jacobian = jacobian.copy(order="K")
-        made = Linearization(x.copy(), residuals, jacobian, self.loss)
+        made = Linearization(x, residuals, jacobian, self.loss)
         return self._linearizations.keep(key, made, jacobian.size)
 
     def sharpen(self, x: Vector) -> bool:
