@@ -91,7 +91,7 @@ def test_a_saddle_of_the_violation_is_left_unless_fresh_starts_are_off():
     row = {"type": "ineq", "fun": lambda x: x[0] * x[1] - 1, "jac": lambda x: x[::-1]}
     arguments = {"fun": lambda x: x @ x, "x0": [0, 0], "jac": lambda x: 2 * x, "constraints": row}
     assert minimize(**arguments).fun == pytest.approx(2)
-    assert "Restarting" not in minimize(**arguments, options={"fresh_starts": False}).log
+    assert minimize(**arguments, options={"fresh_starts": False}).inform == 13
 
 
 def test_a_detour_that_fails_leaves_the_first_attempt_as_it_was(monkeypatch):
