@@ -46,6 +46,8 @@ class Estimate:
         size = fabs(around.point.objective)
         nothing = around.target**2 * max(around.variation, around.standing.sizes.spread)
         self.is_within_reach = self._is_within(_FLAT_AND_VANISHED if size <= nothing else _FLAT, False)
+        # A fit's cost vanishes only beside its data, however large it was at the start.
+        self.is_within_reach &= not 0.0 < around.target * around.point.terms < size
         self.is_little = self.left <= around.allowance
         self.is_short = self.left >= _VANISHING * size and self.is_within_reach
         self.has_vanished = self.is_short and size <= _VANISHING * nothing
