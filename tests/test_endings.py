@@ -13,6 +13,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_d
 from scipy_snopt import Inform, SparseNP, solve
 
 DISJOINT_DISCS = NonlinearConstraint(lambda x: [x @ x, (x[0] - 3) ** 2 + x[1] ** 2], -np.inf, 1)
+NO_ROOT = NonlinearConstraint(lambda x: x[0] ** 2 + 1, 0, 0)
 
 
 def raising_at(call, function, error=StopIteration):
@@ -53,7 +54,8 @@ def linear(**changes):
         (14, linear(constraints=DISJOINT_DISCS, x0=[1.5, 0]), {"elastic_mode": 0, "difference_scheme": "cs"}),
         (21, linear(), {}),
         (21, linear(constraints=NonlinearConstraint(lambda x: x[0] - x[1], 0, 0)), {}),
-        (22, linear(constraints=NonlinearConstraint(lambda x: x[0] ** 2 + 1, 0, 0)), {}),
+        (13, linear(constraints=NO_ROOT), {}),
+        (22, linear(constraints=NO_ROOT), {"unbounded_objective_value": 1e3}),
         (31, hs71(), {"iterations_limit": 4}),
         (32, hs71(), {"maxiter": 2}),
         (33, rosenbrock(6), {"superbasics_limit": 2}),

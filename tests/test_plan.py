@@ -204,7 +204,7 @@ TRACES = {
 SEEN_ELSEWHERE = {
     *("specs", "print_file", "summary_file", "print_unit", "isumm", "disp", "iprint", "verbose"),
     *("warm_start", "checkpoint_file", "save_frequency", "save_interval", "workers", "derivatives"),
-    *("suppress_options_listing", "timing_level", "check_frequency", "relax_rows"),
+    *("suppress_options_listing", "timing_level", "check_frequency", "relax_rows", "fresh_starts"),
 }
 
 
