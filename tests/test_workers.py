@@ -59,7 +59,7 @@ def workers_of(kind):
 
 @pytest.fixture(autouse=True)
 def importable(monkeypatch, request):
-    """A process that is not forked imports this module, for its functions. The installed package comes first."""
+    """A process that is not forked imports this module. The installed package must come first."""
     monkeypatch.setattr(sys, "path", [*sys.path, str(request.config.rootpath)])
 
 

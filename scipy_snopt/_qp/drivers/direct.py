@@ -143,7 +143,7 @@ class DirectSolve:
         return is_feasible and self.scaled.gap <= part * self.settings.minor_optimality_tolerance
 
     def _dual_method_suffices(self) -> bool:
-        """From a warm basis it takes few steps, and its answer seldom needs the primal method's new factors."""
+        """From a warm basis it takes few steps, and seldom needs the primal method's new factors."""
         if not (self.solution.warm and self.plan.qp_method is Method.DUAL_SIMPLEX):
             return False
         self._set_tolerances(_LINEAR_MARGINS[0])
