@@ -25,6 +25,8 @@ cdef class Examination:
     cdef void teach(self, Iterate iterate)
     cdef Shape run(self)
     cdef Shape _cover(self, DenseFace face)
+    cdef void _cross_flats(self)
+    cdef void _mix_doubts(self, object doubts)
     cdef bint _falls(self)
     cdef void _reuse(self, DenseFace face)
     cdef void _mix(self, DenseFace face, int first, double[::1] direction)

@@ -118,14 +118,7 @@ class Examination:
         around = self._around
         search = self._search
         goes_far = self.curvatures.by_values
-        direction: cython.double[::1]
-        length = INFINITY
-        for direction in doubts:
-            length = min(length, around.length(direction))
-        fill(self._direction, 0.0)
-        for number in range(len(doubts)):
-            weight = length * _downhill_weight(around, doubts[number], number + 1)
-            add_multiple(weight, doubts[number], self._direction, around.n)
+        self._mix_doubts(doubts)
         if around.length(self._direction) > 0.0 and search.look(self._direction, least, goes_far, is_seen):
             return True
         for direction in doubts[:_LOOKS] if len(doubts) > 1 else ():
@@ -165,10 +158,36 @@ class Examination:
                 return Shape.FALLEN
             if shape >= Shape.FALLEN:
                 return shape
-            was_linear = (
-                shape == Shape.FLAT and curvatures.is_linear() and len(curvatures.doubts) in _MIXED_AFTER
-            )
+            was_linear = shape == Shape.FLAT and curvatures.is_linear()
+            was_linear &= len(curvatures.doubts) in _MIXED_AFTER
+        else:
+            self._cross_flats()
         return Shape.CURVED
+
+    @cython.cfunc
+    def _cross_flats(self) -> cython.void:
+        """If flat directions bend up together, as x y does, then one of them bends down beside their mixture."""
+        curvatures = self.curvatures
+        flats = list(curvatures.doubts)
+        if len(flats) < 2:
+            return
+        self._mix_doubts(flats)
+        if curvatures.measure(self._direction) == Shape.CURVED:
+            for flat in flats:
+                if curvatures.measure(copy_of(flat)) != Shape.FLAT:
+                    break
+        curvatures.doubts[:] = flats
+
+    @cython.cfunc
+    def _mix_doubts(self, doubts: Any) -> cython.void:
+        """Set a direction with a part in each, as long as the shortest."""
+        around = self._around
+        length = INFINITY
+        for direction in doubts:
+            length = min(length, around.length(direction))
+        fill(self._direction, 0.0)
+        for number, direction in enumerate(doubts, 1):
+            add_multiple(length * _downhill_weight(around, direction, number), direction, self._direction, around.n)
 
     @cython.cfunc
     def _falls(self) -> cython.bint:
