@@ -104,7 +104,11 @@ def test_a_row_with_abs(kind):
 
 def test_a_kink_has_no_sensitivity():
     def model(p):
-        return SparseNP(objective=lambda x: np.abs(x - p).sum() + 0.1 * x @ x, x0=[0.0, 0.3])
+        return SparseNP(
+            objective=lambda x: np.abs(x - p).sum() + 0.1 * x @ x,
+            gradient=lambda x: np.where(x < p, -1, 1) + 0.2 * x,
+            x0=[0.0, 0.3],
+        )
 
     with pytest.raises(ValueError, match="at a kink"):
         sensitivity(model, [1.0, 2.0], solve(model(np.array([1.0, 2.0]))))
@@ -180,11 +184,11 @@ def test_a_slightly_wrong_jacobian_entry_is_named_soon(column):
     assert result.success or f"constraints[0][1] with respect to x[{column}]" in result.message
 
 
-def test_a_slightly_wrong_gradient_entry_is_named_soon():
+def test_values_finish_a_solve_whose_gradient_is_slightly_wrong():
     result = run(hs71(jac=lambda x: hs71_gradient(x) * [1, 1, 1.01, 1]))
+    assert result.success
     assert result.nfev <= 150
-    assert not result.success
-    assert "the objective with respect to x[2]" in result.message
+    assert result.fun == pytest.approx(17.0140173, rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

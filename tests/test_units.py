@@ -147,7 +147,7 @@ def test_a_faint_slope_that_appears_late_is_followed():
         return [2 * (x[0] - 1) + 2 * x[0] * (x[1] / 1e9 - 1) ** 2, 2e-9 * x[0] ** 2 * (x[1] / 1e9 - 1)]
 
     result = run({"fun": loss, "x0": [0.0, 0.0], "jac": gradient})
-    assert "new scales" in result.log
+    assert result.success
     assert_allclose(result.x, [1, 1e9], rtol=1e-3)
 
 

@@ -99,6 +99,8 @@ class Curvatures:
             is_quadratic = fabs(self._misfit) <= _QUADRATIC * fabs(self._bend) + self._least
             if self._is_idle():
                 return self._doubt(direction)
+            if max(self._bend, self._bend + self._misfit, self.pivots[k]) < -self._least:
+                return self._accept(direction, is_quadratic)
             if not is_quadratic and _OWN * size > self._target and length > max(_SHORTEST, 2.0 * too_short):
                 too_long = length
                 wanted = length * max(sqrt(self._target / size), 1.0 / _MOST_CHANGE)

@@ -167,14 +167,18 @@ class Examination:
     @cython.cfunc
     def _cross_flats(self) -> cython.void:
         """If flat directions bend up together, as x y does, then one of them bends down beside their mixture."""
+        around = self._around
         curvatures = self.curvatures
         flats = list(curvatures.doubts)
         if len(flats) < 2:
             return
         self._mix_doubts(flats)
         if curvatures.measure(self._direction) == Shape.CURVED:
+            mixture = curvatures.moves[curvatures.count - 1]
             for flat in flats:
-                if curvatures.measure(copy_of(flat)) != Shape.FLAT:
+                assign(mixture, self._direction, around.n)
+                add_multiple(around.length(mixture) / around.length(flat), flat, self._direction, around.n)
+                if curvatures.measure(self._direction) != Shape.FLAT:
                     break
         curvatures.doubts[:] = flats
 

@@ -26,8 +26,10 @@ cdef class DenseFace(Face):
 cdef class SparseFace(Face):
     cdef readonly bint is_shifted
     cdef KKTSystem _system
+    cdef object _projection
     cdef double[::1] _vector
 
     cdef int factorize(self, SparseHessian hessian)
     cdef void _solve(self, double[::1] force)
+    cdef void _solve_in_place(self)
     cdef bint project(self, double[::1] force, double[::1] move)

@@ -8,7 +8,10 @@ from cython.cimports.scipy_snopt._iterates.sizes import size_of
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.hessian import SparseHessian
 from cython.cimports.scipy_snopt._qp.kkt.system import KKTSystem
-from cython.cimports.scipy_snopt._qp.status import INDEFINITE
+from cython.cimports.scipy_snopt._qp.status import INDEFINITE, NO_MEMORY
+
+from scipy_snopt._certificate.projection import Projection
+from scipy_snopt._iterates.sizes import sizes_of
 
 _ACCURACY = cython.declare(cython.double, 1e-12)  # of a solution by the KKT matrix
 # The shifts that make a Hessian convex on the face, in the objective's size over the variables' squared.
@@ -171,6 +174,8 @@ class SparseFace(Face):
         Face.__init__(self, around)
         self._system = system
         self._vector = reals(self._n + self._m)
+        self._projection: Projection | None = None
+        self.is_shifted = False
 
     @cython.cfunc
     def factorize(self, hessian: SparseHessian) -> cython.int:
@@ -178,9 +183,6 @@ class SparseFace(Face):
         around = self._around
         standing = around.standing
         n = self._n
-        if status := self._system.load(standing.matrix, hessian):
-            return status
-        self._system.magnification = 1.0
         scale = around.error / _ACCURACY or 1.0
         weights = reals(n + self._m)
         for j in range(n + self._m):
@@ -190,10 +192,18 @@ class SparseFace(Face):
                 weights[j] = INFINITY
             elif gain < around.allowance:
                 weights[j] = around.aim / gap**2
+        shift = _FIRST_SHIFT * max(scale, 1.0)
+        status = self._system.load(standing.matrix, hessian)
+        if status == NO_MEMORY:
+            diagonal = np.abs(hessian.matrix.to_scipy().diagonal()) + shift / sizes_of(around.point.x) ** 2
+            is_held = np.isinf(weights[n:])
+            self._projection = Projection(standing.matrix.to_scipy(), is_held, diagonal + weights[:n])
+            return 0
+        if status:
+            return status
+        self._system.magnification = 1.0
         for j in range(n):
             self._system.units[j] = size_of(standing.value[j]) / sqrt(max(scale, 1.0))
-        self.is_shifted = False
-        shift = _FIRST_SHIFT * max(scale, 1.0)
         for _ in range(_SHIFTS):
             status = self._system.factorize(weights)
             if status != INDEFINITE:
@@ -208,7 +218,14 @@ class SparseFace(Face):
     def _solve(self, force: cython.double[::1]) -> cython.void:
         assign(force, self._vector, self._n)
         fill(self._vector[self._n :], 0.0)
-        self._system.solve(self._vector, _ACCURACY)
+        self._solve_in_place()
+
+    @cython.cfunc
+    def _solve_in_place(self) -> cython.void:
+        if self._projection is None:
+            self._system.solve(self._vector, _ACCURACY)
+        else:
+            self._projection.solve(np.asarray(self._vector))
 
     @cython.cfunc
     def project(self, force: cython.double[::1], move: cython.double[::1]) -> cython.bint:
@@ -225,7 +242,7 @@ class SparseFace(Face):
         self._around.standing.matrix.add_product(-1.0, shifts, self._vector[n:])
         for i in range(self._m):
             self._vector[n + i] *= self._around.sides[n + i] != 0
-        self._system.solve(self._vector, _ACCURACY)
+        self._solve_in_place()
         for j in range(n):
             move[j] = self._vector[j] + shifts[j]
 

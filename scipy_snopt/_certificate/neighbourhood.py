@@ -23,6 +23,7 @@ _TANGENT = cython.declare(cython.double, 1e-3)
 _NEAR = cython.declare(cython.double, 1e-4)
 _GIVE = cython.declare(cython.double, 1e-7)
 _VANISHED = cython.declare(cython.double, 1e-2)  # of its range: a variable that may be on its way to 0
+_EXCUSED = cython.declare(cython.double, 1e-3)  # of a row's value or unit: the most that rounding excuses
 _NEARLY = cython.declare(cython.double, 100.0)  # tolerances
 
 
@@ -39,7 +40,7 @@ class Neighbourhood:
     allowance, aim
         The gain that a solution may leave, and that below which no step is tried. Both include the error.
     variation
-        How much the objective varies: by its spread, up to 1, or by its curvature over one size.
+        How much the objective varies: by its spread, up to 1, or by its curvature over one magnitude.
     is_degenerate
         The rows hold, though no short move makes them hold exactly.
     values
@@ -86,9 +87,9 @@ class Neighbourhood:
         self.error = rounding(terms) + self.noise + self._floor
         for i in range(self.m):
             own_noise = noise_band(noise[i + 1]) if i < self._k else 0.0
-            self.row_errors[i] = (
-                rounding(standing.row_terms[i] + fabs(standing.value[self.n + i])) + own_noise
-            )
+            value = fabs(standing.value[self.n + i])
+            most = _EXCUSED * max(value, 1.0, 1.0 / sizes.units[self.n + i])
+            self.row_errors[i] = min(rounding(standing.row_terms[i] + value), most) + own_noise
             self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
             self.noise += fabs(standing.multipliers[i]) * own_noise
         self._allow()
@@ -137,7 +138,7 @@ class Neighbourhood:
         more = max(bend / max(roundings, 1.0) ** 2 - self._floor, 0.0)
         self._floor += more
         self.error += more
-        self._bending = max(self._bending, bend / self.length(move) ** 2)
+        self._bending = max(self._bending, bend / self.relative_length(move) ** 2)
         self._allow()
         return sqrt(self._floor * bend)
 

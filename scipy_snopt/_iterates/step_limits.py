@@ -2,7 +2,8 @@
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import INFINITY, isfinite, sqrt
+from cython.cimports.libc.float import DBL_MAX
+from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._iterates.standing import Standing
 from cython.cimports.scipy_snopt._linalg.vectors import dot
@@ -38,7 +39,10 @@ class StepLimits:
 
     @cython.ccall
     def is_past_lowest(self, point: Point) -> cython.bint:
-        """Whether the objective has passed the Unbounded objective value."""
+        """Whether the objective has passed the Unbounded objective value, or a variable's square would overflow."""
+        for j in range(self._n):
+            if fabs(point.x[j] + self._sizes.offsets[j]) * self._sizes.units[j] > sqrt(DBL_MAX):
+                return True
         return point.objective < self._lowest
 
     @cython.cfunc

@@ -9,6 +9,7 @@ import numpy as np
 
 from scipy_snopt._certificate.certificate import Certificate
 from scipy_snopt._functions.calls.point import Point
+from scipy_snopt._functions.verify import is_gross
 from scipy_snopt._iterates.iterate import Iterate
 from scipy_snopt._iterates.journal import Journal
 from scipy_snopt._iterates.stops import Stop
@@ -134,6 +135,8 @@ class Remedies:
         if major < self._next_look:
             return None
         self._next_look = major + _BETWEEN_LOOKS + major // 4
+        if (ending := self.blame_a_gross_error()) is not None:
+            return ending
         return self.certify() or self.sharpen_jacobian() or self.follow_kink() or self.blame_a_derivative()
 
     def _mismatches(self) -> Mismatch:
@@ -274,6 +277,13 @@ class Remedies:
     def end_as_the_qp_did(self) -> Inform | None:
         ending, self.ray = qp_ending(self._frame, self.sqp)
         return ending
+
+    def blame_a_gross_error(self) -> Inform | None:
+        """Values alone may finish a solve whose slopes are rough, but not one whose slopes are plainly wrong."""
+        if self._journal.findings.fault is None or self.sqp.search.met_undefined:
+            return None
+        fault = self._mismatches().wrong_derivative()
+        return self.blame_a_derivative() if fault is not None and is_gross(fault) else None
 
     def blame_a_derivative(self) -> Inform | None:
         if self.sqp.search.met_undefined or (fault := self._mismatches().wrong_derivative()) is None:

@@ -38,6 +38,7 @@ SCHEDULE: dict[Stop, tuple[Response, ...]] = {
     Stop.STALLED: (
         R.refine_coarse_differences,
         R.extend_patterns,
+        R.blame_a_gross_error,
         R.certify,
         R.sharpen_jacobian,
         R.follow_kink,
