@@ -1,4 +1,4 @@
-"""Each remedy alone, on the workspace of a solve that has just solved its first QP."""
+"""Each remedy alone, in a solve that has stopped after its first QP, and the table that orders them."""
 
 import io
 
@@ -10,14 +10,14 @@ from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from scipy_snopt import SparseNP
 from scipy_snopt._api.checkpoint import SavingReporter
-from scipy_snopt._api.solve import make_engine
+from scipy_snopt._iterates.stops import Stop
+from scipy_snopt._methods.bundle.samples import Sampler
 from scipy_snopt._model.events import Event
 from scipy_snopt._model.problem import for_engine
 from scipy_snopt._model.settings import Settings
 from scipy_snopt._report.events import event_line
-from scipy_snopt._sqp import recovery
-from scipy_snopt._sqp.driver import iterate, solve_subproblem
-from scipy_snopt._sqp.kinks.samples import Sampler
+from scipy_snopt._solver.schedule import SCHEDULE, follow
+from scipy_snopt._solver.setup import Setup
 
 
 def hs71(derivatives=True):
@@ -33,44 +33,57 @@ def report():
 
 @pytest.fixture
 def begin(report):
-    def workspace(model, **options):
-        settings = Settings({"print_file": report, "system_information": True} | options)
+    def remedies(model, steps=0, **options):
+        """With `steps` None, no QP is solved and there is no limit."""
+        limit = {} if steps is None else {"maxiter": steps}
+        settings = Settings({"print_file": report, "system_information": True} | limit | options)
         problem = for_engine(model, settings)
-        engine = make_engine(problem, settings, SavingReporter(problem, settings).__enter__())
-        assert engine.prepare(np.array(model.x0, float), None) is None
-        solve_subproblem(engine.rounds.work)
-        return engine.rounds.work
+        course = Setup(problem, settings).begin(settings, SavingReporter(problem, settings).__enter__())
+        (attempt,) = course._open
+        assert attempt.prepare(np.array(model.x0, float), None) is None
+        found = attempt.remedies
+        if steps is None:
+            found.track.measure(found.iterate.point, found.iterate.multipliers)
+            found.track.record(found.iterate, [], {})
+        else:
+            assert found.run_sqp() is Stop.LIMIT
+        return found
 
-    return workspace
+    return remedies
+
+
+def test_every_stop_has_a_response():
+    assert set(SCHEDULE) == set(Stop)
 
 
 def test_the_qp_is_tightened_once(begin, report):
-    work = begin(hs71())
-    before = work.qp.program.optimality_tolerance
-    assert recovery.TIGHTEN_QP.attempt(work)
-    solve_subproblem(work)
-    assert work.qp.program.optimality_tolerance == pytest.approx(1e-3 * before)
-    assert not recovery.TIGHTEN_QP.attempt(work)
+    remedies = begin(hs71())
+    before = remedies.sqp.qp.program.optimality_tolerance
+    assert remedies.tighten_qp() is Stop.CHANGED
+    remedies.run_sqp()
+    assert remedies.sqp.qp.program.optimality_tolerance == pytest.approx(1e-3 * before)
+    assert remedies.tighten_qp() is None
     assert report.getvalue().count(event_line(Event.QP_TIGHTENED, 0)) == 1
 
 
 def test_fitted_differences_are_sharper_and_are_fitted_once_at_an_iterate(begin):
-    work = begin(hs71(False))
-    x = np.array(work.point.x)
-    before = np.abs(work.point.gradient - hs71_gradient(x)).max()
-    assert recovery.FIT_DIFFERENCES_ONCE.attempt(work)
-    assert np.abs(work.point.gradient - hs71_gradient(x)).max() < 1e-2 * before
-    assert not recovery.FIT_DIFFERENCES_ONCE.attempt(work)
+    remedies = begin(hs71(False), scale_option=0)
+    point = remedies.iterate.point
+    exact = hs71_gradient(np.array(point.x))
+    before = np.abs(point.gradient - exact).max()
+    assert remedies.refine_differences() is Stop.CHANGED
+    assert np.abs(point.gradient - exact).max() < 1e-2 * before
+    assert remedies.refine_differences() is None
 
 
 def test_a_hessian_is_given_up_only_after_an_unbroken_run_of_full_but_shifted_steps(begin):
-    work = begin(SparseNP(objective=rosen, gradient=rosen_der, hessian=rosen_hess, x0=[0, 1]))
-    model = work.model
+    iterate = begin(SparseNP(objective=rosen, gradient=rosen_der, hessian=rosen_hess, x0=[0, 1])).iterate
+    model = iterate.model
     model.was_shifted = True
 
     def is_discredited_by(steps):
         for step in steps:
-            model.update(work.point, work.point, np.zeros(0), step)
+            model.update(iterate.point, iterate.point, np.zeros(0), step)
         return model.is_discredited
 
     assert not is_discredited_by([*[1.0] * 20, 0.5] * 3)
@@ -88,9 +101,9 @@ def test_a_hessian_is_given_up_only_after_an_unbroken_run_of_full_but_shifted_st
     ],
 )
 def test_a_valley_is_told_from_kinks(begin, objective, is_smooth):
-    work = begin(SparseNP(objective=objective, x0=[1.0]), scale_option=0)
-    sampler = Sampler(work)
-    ends = [sampler.near(work.evaluator.at(np.array([x]))) for x in (-1.0, 1.0)]
+    remedies = begin(SparseNP(objective=objective, x0=[1.0]), None, scale_option=0)
+    sampler = Sampler(remedies._frame, remedies.track.standing, 0)
+    ends = [sampler.near(remedies._frame.evaluator.at(np.array([x]))) for x in (-1.0, 1.0)]
     assert sampler.is_smooth_between(0, *ends) == is_smooth
 
 
@@ -101,45 +114,51 @@ def test_a_pattern_is_extended_where_a_row_gains_a_variable(begin):
     model = SparseNP(
         cost=-np.ones(30), constraints=rows, constraint_upper=np.full(30, 9), x0=np.full(30, 0.5)
     )
-    work = begin(model, detect_sparsity="yes")
-    assert not recovery.EXTEND_PATTERNS.attempt(work)
-    point = work.evaluator.at(np.full(30, 2.0))
-    work.evaluator.differentiate(point)
-    work.start_afresh(point)
-    assert recovery.EXTEND_PATTERNS.attempt(work)
+    remedies = begin(model, detect_sparsity="yes")
+    assert remedies.extend_patterns() is None
+    evaluator = remedies._frame.evaluator
+    point = evaluator.at(np.full(30, 2.0))
+    evaluator.differentiate(point)
+    remedies.track.jump(remedies.iterate, point)
+    assert remedies.extend_patterns() is Stop.CHANGED
     expected = 4 * np.eye(30) + 2 * np.roll(np.eye(30), 1, axis=0)
     assert_allclose(point.row_gradients.to_scipy().T.toarray(), expected, atol=1e-4)
 
 
 def test_bfgs_replaces_only_a_sparse_model(begin):
-    work = begin(SparseNP(objective=rosen, gradient=rosen_der, hessian=rosen_hess, x0=[-1.2, 1]))
-    assert recovery.ADOPT_BFGS.attempt(work)
-    assert not recovery.ADOPT_BFGS.attempt(work)
-    assert iterate(work) == 1
-    assert_allclose(work.point.x, 1, atol=1e-5)
+    remedies = begin(SparseNP(objective=rosen, gradient=rosen_der, hessian=rosen_hess, x0=[-1.2, 1]), None)
+    assert remedies.adopt_bfgs() is Stop.CHANGED
+    assert remedies.adopt_bfgs() is None
+    assert follow(remedies) == 1
+    assert_allclose(remedies.iterate.point.x, 1, atol=1e-5)
 
 
 def test_a_reset_needs_something_to_forget(begin):
-    work = begin(SparseNP(objective=rosen, gradient=rosen_der, x0=[-1.2, 1]), maxiter=5)
-    assert not recovery.RESET_HESSIAN.attempt(work)
-    iterate(work)
-    assert np.triu(work.model.save()["hessian_factor"], 1).any()
-    assert recovery.RESET_HESSIAN.attempt(work)
-    assert not np.triu(work.model.save()["hessian_factor"], 1).any()
+    model = SparseNP(objective=rosen, gradient=rosen_der, x0=[-1.2, 1])
+    assert begin(model).reset_hessian() is None
+    remedies = begin(model, 5)
+    assert np.triu(remedies.iterate.model.save()["hessian_factor"], 1).any()
+    assert remedies.reset_hessian() is Stop.CHANGED
+    assert not np.triu(remedies.iterate.model.save()["hessian_factor"], 1).any()
 
 
 def test_the_elastic_weight_rises_only_while_the_qp_is_violated(begin):
-    work = begin(hs71())
-    assert recovery.RAISE_ELASTIC_WEIGHT.attempt(work)
-    assert work.qp.elastic_weight > 0
-    solve_subproblem(work)
-    assert not recovery.RAISE_ELASTIC_WEIGHT.attempt(work)
+    remedies = begin(hs71())
+    assert remedies.raise_elastic_weight() is Stop.CHANGED
+    assert remedies.sqp.qp.elastic_weight > 0
+    remedies.run_sqp()
+    assert remedies.raise_elastic_weight() is None
 
 
 def test_there_are_three_jumps_within_the_bounds(begin):
-    work = begin(hs71())
-    seen = [tuple(work.point.x)]
-    while recovery.JUMP.attempt(work):
-        seen.append(tuple(work.point.x))
+    remedies = begin(hs71(), None, scale_option=0)
+    seen = [tuple(remedies.iterate.point.x)]
+    while remedies.jump():
+        seen.append(tuple(remedies.iterate.point.x))
     assert len(set(seen)) == len(seen) == 4
     assert np.all((np.array(seen) >= 1) & (np.array(seen) <= 5))
+
+
+def test_success_is_refused_to_a_point_without_a_certificate(begin):
+    with pytest.raises(AssertionError, match="no certificate"):
+        begin(hs71()).succeed()

@@ -143,7 +143,8 @@ def test_humps_that_are_narrow_beside_the_start_are_no_kink(start):
     result = run({"fun": humps, "x0": np.append(start + 0.2, np.full(5, start))})
     slopes = np.array([(humps(result.x + move) - humps(result.x - move)) / 2e-6 for move in 1e-6 * np.eye(6)])
     gain = result.fun - min(humps(result.x - length * slopes) for length in (1e-4, 1e-3, 1e-2))
-    assert gain < 1e-4 * max(result.fun, 1) or not result.success
+    assert result.success
+    assert gain < 1e-4 * max(result.fun, 1)
 
 
 def bars(read):

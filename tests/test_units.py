@@ -104,7 +104,9 @@ def test_a_row_that_has_grown_too_steep_for_any_float_is_not_said_to_hold():
         "constraints": row,
     }
     result = run(problem)
-    assert result.success == (abs(row.fun(result.x) - 4) < 1e-3 and result.x[0] > 9e5)
+    assert not result.success
+    assert abs(row.fun(result.x) - 4) < 1e-2
+    assert result.x[0] > 100
 
 
 @pytest.mark.parametrize("derivatives", [True, False])
@@ -136,7 +138,8 @@ def test_a_stall_after_a_far_start_is_no_solution():
         return np.append(rosen_der([1e6 * x[0], x[1]]) * [1e6, 1], 2 * x[2])
 
     result = run({"fun": fun, "jac": jac, "x0": [-1.2e-6, 1.0, 1e10]})
-    assert result.success == (result.fun < 1e-6)
+    assert result.success
+    assert result.fun < 1e-6
 
 
 def test_a_faint_slope_that_appears_late_is_followed():

@@ -31,7 +31,7 @@ _LED_ON = cython.declare(cython.int, 2)  # to a point that is SQP's affair
 _AGAIN = cython.declare(cython.int, 3)  # at the same point, with better means
 _UNDECIDED = cython.declare(cython.int, 4)
 
-_NEAR = cython.declare(cython.double, 1e-3)  # the rows' error from which a point is worth examining
+_NEAR = cython.declare(cython.double, 1e-3)  # the quick measures from which a point is worth examining
 _SHARP = cython.declare(
     cython.double, 100.0
 )  # targets, within which exact slopes bring the first-order error
@@ -127,7 +127,7 @@ class Certificate:
         return self._kink_at is iterate.point
 
     def adopt_as_a_solution(self, iterate: Iterate) -> bool:
-        """Give a start its multipliers and states, if it passes the first-order test. No QP is solved."""
+        """Give a start its multipliers and states, if it nearly passes the first-order test. No QP is solved."""
         around = self._around
         self._track.measure(iterate.point, reals(around.m))
         if not self._gauge.feasible:
@@ -138,7 +138,7 @@ class Certificate:
         if around.m and not self._means.make_face(iterate):
             return False
         self._balance()
-        if not self._gauge.passes_the_manual():
+        if not (self._gauge.dual_error <= _NEAR or self._gauge.passes_the_manual()):
             return False
         assign(self._multipliers, iterate.multipliers, around.m)
         iterate.trusts_multipliers = True

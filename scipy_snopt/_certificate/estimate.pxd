@@ -9,6 +9,7 @@ cdef class Estimate:
     cdef double[::1] step
     cdef double gain, left
     cdef bint is_little, is_short, is_within_reach, has_vanished, is_final
+    cdef bint _is_nothing
     cdef Neighbourhood _around
     cdef Examination _examination
 

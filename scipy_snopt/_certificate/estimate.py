@@ -48,11 +48,12 @@ class Estimate:
         self.is_within_reach = self._is_within(_FLAT_AND_VANISHED if size <= nothing else _FLAT, False)
         # A fit's cost vanishes only beside its data, however large it was at the start.
         self.is_within_reach &= not 0.0 < around.target * around.point.terms < size
+        self._is_nothing = size <= nothing
         self.is_little = self.left <= around.allowance
         self.is_short = self.left >= _VANISHING * size and self.is_within_reach
         self.has_vanished = self.is_short and size <= _VANISHING * nothing
         is_on_aim = self.is_little and self.left - around.cost() <= around.aim
-        self.is_final = is_on_aim or self._is_within(_RESOLVED, size > nothing)
+        self.is_final = is_on_aim or self._is_within(_RESOLVED, not self._is_nothing)
 
     @cython.cfunc
     def _is_within(self, targets: cython.double, is_relative: cython.bint) -> cython.bint:
@@ -76,7 +77,8 @@ class Estimate:
     def is_void(self) -> cython.bint:
         """Whether a slope has no curvature to end it, or rounding drowns the objective, as with vast multipliers."""
         around = self._around
-        if self._examination.curvatures.fall > around.allowance + _SPILL * self.left:
+        fall = self._examination.curvatures.fall
+        if fall > around.allowance + _SPILL * self.left and not self._is_nothing:
             return True
         return around.error - around.noise > _USEFUL * around.scale()
 

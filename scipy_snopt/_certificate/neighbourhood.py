@@ -23,7 +23,7 @@ _TANGENT = cython.declare(cython.double, 1e-3)
 _NEAR = cython.declare(cython.double, 1e-4)
 _GIVE = cython.declare(cython.double, 1e-7)
 _VANISHED = cython.declare(cython.double, 1e-2)  # of its range: a variable that may be on its way to 0
-_EXCUSED = cython.declare(cython.double, 1e-3)  # of a row's value or unit: the most that rounding excuses
+_EXCUSED = cython.declare(cython.double, 1e-3)  # of a limit other than 0: the most that anything excuses
 _NEARLY = cython.declare(cython.double, 100.0)  # tolerances
 
 
@@ -87,9 +87,12 @@ class Neighbourhood:
         self.error = rounding(terms) + self.noise + self._floor
         for i in range(self.m):
             own_noise = noise_band(noise[i + 1]) if i < self._k else 0.0
-            value = fabs(standing.value[self.n + i])
-            most = _EXCUSED * max(value, 1.0, 1.0 / sizes.units[self.n + i])
-            self.row_errors[i] = min(rounding(standing.row_terms[i] + value), most) + own_noise
+            value = standing.value[self.n + i]
+            limit = fabs(min(max(value, standing.lower[self.n + i]), standing.upper[self.n + i]))
+            is_stated = limit > 0.0 and standing.violation(self.n + i, value) > 0.0
+            most = _EXCUSED * max(limit, 1.0 / sizes.units[self.n + i]) if is_stated else INFINITY
+            self.row_sizes[i] = min(self.row_sizes[i], most / self.feasibility)
+            self.row_errors[i] = min(rounding(standing.row_terms[i] + fabs(value)), most) + own_noise
             self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
             self.noise += fabs(standing.multipliers[i]) * own_noise
         self._allow()

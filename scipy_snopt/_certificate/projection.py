@@ -26,8 +26,9 @@ class Projection:
         """Overwrite (f, s) with (p, y)."""
         n = len(self._scales)
         force = self._scales * vector[:n]
-        multipliers = _least_squares(self._rows.T, force)
-        move = force - self._rows.T @ multipliers + _least_squares(self._rows, self._weights * vector[n:])
+        shift = _least_squares(self._rows, self._weights * vector[n:])
+        multipliers = _least_squares(self._rows.T, force - shift)
+        move = force - self._rows.T @ multipliers
         vector[:n] = self._scales * move
         vector[n:] = self._weights * multipliers
 

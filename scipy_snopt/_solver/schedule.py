@@ -20,6 +20,7 @@ SCHEDULE: dict[Stop, tuple[Response, ...]] = {
     Stop.SETTLED: (
         R.refine_coarse_differences,
         R.extend_patterns,
+        R.blame_a_gross_error,
         R.certify,
         R.sharpen_jacobian,
         R.follow_kink,
