@@ -21,6 +21,7 @@ from scipy_snopt._model.events import Event, Mark
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.plan import Scaling
 from scipy_snopt._model.records import UnitsRecord, Vector
+from scipy_snopt._qp.status import inform_of
 from scipy_snopt._solver.endings import qp_ending, stuck_ending
 from scipy_snopt._solver.jumps import Jumps
 from scipy_snopt._solver.mismatch import Mismatch
@@ -200,6 +201,10 @@ class Remedies:
             return None
         self.track.adopt_model(self.iterate, self._frame.plan.bfgs)
         return self._changed(Event.BFGS_ADOPTED)
+
+    def do_without_factors(self) -> Stop | None:
+        """BFGS is convex, so the active-set method can solve its QPs."""
+        return self.adopt_bfgs() if inform_of(self.sqp.status) is Inform.NO_MEMORY else None
 
     def reset_after_a_crawl(self) -> Stop | None:
         if not self.sqp.progress.is_crawling():

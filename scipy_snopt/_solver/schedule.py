@@ -51,7 +51,7 @@ SCHEDULE: dict[Stop, tuple[Response, ...]] = {
         *_LAST,
     ),
     Stop.LEAST_VIOLATION: (*_IF_INFEASIBLE, *_LAST),
-    Stop.QP_FAILED: (R.end_as_the_qp_did, R.certify, R.reset_hessian, R.jump, *_LAST),
+    Stop.QP_FAILED: (R.end_as_the_qp_did, R.do_without_factors, R.certify, R.reset_hessian, R.jump, *_LAST),
     Stop.JAMMED: (R.try_sqp_from_the_start, R.relax_rows, R.leave_the_interior),
     Stop.TRIAL_FAILED: (R.relax_rows, R.leave_the_interior),
     Stop.SPENT: (R.leave_the_interior,),
