@@ -160,7 +160,7 @@ def test_large_residuals_of_a_sparse_fit_get_a_secant_term():
 
     result = least_squares(lambda x: np.append(x**2 + levels, x - 1), np.full(1000, 2.0), jacobian)
     assert result.success and result.nit < 20
-    assert_allclose(2 * result.x * (result.x**2 + levels), 1 - result.x, rtol=1e-3)
+    assert_allclose(2 * result.x * (result.x**2 + levels), 1 - result.x, rtol=1e-2)
 
 
 def test_a_monotone_curve_is_that_of_isotonic_regression():

@@ -27,7 +27,6 @@ from scipy_snopt._solver.setup import complete_derivatives
 NO_BOUNDS = (-np.inf, np.inf)
 _SCIPYS_TOLERANCE = 1e-8  # which stands for our default
 _LEAST_TARGET = 1e-13
-_READ_BY_SQUARES = ("derivatives", "difference_scheme", "function_precision", "relative_step", "workers")
 
 
 def check_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
@@ -139,8 +138,6 @@ def make_squares(
 ) -> Squares:
     """The residuals are differentiated as a block of rows would be, within the problem's limits."""
     problem = replace(problem, objective=None, blocks=[residuals], row_names=None)
-    own = {"memory_limit": settings.memory_limit, "hessian": "limited memory"}
-    own |= {name: getattr(settings, name) for name in _READ_BY_SQUARES if settings.departs(name)}
     if settings.derivatives == "jax":
-        complete_derivatives(problem, Settings(own))
-    return Squares(problem, loss, scales, own)
+        complete_derivatives(problem, settings.changed(hessian="limited memory"))
+    return Squares(problem, loss, scales, settings)

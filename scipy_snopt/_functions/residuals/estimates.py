@@ -11,7 +11,7 @@ from scipy_snopt._functions.calls.sparsity import Pattern
 from scipy_snopt._functions.differences.lengths import Check, check_columns, fit_steps
 from scipy_snopt._functions.differences.quotients import difference
 from scipy_snopt._functions.differences.sampler import Sampler
-from scipy_snopt._functions.residuals.linearization import forward_differences, products
+from scipy_snopt._functions.residuals.linearization import forward_differences, longer_sizes
 from scipy_snopt._linalg.rounding import ROUNDING
 from scipy_snopt._model.memory import require_memory
 from scipy_snopt._model.records import Vector
@@ -22,7 +22,6 @@ _SINGLE = float(np.finfo(np.float32).eps)
 _POWERS = {"forward": 1 / 2, "central": 1 / 3}  # of the precision, for the step that balances the two errors
 _COMPLEX_STEP = 1e-20
 _BATCH_ENTRIES = 10**6  # of the Jacobian, that are held as lists of rows, columns and values at one time
-_LOST = 1e4  # a column whose error is this many times the usual is taken again, with a longer step
 _SHARP = 30.0  # times the least error that central differences can have: good enough
 _LONGEST = 0.01  # of a size: the longest step, and the farthest that fitted steps are taken to suit
 
@@ -71,14 +70,9 @@ class Estimates:
             return self._columns(x, residuals, _COMPLEX_STEP * sizes, self._scheme)
         interval = self.precision ** _POWERS[self._scheme]
         jacobian = self._columns(x, residuals, interval * sizes, self._scheme)
-        _, norms = products(jacobian, residuals)
-        terms = math.sqrt(residuals @ residuals) + norms @ np.abs(x)
-        is_lost = _LOST * norms * sizes < terms
-        if is_lost.any():
-            # Either the variable is faint here, or it is small only because its start stands for 0.
-            needed = terms / np.maximum(norms, terms / (_LOST**2 * np.maximum(sizes, 1.0)))
-            longer = np.maximum(np.sqrt(needed * sizes), np.minimum(needed / _LOST, 1.0))
-            again = self._columns(x, residuals, interval * longer * is_lost, "central")
+        if (longer := longer_sizes(jacobian, residuals, x, sizes)) is not None:
+            is_lost = longer > 0
+            again = self._columns(x, residuals, interval * longer, "central")
             jacobian = again + (jacobian * ~is_lost if self._pattern is None else jacobian.multiply(~is_lost))
         return jacobian
 

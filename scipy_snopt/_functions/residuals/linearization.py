@@ -18,6 +18,7 @@ from scipy_snopt._model.records import Vector
 _BLOCK_ENTRIES = 2**15  # of J, that are factorized at a time, so that they stay in the cache
 # Of its weight in the gradient: the least that an outlier has in the model, where its own is 0 or negative.
 _LEAST_WEIGHT = 1e-2
+_LOST = cython.declare(cython.double, 1e4)  # times the usual error of a differenced column
 
 
 def products(jacobian: Any, forces: cython.double[::1]) -> tuple[Vector, Vector]:
@@ -71,6 +72,26 @@ def forward_differences(
             jacobian[:, j] = 0.0
             is_complete = False
     return is_complete
+
+
+def longer_sizes(
+    jacobian: Any, residuals: cython.double[::1], x: cython.double[::1], sizes: cython.double[::1]
+) -> Vector | None:
+    """For each column that rounding has all but drowned, a size for its next step, and else 0. None for none.
+
+    Either its variable is faint here, or it is small only because its start stands for 0.
+    """
+    norms: cython.double[::1] = products(jacobian, residuals)[1]
+    terms: cython.double = sqrt(dot(residuals, residuals, residuals.shape[0]))
+    for j in range(x.shape[0]):
+        terms += norms[j] * fabs(x[j])
+    longer = None
+    for j in range(x.shape[0]):
+        if _LOST * norms[j] * sizes[j] < terms:
+            longer = np.zeros(x.shape[0]) if longer is None else longer
+            needed = min(terms / norms[j], _LOST**2 * max(sizes[j], 1.0))
+            longer[j] = max(sqrt(needed * sizes[j]), min(needed / _LOST, 1.0))
+    return longer
 
 
 def triangular_factor(matrix: Any, weights: Vector | None = None) -> Any:

@@ -17,6 +17,7 @@ from scipy_snopt._model.plan import DENSE_UP_TO
 from scipy_snopt._model.records import Vector
 from scipy_snopt._model.settings import Settings
 
+_SENT_OPTIONS = ("difference_scheme", "function_precision", "memory_limit", "relative_step")
 # Recent residuals and Jacobians are kept: at most so many of each, with so many entries, but at least two.
 _MOST_KEPT = 64
 _ENTRIES_KEPT = 10**6
@@ -31,10 +32,9 @@ class _Recent:
 
     def keep(self, key: bytes, item: Any, size: int) -> Any:
         self.items[key] = item
-        most = min(_MOST_KEPT, max(2, _ENTRIES_KEPT // max(size, 1)))
-        if len(self.items) > most:
-            for old in list(self.items)[:-most]:
-                self.items.pop(old, None)
+        count = len(self.items)
+        if count > _MOST_KEPT or (count > 2 and count * size > _ENTRIES_KEPT):
+            self.items.pop(next(iter(self.items.copy())), None)
         return item
 
 
@@ -44,10 +44,10 @@ class Squares:
     `scales` are the variables' in the trust region: an array, "jac" for the columns' norms, or None.
     """
 
-    def __init__(self, problem: Problem, loss: Loss, scales: Any, options: dict[str, Any]) -> None:
+    def __init__(self, problem: Problem, loss: Loss, scales: Any, settings: Settings) -> None:
         """The `problem` has the limits of the fit, and its residuals for a block of rows."""
-        self._given = problem, options
-        settings = Settings(options)
+        self._problem = problem
+        self._settings = settings
         self.loss = loss
         self.scales = scales
         (function,) = problem.blocks
@@ -62,8 +62,9 @@ class Squares:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy for a worker has no memory, and no workers of its own."""
-        problem, options = self._given
-        return type(self), (problem, self.loss, self.scales, options | {"workers": None})
+        settings = self._settings
+        options = {name: getattr(settings, name) for name in _SENT_OPTIONS if settings.departs(name)}
+        return type(self), (self._problem, self.loss, self.scales, Settings(options))
 
     def close(self) -> None:
         self._sampler.close()
