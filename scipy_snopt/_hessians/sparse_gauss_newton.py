@@ -100,6 +100,6 @@ class SparseGaussNewton(Damped):
         explained = 0.5 * (images[0] @ self._whole + images[1] @ jacobian)
         rest = change(of_long_rows) - explained
         if are_large(old, new, of_long_rows) and rest @ move > _MISPREDICTED * (explained @ move):
-            self._pairs.add(move, rest, lambda: change(of_rows))
+            self._pairs.add(move, rest, change(of_rows))
         elif not of_long_rows.any():
             self._pairs = Pairs()
