@@ -69,6 +69,7 @@ class Certificate:
     _vanishing_steps: cython.int
     _rebuilds: cython.int
     _keeps_curvatures: cython.bint
+    _is_off_target: cython.bint
 
     def __init__(self, frame: Frame, track: Track) -> None:
         settings = frame.settings
@@ -92,6 +93,7 @@ class Certificate:
         if not self._gauge.row_error <= _NEAR or self._occasion(iterate, is_stuck) == self._declined:
             return None
         self._means = Means(self._frame, self._around, iterate, self._gauge.on_target)
+        self._is_off_target = not self._gauge.on_target
         self._polishes = self._vanishing_steps = 0
         self._keeps_curvatures = False
         self._examination = None
@@ -243,8 +245,9 @@ class Certificate:
         length = around.relative_length(mending)
         if max(error, length) <= around.feasibility and gauge.feasibility <= self._manual_feasibility:
             return _HOLDS
-        nearly_hold = gauge.feasible and around.rows_nearly_hold()
-        hold_at_zero = gauge.feasible and not nearly_hold and around.rows_hold_at_zero()
+        is_near = gauge.feasible and gauge.violation <= _NEAR
+        nearly_hold = is_near and around.rows_nearly_hold()
+        hold_at_zero = is_near and not nearly_hold and around.rows_hold_at_zero()
         if not hold_at_zero and search.mend(mending, nearly_hold):
             if error > _NEAR:
                 gauge.forget()
@@ -276,7 +279,7 @@ class Certificate:
         if estimate.is_little or estimate.is_short or estimate.is_final:
             if self._examination.look(estimate.least_surprise()):
                 return self._leave_saddle(iterate)
-            if estimate.is_void():
+            if estimate.is_void() or (self._is_off_target and estimate.is_irregular(self._means.has_lost_slopes())):
                 return _UNDECIDED
             if around.noise > _MUCH * around.allowance:
                 if not self._knows_the_noise():

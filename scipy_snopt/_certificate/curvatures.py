@@ -61,6 +61,7 @@ class Curvatures:
         self.by_values = by_values
         self.count = 0
         self.fall = 0.0
+        self.bends_down = self.is_at_a_cusp = False
         self.doubts: list[object] = []
         self.bent_doubts: list[object] = []
         self.moves = np.empty((most, around.n))
@@ -134,9 +135,13 @@ class Curvatures:
 
     @cython.cfunc
     def _is_clear(self) -> cython.bint:
-        """Where there is no room for a probe that values can check, the gradients are believed."""
+        """Where there is no room for a probe that values can check, the gradients are believed.
+
+        A kink can pass for noise, but not over a probe that rises far above that.
+        """
         pivot = fabs(self.pivots[self.count])
-        return pivot > self._least or (self._is_cramped and pivot > 0.0 and not self.by_values)
+        least = max(self._least, 0.5 * self._target) if self._is_noisy() and not self._is_cramped else self._least
+        return pivot > least or (self._is_cramped and pivot > 0.0 and not self.by_values)
 
     @cython.cfunc
     def _is_flat(self, too_long: cython.double) -> cython.bint:
@@ -284,6 +289,7 @@ class Curvatures:
         if other is None or not around.evaluator.differentiate(other):
             return False
         self._compare(other)
+        self.is_at_a_cusp |= around.rows_turn_sharply(other, self.moves[k], self._bend - self._least)
         return True
 
     @cython.cfunc

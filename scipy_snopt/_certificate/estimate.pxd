@@ -16,4 +16,5 @@ cdef class Estimate:
     cdef bint _is_within(self, double targets, bint is_relative)
     cdef double least_surprise(self)
     cdef bint is_void(self)
+    cdef bint is_irregular(self, bint has_lost_slopes)
     cdef bint is_too_noisy(self, bint has_no_slope)

@@ -75,12 +75,18 @@ class Estimate:
 
     @cython.cfunc
     def is_void(self) -> cython.bint:
-        """Whether a slope has no curvature to end it, or rounding drowns the objective, as with vast multipliers."""
+        """Whether a slope has no curvature to end it, or rounding drowns the objective."""
         around = self._around
         fall = self._examination.curvatures.fall
         if fall > around.allowance + _SPILL * self.left and not self._is_nothing:
             return True
         return around.error - around.noise > _USEFUL * around.scale()
+
+    @cython.cfunc
+    def is_irregular(self, has_lost_slopes: cython.bint) -> cython.bint:
+        """Whether the rows turn too sharply, or neither the given slopes nor the values fit a parabola."""
+        curvatures = self._examination.curvatures
+        return curvatures.is_at_a_cusp or (has_lost_slopes and len(curvatures.bent_doubts) > 0)
 
     @cython.cfunc
     def is_too_noisy(self, has_no_slope: cython.bint) -> cython.bint:

@@ -26,6 +26,7 @@ cdef class Means:
     cdef int _budget
 
     cdef bint step_down(self)
+    cdef bint has_lost_slopes(self)
     cdef bint make_face(self, Iterate iterate)
     cdef int _affordable(self)
     cdef Examination examination(self, Iterate iterate)

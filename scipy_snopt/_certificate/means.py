@@ -53,6 +53,10 @@ class Means:
         return True
 
     @cython.cfunc
+    def has_lost_slopes(self) -> cython.bint:
+        return self.source == Source.VALUES and self._first_probed != Source.VALUES
+
+    @cython.cfunc
     def make_face(self, iterate: Iterate) -> cython.bint:
         """Returns False if its matrix cannot be factorized."""
         around = self._around

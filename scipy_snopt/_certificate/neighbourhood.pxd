@@ -24,6 +24,7 @@ cdef class Neighbourhood:
     cdef void hold(self, Iterate iterate)
     cdef double unit(self, int j) noexcept
     cdef bint rows_nearly_hold(self)
+    cdef bint rows_turn_sharply(self, Point other, double[::1] move, double bend)
     cdef bint rows_hold_at_zero(self)
     cdef void tolerate_misses(self)
     cdef void hold_all_near(self)

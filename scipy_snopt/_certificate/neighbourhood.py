@@ -91,6 +91,7 @@ class Neighbourhood:
             limit = fabs(min(max(value, standing.lower[self.n + i]), standing.upper[self.n + i]))
             is_stated = limit > 0.0 and standing.violation(self.n + i, value) > 0.0
             most = _EXCUSED * max(limit, 1.0 / sizes.units[self.n + i]) if is_stated else INFINITY
+            own_noise = min(own_noise, _NEARLY * most)
             self.row_sizes[i] = min(self.row_sizes[i], most / self.feasibility)
             self.row_errors[i] = min(rounding(standing.row_terms[i] + fabs(value)), most) + own_noise
             self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
@@ -175,6 +176,17 @@ class Neighbourhood:
         return True
 
     @cython.cfunc
+    def rows_turn_sharply(self, other: Point, move: cython.double[::1], bend: cython.double) -> cython.bint:
+        """Whether the rows' part in the bend of L would undo their forces within a move that they barely notice."""
+        if not self._k or self.is_degenerate:
+            return False
+        force = self.allowance
+        for j in range(self.n):
+            bend -= (other.gradient[j] - self.point.gradient[j]) * move[j]
+            force += fabs(self.point.gradient[j]) * self.standing.sizes.magnitude(j, self.point.x[j])
+        return bend / self.relative_length(move) ** 2 * _NEARLY * self.feasibility > force
+
+    @cython.cfunc
     def rows_hold_at_zero(self) -> cython.bint:
         """Whether the rows hold once the variables that have all but vanished are 0, as at a multiple root there."""
         sizes = self.standing.sizes
@@ -186,9 +198,15 @@ class Neighbourhood:
         other: Point = self.at(move, 1.0, False) if self.length(move) > 0.0 else None
         if other is None:
             return False
+        matrix = self.standing.matrix
+        for j in range(self.n):
+            for k in range(matrix.start[j], matrix.start[j + 1] if move[j] else 0):
+                self.row_sizes[matrix.index[k]] -= fabs(matrix.value[k]) * sizes.magnitude(j, self.point.x[j])
+        for i in range(self.m):  # the rounding of that subtraction leaves no size
+            self.row_sizes[i] = fabs(self.row_sizes[i])
         self.read(other)
         holds = self.row_error(False) <= self.feasibility
-        self.read(self.point)
+        self.weigh()
         return holds
 
     @cython.cfunc

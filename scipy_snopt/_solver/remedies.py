@@ -287,7 +287,7 @@ class Remedies:
         """Values alone may finish a solve whose slopes are rough, but not one whose slopes are plainly wrong."""
         if self._journal.findings.fault is None or self.sqp.search.met_undefined:
             return None
-        fault = self._mismatches().wrong_derivative()
+        fault = None if self._mismatches().shows_kink() else self._mismatches().wrong_derivative()
         return self.blame_a_derivative() if fault is not None and is_gross(fault) else None
 
     def blame_a_derivative(self) -> Inform | None:
