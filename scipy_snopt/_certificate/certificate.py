@@ -93,7 +93,7 @@ class Certificate:
         if not self._gauge.row_error <= _NEAR or self._occasion(iterate, is_stuck) == self._declined:
             return None
         self._means = Means(self._frame, self._around, iterate, self._gauge.on_target)
-        self._is_off_target = not self._gauge.on_target
+        self._is_off_target = not (self._gauge.optimal and self._gauge.passes_the_manual())
         self._polishes = self._vanishing_steps = 0
         self._keeps_curvatures = False
         self._examination = None

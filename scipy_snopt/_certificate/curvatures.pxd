@@ -26,7 +26,7 @@ cdef class Curvatures:
     cdef bint _is_cramped
 
     cdef double fall
-    cdef bint bends_down, is_at_a_cusp
+    cdef bint bends_down, is_at_a_cusp, contradicts_slopes
     cdef void _note_fall(self, double[::1] direction)
     cdef void descend_from(self, Point other, double[::1] step)
     cdef Shape measure(self, double[::1] direction)

@@ -61,7 +61,7 @@ class Curvatures:
         self.by_values = by_values
         self.count = 0
         self.fall = 0.0
-        self.bends_down = self.is_at_a_cusp = False
+        self.bends_down = self.is_at_a_cusp = self.contradicts_slopes = False
         self.doubts: list[object] = []
         self.bent_doubts: list[object] = []
         self.moves = np.empty((most, around.n))
@@ -326,6 +326,8 @@ class Curvatures:
         self._misfit = 4.0 * miss
         if fabs(self._misfit) > self._least:  # the cubic's slope is then the better
             self.slopes[k] += miss * second / (_THIRD * (_THIRD - 1.0) * (_THIRD - second))
+        doubt = self._least + fabs(self._misfit) + _QUADRATIC * fabs(self._bend)
+        self.contradicts_slopes |= fabs(self.slopes[k] - around.slope(move)) > doubt
         for i in range(k):
             self._factor[k, i] = 0.0
             if fabs(self._bend) > self._least:

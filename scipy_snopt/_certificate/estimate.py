@@ -75,18 +75,26 @@ class Estimate:
 
     @cython.cfunc
     def is_void(self) -> cython.bint:
-        """Whether a slope has no curvature to end it, or rounding drowns the objective."""
+        """Whether a slope has no curvature to end it, a limit is plainly pulled away, or rounding drowns f."""
         around = self._around
         fall = self._examination.curvatures.fall
         if fall > around.allowance + _SPILL * self.left and not self._is_nothing:
+            return True
+        if self._examination.pull > around.allowance + _USEFUL * around.change() and not self._examination.curvatures.by_values:
             return True
         return around.error - around.noise > _USEFUL * around.scale()
 
     @cython.cfunc
     def is_irregular(self, has_lost_slopes: cython.bint) -> cython.bint:
-        """Whether the rows turn too sharply, or neither the given slopes nor the values fit a parabola."""
+        """Whether the point is of a kind that only the first-order test can vouch for.
+
+        The rows turn too sharply; or limits are pulled away, of which one may mask another; or the given slopes
+        are right, so it was the function that no parabola would fit.
+        """
         curvatures = self._examination.curvatures
-        return curvatures.is_at_a_cusp or (has_lost_slopes and len(curvatures.bent_doubts) > 0)
+        if curvatures.by_values:
+            return has_lost_slopes and not curvatures.contradicts_slopes
+        return curvatures.is_at_a_cusp or self._examination.pull > self._around.allowance
 
     @cython.cfunc
     def is_too_noisy(self, has_no_slope: cython.bint) -> cython.bint:

@@ -9,7 +9,7 @@ from scipy_snopt._qp.hessian cimport Hessian
 @cython.final
 cdef class Examination:
     cdef readonly Curvatures curvatures
-    cdef readonly double rest
+    cdef readonly double rest, pull
     cdef readonly bint leaves_a_limit
     cdef Neighbourhood _around
     cdef Face _face

@@ -57,7 +57,10 @@ def _downhill_weight(
 
 @cython.cclass
 class Examination:
-    """`rest` estimates the gain outside the span of the `curvatures`. Their step may be one that `leaves_a_limit`."""
+    """`rest` estimates the gain outside the span of the `curvatures`. Their step may be one that `leaves_a_limit`.
+
+    `pull` is the most that a move of one unit off a held limit would gain, to first order.
+    """
 
     def __init__(
         self,
@@ -80,7 +83,7 @@ class Examination:
         self._force = reals(around.n)
         self._shifts = reals(around.n + around.m)
         self._reuses = exact is None and not by_values
-        self.rest = 0.0
+        self.rest = self.pull = 0.0
         self.leaves_a_limit = self._has_looked = False
 
     @cython.cfunc
@@ -291,6 +294,9 @@ class Examination:
         curvatures = self.curvatures
         forces = reals(around.n + around.m)
         assign(around.standing.reduced, forces, around.n + around.m)
+        for j in range(around.n + around.m):
+            if around.standing.lower[j] < around.standing.upper[j]:
+                self.pull = max(self.pull, -around.sides[j] * forces[j] * around.unit(j))
         if self._edge(forces, False):
             shape = curvatures.measure(self._direction)
             if shape == Shape.CURVED:
