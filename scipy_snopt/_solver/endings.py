@@ -43,10 +43,10 @@ def stuck_ending(stop: Stop, frame: Frame, track: Track, sqp: SQP) -> Inform:
         track.journal.findings.undefined = _undefined_ahead(frame, sqp)
         return Inform.UNDEFINED_REGION
     if not gauge.feasible:
-        # Only elastic mode minimizes the violation. A feasible iterate or a wrong slope refutes the claim.
-        is_shown = (
-            sqp.qp.elastic_weight and track.incumbent.violation and track.journal.findings.fault is None
-        )
+        # Only elastic mode minimizes the violation. An iterate within the tolerance, in the units of the
+        # solve, or a wrong slope refutes the claim.
+        is_clear = track.incumbent.violation > frame.settings.major_feasibility_tolerance
+        is_shown = sqp.qp.elastic_weight and is_clear and track.journal.findings.fault is None
         return Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED if is_shown else Inform.CANNOT_IMPROVE
     if sqp.search.met_violation_limit:
         return Inform.VIOLATION_LIMIT
