@@ -25,6 +25,8 @@ _MOST_VARIABLES = cython.declare(cython.int, 40)
 # second may lie beyond the reach of a parabola.
 _AS_MODELLED = cython.declare(cython.double, 0.15)
 _FAR_FROM_MODELLED = cython.declare(cython.double, 2.0)
+# Of the model's. Along a flatter direction, the error that a slope is allowed could hide a gain.
+_LEAST_CURVATURE = cython.declare(cython.double, 0.1)
 
 
 @cython.final
@@ -71,6 +73,8 @@ class Whitened:
                 if not fabs(curvatures[i, k]) <= 2.0 * _FAR_FROM_MODELLED:
                     return None
         values, vectors, _ = dsyev(np.asarray(curvatures))
+        if np.abs(values).min() < _LEAST_CURVATURE:
+            return None
         hessian = SparseHessian(allocate(n, n, 0), False)
         hessian.set_low_rank(np.matmul(vectors.T, self._factor, order="C"), values)
         return hessian
