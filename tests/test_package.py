@@ -22,7 +22,6 @@ LAYERS = [
     "_certificate",
     "_methods",
     "_diagnosis",
-    "_sqp",
     "_solver",
     "_sensitivity",
     "_report",
@@ -55,7 +54,7 @@ def test_imports_point_down_the_layers():
 
 
 def test_no_folders_import_one_another_in_a_circle():
-    graph = {k: v for k, v in imports_between_folders().items() if k.parts[0] != "_sqp"}
+    graph = imports_between_folders()
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(LAYERS)
 
 

@@ -93,7 +93,7 @@ class Certificate:
         if not self._gauge.row_error <= _NEAR or self._occasion(iterate, is_stuck) == self._declined:
             return None
         self._means = Means(self._frame, self._around, iterate, self._gauge.on_target)
-        self._is_off_target = not (self._gauge.optimal and self._gauge.passes_the_manual())
+        self._is_off_target = not self._gauge.is_stationary()
         self._polishes = self._vanishing_steps = 0
         self._keeps_curvatures = False
         self._examination = None
@@ -279,7 +279,9 @@ class Certificate:
         if estimate.is_little or estimate.is_short or estimate.is_final:
             if self._examination.look(estimate.least_surprise()):
                 return self._leave_saddle(iterate)
-            if estimate.is_void() or (self._is_off_target and estimate.is_irregular(self._means.has_lost_slopes())):
+            if estimate.is_void() or (
+                self._is_off_target and estimate.is_irregular(self._means.has_lost_slopes())
+            ):
                 return _UNDECIDED
             if around.noise > _MUCH * around.allowance:
                 if not self._knows_the_noise():

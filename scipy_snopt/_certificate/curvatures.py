@@ -140,7 +140,9 @@ class Curvatures:
         A kink can pass for noise, but not over a probe that rises far above that.
         """
         pivot = fabs(self.pivots[self.count])
-        least = max(self._least, 0.5 * self._target) if self._is_noisy() and not self._is_cramped else self._least
+        least = (
+            max(self._least, 0.5 * self._target) if self._is_noisy() and not self._is_cramped else self._least
+        )
         return pivot > least or (self._is_cramped and pivot > 0.0 and not self.by_values)
 
     @cython.cfunc

@@ -75,12 +75,10 @@ class Estimate:
 
     @cython.cfunc
     def is_void(self) -> cython.bint:
-        """Whether a slope has no curvature to end it, a limit is plainly pulled away, or rounding drowns f."""
+        """Whether a slope has no curvature to end it, or rounding drowns the objective."""
         around = self._around
         fall = self._examination.curvatures.fall
         if fall > around.allowance + _SPILL * self.left and not self._is_nothing:
-            return True
-        if self._examination.pull > around.allowance + _USEFUL * around.change() and not self._examination.curvatures.by_values:
             return True
         return around.error - around.noise > _USEFUL * around.scale()
 

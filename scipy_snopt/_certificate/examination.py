@@ -194,7 +194,9 @@ class Examination:
             length = min(length, around.length(direction))
         fill(self._direction, 0.0)
         for number, direction in enumerate(doubts, 1):
-            add_multiple(length * _downhill_weight(around, direction, number), direction, self._direction, around.n)
+            add_multiple(
+                length * _downhill_weight(around, direction, number), direction, self._direction, around.n
+            )
 
     @cython.cfunc
     def _falls(self) -> cython.bint:

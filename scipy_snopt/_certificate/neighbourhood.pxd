@@ -20,7 +20,6 @@ cdef class Neighbourhood:
 
     cdef void weigh(self)
     cdef void _allow(self)
-    cdef double change(self)
     cdef double scale(self)
     cdef void hold(self, Iterate iterate)
     cdef double unit(self, int j) noexcept

@@ -110,15 +110,10 @@ class Neighbourhood:
         self.aim = _AIM * self.target * size + self.error
 
     @cython.cfunc
-    def change(self) -> cython.double:
-        """That of the objective over one size."""
-        return self._slope + self.variation
-
-    @cython.cfunc
     def scale(self) -> cython.double:
-        """The objective's value, its spread, or its change, which counts up to the user's 1."""
+        """The objective's value, its spread, or its change over one size, which counts up to the user's 1."""
         sizes = self.standing.sizes
-        change = min(self.change(), 1.0 / sizes.objective_unit)
+        change = min(self._slope + self.variation, 1.0 / sizes.objective_unit)
         return max(fabs(self.point.objective), sizes.spread, change)
 
     @cython.cfunc

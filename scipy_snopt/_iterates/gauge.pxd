@@ -13,6 +13,7 @@ cdef class Gauge:
     cdef Standing _standing
 
     cpdef bint passes_the_manual(self)
+    cdef bint is_stationary(self)
     cdef void measure_rows(self, double[::1] noise)
     cdef void _size_rows(self)
     cdef void measure_multipliers(self, double price)

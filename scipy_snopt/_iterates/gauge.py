@@ -51,6 +51,12 @@ class Gauge:
         )
 
     @cython.cfunc
+    def is_stationary(self) -> cython.bint:
+        """In the user's units, and beside the slopes that the objective has had, however faint."""
+        is_small = self.dual_error <= self._optimality_tolerance * min(self.slope_scale, 1.0)
+        return is_small and self.passes_the_manual()
+
+    @cython.cfunc
     def measure_rows(self, noise: cython.double[::1]) -> cython.void:
         """What is known before there are multipliers."""
         standing = self._standing

@@ -129,7 +129,7 @@ class Inform(IntEnum):
         41,
         "current point cannot be improved",
         "Check the derivatives with Verify level 3. If the functions are noisy, compute them more "
-        "accurately; if they jump, or have kinks in more than 250 variables, smooth them.",
+        "accurately; if they jump, or have kinks in a large model, smooth them.",
     )
     SINGULAR_BASIS = (
         42,

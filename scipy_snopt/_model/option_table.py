@@ -412,7 +412,7 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         read_by=(Method.SQP,),
     )
     saddle_check: bool = option(
-        True, Flag(), "Before a success, look for descent in the directions that the iterates never took."
+        True, Flag(), "Before a success, look for descent along the directions that are flat or bend down."
     )
     backoff_factor: float = option(0.1, _FRACTION, "The step shrinks by this where a function is undefined.")
     penalty_parameter: float = option(

@@ -55,7 +55,9 @@ def _misfit(
         return 2.0 * np.sqrt(np.mean((_MISFIT @ changes) ** 2, axis=0)), changes
 
 
-def _unless_smooth(level: Vector, sampler: Sampler, callers: Sequence[Caller], x: Vector, base: Vector) -> Vector:
+def _unless_smooth(
+    level: Vector, sampler: Sampler, callers: Sequence[Caller], x: Vector, base: Vector
+) -> Vector:
     """Noise is the same along a far shorter line, or leaves it flat. A sharp bend or a jump is neither."""
     length = _LENGTHS[0]
     is_doubtful = level > _PLAIN_ROUNDING * np.abs(base)
