@@ -205,6 +205,7 @@ SEEN_ELSEWHERE = {
     *("specs", "print_file", "summary_file", "print_unit", "isumm", "disp", "iprint", "verbose"),
     *("warm_start", "checkpoint_file", "save_frequency", "save_interval", "workers", "derivatives"),
     *("suppress_options_listing", "timing_level", "check_frequency", "relax_rows", "fresh_starts"),
+    *("starts", "seed"),
 }
 
 

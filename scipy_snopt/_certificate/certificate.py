@@ -6,11 +6,11 @@ So it is also Newton's method on the active set, and finishes what the other met
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.scipy_snopt._certificate.curvatures import Shape
+from cython.cimports.scipy_snopt._certificate.codes import Shape, Source
 from cython.cimports.scipy_snopt._certificate.estimate import Estimate
 from cython.cimports.scipy_snopt._certificate.examination import Examination
 from cython.cimports.scipy_snopt._certificate.faces import DenseFace
-from cython.cimports.scipy_snopt._certificate.means import Means, Source
+from cython.cimports.scipy_snopt._certificate.means import Means
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._iterates.gauge import Gauge
@@ -78,7 +78,7 @@ class Certificate:
         self._gauge = track.gauge
         self._around = Neighbourhood(track.standing, frame.evaluator, settings)
         self._multipliers = reals(track.standing.m)
-        # The manual's measures depend on the user's units, so they bind only where the user has asked for them.
+        # The manual's measures depend on the user's units, so they bind only where the user asks.
         self._manual_feasibility = self._manual_optimality = INFINITY
         if settings.departs("major_feasibility_tolerance"):
             self._manual_feasibility = settings.major_feasibility_tolerance
@@ -129,7 +129,7 @@ class Certificate:
         return self._kink_at is iterate.point
 
     def adopt_as_a_solution(self, iterate: Iterate) -> bool:
-        """Give a start its multipliers and states, if it nearly passes the first-order test. No QP is solved."""
+        """Give a start its multipliers and states, if it nearly passes the first-order test."""
         around = self._around
         self._track.measure(iterate.point, reals(around.m))
         if not self._gauge.feasible:
@@ -232,7 +232,7 @@ class Certificate:
 
     @cython.cfunc
     def _examine_rows(self, iterate: Iterate) -> cython.int:
-        """They hold if the move that mends them is short. A long one that does not help is due to their rank."""
+        """They hold if the move that mends them is short, or long only because of their rank."""
         around = self._around
         gauge = self._gauge
         search = self._means.search
@@ -321,7 +321,6 @@ class Certificate:
 
         A small gradient says little of a fit, or if it is an estimate, so those get one step in any case.
         """
-        around = self._around
         means = self._means
         search = means.search
         is_sharp = means.is_on_target or self._gauge.on_target

@@ -1,15 +1,9 @@
 cimport cython
+from scipy_snopt._certificate.codes cimport Shape
 from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
 from scipy_snopt._functions.calls.point cimport Point
 from scipy_snopt._qp.hessian cimport Hessian
 
-cdef enum Shape:
-    CURVED
-    FLAT
-    DOWNWARD
-    FALLEN
-    BLOCKED
-    ROUGH
 
 @cython.final
 cdef class Curvatures:

@@ -7,7 +7,7 @@ along a valley is measured as well as the steep one across it, in any units.
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan, sqrt
-from cython.cimports.scipy_snopt._certificate.curvatures import Shape
+from cython.cimports.scipy_snopt._certificate.codes import Shape
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._hessians.model import gradient_change
@@ -43,7 +43,7 @@ class Curvatures:
 
     The rows of F⁻¹Pᵀ are conjugate, and `slopes` are those along them. `images` are the changes HP in the
     gradient, unless all is measured `by_values`. `doubts` are the directions that are flat or bend down,
-    each at the length from which it needs a look. `fall` is the most that their slopes promise over a long probe.
+    each at the length from which it needs a look. Their slopes promise a `fall` over a long probe.
     """
 
     def __init__(
@@ -124,7 +124,7 @@ class Curvatures:
 
     @cython.cfunc
     def _is_idle(self) -> cython.bint:
-        """Whether neither the slope nor the curvature that the last probe showed could matter within a long one."""
+        """Whether neither the last probe's slope nor its curvature could matter within a long one."""
         stretch = _LONGEST / self._length
         if self.by_values or fabs(self._misfit) > max(fabs(self._bend), self._least):
             return False
@@ -147,7 +147,7 @@ class Curvatures:
 
     @cython.cfunc
     def _is_flat(self, too_long: cython.double) -> cython.bint:
-        """Whether the last probe showed no curvature at all, and no longer one is to be had or would show any."""
+        """Whether the last probe showed no curvature, and no longer one can be had or would show any."""
         if fabs(self._bend) > self._least:
             return False
         longest = _LONGEST_NOISY if self._is_noisy() else _LONGEST
@@ -169,7 +169,7 @@ class Curvatures:
 
     @cython.cfunc
     def reuse(self, other: Point) -> cython.bint:
-        """Add an earlier iterate as a probe, if L is quadratic on the way to it. The way must lie in the face."""
+        """Add an earlier iterate on the face as a probe, if L is quadratic on the way to it."""
         k = self.count
         self._compare(other)
         self._reduce()
@@ -247,7 +247,7 @@ class Curvatures:
 
     @cython.cfunc
     def _probe(self) -> cython.bint:
-        """Along the next move: its slope, its curvature `_bend`, and its row of F. False if it is undefined."""
+        """Measure the next move's slope, its `_bend`, and its row of F. False if it is undefined."""
         self._least = _CLEAR * self._around.error + self._around.slope_error(self.moves[self.count])
         if not (self._probe_values() if self.by_values else self._probe_gradient()):
             return False

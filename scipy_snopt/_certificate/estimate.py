@@ -8,7 +8,7 @@ from cython.cimports.scipy_snopt._certificate.searches import Search
 from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, reals
 
-# An objective is vanishing if the step would gain this part of it. It then has no size, and the step is judged
+# An objective is vanishing if the step would gain this part of it. It has no size, so the step is judged
 # instead, in targets of each variable's range: at a regular minimum, and at one flatter than a parabola.
 _VANISHING = cython.declare(cython.double, 0.1)
 _RESOLVED = cython.declare(cython.double, 1e-3)
@@ -86,7 +86,7 @@ class Estimate:
     def is_irregular(self, has_lost_slopes: cython.bint) -> cython.bint:
         """Whether the point is of a kind that only the first-order test can vouch for.
 
-        The rows turn too sharply; or limits are pulled away, of which one may mask another; or the given slopes
+        The rows turn too sharply; or limits are pulled away, and one may mask another; or the given slopes
         are right, so it was the function that no parabola would fit.
         """
         curvatures = self._examination.curvatures

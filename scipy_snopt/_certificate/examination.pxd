@@ -1,5 +1,6 @@
 cimport cython
-from scipy_snopt._certificate.curvatures cimport Curvatures, Shape
+from scipy_snopt._certificate.codes cimport Shape
+from scipy_snopt._certificate.curvatures cimport Curvatures
 from scipy_snopt._certificate.faces cimport DenseFace, Face, SparseFace
 from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
 from scipy_snopt._certificate.searches cimport Search
@@ -30,7 +31,7 @@ cdef class Examination:
     cdef bint _falls(self)
     cdef void _reuse(self, DenseFace face)
     cdef void _mix(self, DenseFace face, int first, double[::1] direction)
-    cdef Shape _sample(self, SparseFace face)
+    cdef Shape _sample(self)
     cdef double _residual(self, SparseFace face)
     cdef Shape _try_edges(self)
     cdef bint _edge(self, double[::1] forces, bint is_seeded)

@@ -1,10 +1,11 @@
-"""Which directions are measured: all of the face if they are few, else those that matter most; then its edges."""
+"""Which directions are measured: the whole face, or those that matter most; and then its edges."""
 
 from typing import Any
 
 import cython
 from cython.cimports.libc.math import INFINITY, fabs, sin
-from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures, Shape
+from cython.cimports.scipy_snopt._certificate.codes import Shape
+from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures
 from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._certificate.searches import Search
@@ -57,7 +58,7 @@ def _downhill_weight(
 
 @cython.cclass
 class Examination:
-    """`rest` estimates the gain outside the span of the `curvatures`. Their step may be one that `leaves_a_limit`.
+    """`rest` estimates the gain outside the span of the `curvatures`, whose step perhaps `leaves_a_limit`.
 
     `pull` is the most that a move of one unit off a held limit would gain, to first order.
     """
@@ -138,12 +139,12 @@ class Examination:
     @cython.cfunc
     def run(self) -> Shape:
         """ROUGH or BLOCKED if a direction was, and the measurement is of no use."""
-        shape = self._cover(self._face) if isinstance(self._face, DenseFace) else self._sample(self._face)
+        shape = self._cover(self._face) if isinstance(self._face, DenseFace) else self._sample()
         return shape if shape >= Shape.FALLEN else self._try_edges()
 
     @cython.cfunc
     def _cover(self, face: DenseFace) -> Shape:
-        """After a direction along which the gradient did not change, one mixed direction may speak for the rest."""
+        """After a direction along which the gradient did not change, a mixture may speak for the rest."""
         curvatures = self.curvatures
         self._reuse(face)
         was_linear: cython.bint = False
@@ -169,7 +170,7 @@ class Examination:
 
     @cython.cfunc
     def _cross_flats(self) -> cython.void:
-        """If flat directions bend up together, as x y does, then one of them bends down beside their mixture."""
+        """If flat directions bend up together, as in x y, one of them bends down beside their mixture."""
         around = self._around
         curvatures = self.curvatures
         flats = list(curvatures.doubts)
@@ -214,14 +215,10 @@ class Examination:
         for other in around.evaluator.recent if self._reuses else ():
             if curvatures.count == face.freedom:
                 return
-            if (
-                other.has_derivatives
-                and other.defined
-                and around.is_on_the_face(other)
-                and curvatures.reuse(other)
-            ):
-                if not face.replace(curvatures.moves[curvatures.count - 1], curvatures.count - 1):
-                    curvatures.drop_last()
+            is_fit = other.has_derivatives and other.defined and around.is_on_the_face(other)
+            number = curvatures.count
+            if is_fit and curvatures.reuse(other) and not face.replace(curvatures.moves[number], number):
+                curvatures.drop_last()
 
     @cython.cfunc
     def _mix(self, face: DenseFace, first: cython.int, direction: cython.double[::1]) -> cython.void:
@@ -233,10 +230,11 @@ class Examination:
             add_multiple(_downhill_weight(around, self._force, number), self._force, direction, around.n)
 
     @cython.cfunc
-    def _sample(self, face: SparseFace) -> Shape:
-        """Conjugate gradients for the gain, and with what is left of the budget, Lanczos's method from a seed."""
+    def _sample(self) -> Shape:
+        """Conjugate gradients for the gain, and with the rest of the budget, Lanczos's method."""
         around = self._around
         curvatures = self.curvatures
+        face = cython.cast(SparseFace, self._face)
         spent: cython.int = 0
         self.rest = self._residual(face)
         while self.rest > 0.0 and spent < self._budget + _FURTHER:
@@ -288,7 +286,7 @@ class Examination:
 
     @cython.cfunc
     def _try_edges(self) -> Shape:
-        """Off the limits whose multipliers have the wrong sign, and then off those whose multipliers are faint.
+        """Off the limits whose multipliers have the wrong sign, and then off those with faint ones.
 
         After a move off the latter, the next is off those that the move's change in the gradient pulls away.
         """
@@ -332,7 +330,7 @@ class Examination:
 
     @cython.cfunc
     def _edge(self, forces: cython.double[::1], is_seeded: cython.bint) -> cython.bint:
-        """Set a direction off the inequalities that the forces pull away, or else off all that are faintly held."""
+        """Set a direction off the inequalities that the forces pull away, or off all faintly held ones."""
         around = self._around
         standing = around.standing
         is_any: cython.bint = False
@@ -362,7 +360,7 @@ class Examination:
         else:
             for j in range(around.n):
                 self._force[j] = _seeded(j) / size_of(around.point.x[j])
-            sparse: SparseFace = self._face
+            sparse = cython.cast(SparseFace, self._face)
             if sparse.project(self._force, self._direction):
                 add_multiple(1.0 / around.length(self._direction), self._direction, direction, around.n)
         if self._edge(around.standing.reduced, True) and around.length(self._direction) > 0.0:

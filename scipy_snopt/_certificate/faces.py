@@ -1,5 +1,7 @@
 """The face: the moves that keep the held variables and the linearized held rows where they are."""
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
@@ -53,7 +55,7 @@ def count_freedom(around: Neighbourhood) -> int:
 class DenseFace(Face):
     """By Gauss-Jordan elimination of the held rows A, which no unit of a row or a variable affects.
 
-    `_table` is E (A I). Its row r is `_rows[r]`, solved for the variable `_pivots[r]`, or −1 if the row depends
+    `_table` is E (A I). Its row r is `_rows[r]`, solved for the variable `_pivots[r]`, or −1 if it depends
     on others. `_free` lists the variables that are neither held nor solved for.
     """
 
@@ -68,6 +70,7 @@ class DenseFace(Face):
         self._free = integers(n)
         places = integers(self._m)
         self._count = 0
+        self._replaced: list[Any] = []
         for i in range(self._m):
             if around.sides[n + i]:
                 places[i] = self._count
@@ -92,7 +95,7 @@ class DenseFace(Face):
 
     @cython.cfunc
     def _eliminate(self, weights: cython.double[::1], precision: cython.double) -> cython.void:
-        """The weight of a variable that is solved for becomes 0. So does an entry that has all but cancelled."""
+        """A variable that is solved for loses its weight. An entry that has all but cancelled becomes 0."""
         n = self._n
         for r in range(self._count):
             self._table[r, n + r] = 1.0
@@ -133,7 +136,7 @@ class DenseFace(Face):
             if fabs(move[j]) / size_of(x[j]) > fabs(move[chosen]) / size_of(x[chosen]):
                 self._free[k] = chosen
                 self._free[number] = j
-        self._replaced = [*self._replaced[:number], move] if number else [move]
+        self._replaced = [*self._replaced[:number], move]
         return move[self._free[number]] != 0.0
 
     @cython.cfunc
@@ -179,7 +182,7 @@ class SparseFace(Face):
 
     @cython.cfunc
     def factorize(self, hessian: SparseHessian) -> cython.int:
-        """Returns the status. A limit that is near, and not uphill, gets a barrier's weight so that probes fit."""
+        """Returns the status. A near limit that is not uphill gets a barrier's weight, so that probes fit."""
         around = self._around
         standing = around.standing
         n = self._n

@@ -1,5 +1,6 @@
 cimport cython
 
+from scipy_snopt._certificate.codes cimport Source
 from scipy_snopt._certificate.examination cimport Examination
 from scipy_snopt._certificate.faces cimport Face
 from scipy_snopt._certificate.neighbourhood cimport Neighbourhood
@@ -7,11 +8,6 @@ from scipy_snopt._certificate.searches cimport Search
 from scipy_snopt._iterates.iterate cimport Iterate
 from scipy_snopt._qp.hessian cimport Hessian
 from scipy_snopt._views.frame cimport Frame
-
-cdef enum Source:
-    HESSIAN
-    GRADIENTS
-    VALUES
 
 
 @cython.final

@@ -1,9 +1,9 @@
 """What the curvature is measured from, on which face, and in how many directions."""
 
 import cython
+from cython.cimports.scipy_snopt._certificate.codes import Source
 from cython.cimports.scipy_snopt._certificate.examination import Examination
-from cython.cimports.scipy_snopt._certificate.faces import DenseFace, SparseFace
-from cython.cimports.scipy_snopt._certificate.means import Source
+from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._certificate.searches import Search
 from cython.cimports.scipy_snopt._iterates.iterate import Iterate
@@ -13,8 +13,8 @@ from cython.cimports.scipy_snopt._views.frame import Frame
 from scipy_snopt._certificate.faces import count_freedom
 from scipy_snopt._model.plan import DENSE_UP_TO
 
-# The number of directions: at least these, or this share of the evaluations so far, or as many as make so many
-# derivatives in all. Where they cost no gradients, or the first-order test fails too, at least the last number.
+# The number of directions: at least these, or this share of the evaluations so far, or as many as make
+# so many derivatives. If they cost no gradients, or the first-order test fails, at least the last number.
 _LEAST_BUDGET = cython.declare(cython.int, 2)
 _SHARE = cython.declare(cython.double, 0.08)
 _CHEAP_DERIVATIVES = cython.declare(cython.double, 400.0)
@@ -27,7 +27,7 @@ _ESTIMATED_PRECISION = cython.declare(cython.double, 1e-7)
 
 @cython.cclass
 class Means:
-    """Each `source` gives way to the next when real values contradict it. The `face` is None until it is made.
+    """Each `source` gives way to the next when real values contradict it. The `face` is None until made.
 
     A Hessian is believed only where the first-order test, which does not rest on it, `is_on_target`.
     """
@@ -37,6 +37,7 @@ class Means:
     ) -> None:
         self._frame = frame
         self._around = around
+        self.face: Face = None
         self.is_on_target = is_on_target
         self.is_for_a_fit = iterate.model.predicts_gain
         self._first_probed = Source.VALUES if frame.evaluator.has_estimates() else Source.GRADIENTS
@@ -101,5 +102,5 @@ class Means:
 
     @cython.cfunc
     def repeats_cheaply(self) -> cython.bint:
-        """Whether the curvatures that have been paid for can serve the next point, or others cost no calls."""
+        """Whether these curvatures can serve the next point, or others cost no calls."""
         return self.source == Source.HESSIAN or isinstance(self.face, DenseFace)

@@ -57,6 +57,7 @@ class Neighbourhood:
         self.target = settings.optimality_target
         self._tolerance = settings.major_optimality_tolerance
         self._give = _GIVE if evaluator.problem.guarded_rows is None else 0.0
+        self.is_degenerate = False
         self.sides = integers(self.n + self.m)
         self.values = reals(self.n + self.m)
         self.row_sizes = reals(self.m)
@@ -133,7 +134,7 @@ class Neighbourhood:
 
     @cython.cfunc
     def note_curvature(self, move: cython.double[::1], bend: cython.double) -> cython.double:
-        """Rounding x by δ changes L by H δ² even where it has no slope. Returns the H δ p more after a move p."""
+        """Rounding x by δ changes L by H δ² even with no slope. Returns the H δ p more after a move p."""
         roundings = 0.0
         for j in range(self.n):
             if move[j] != 0.0:
@@ -177,7 +178,7 @@ class Neighbourhood:
 
     @cython.cfunc
     def rows_turn_sharply(self, other: Point, move: cython.double[::1], bend: cython.double) -> cython.bint:
-        """Whether the rows' part in the bend of L would undo their forces within a move that they barely notice."""
+        """Whether the rows' part in the bend of L would undo their forces within a few tolerances."""
         if not self._k or self.is_degenerate:
             return False
         force = self.allowance
@@ -188,7 +189,7 @@ class Neighbourhood:
 
     @cython.cfunc
     def rows_hold_at_zero(self) -> cython.bint:
-        """Whether the rows hold once the variables that have all but vanished are 0, as at a multiple root there."""
+        """Whether the rows hold once the variables that have all but vanished are 0, a multiple root."""
         sizes = self.standing.sizes
         move = reals(self.n)
         for j in range(self.n):
@@ -282,7 +283,7 @@ class Neighbourhood:
 
     @cython.cfunc
     def part_that_keeps(self, move: cython.double[::1]) -> cython.double:
-        """How much of a move from the point last read breaks no inequality that holds there with room to spare."""
+        """How much of a move from the point last read breaks no inequality that has room to spare there."""
         standing = self.standing
         n = self.n
         fill(self._rates, 0.0)
@@ -379,7 +380,7 @@ class Neighbourhood:
     @cython.cfunc
     @cython.exceptval(check=False)
     def slope_error(self, move: cython.double[::1]) -> cython.double:
-        """What rounding leaves uncertain in a slope, and so adds to the error in L at the end of a long move."""
+        """What rounding leaves uncertain in a slope, and so in L at the end of a long move."""
         standing = self.standing
         matrix = standing.matrix
         total = 0.0
@@ -409,7 +410,7 @@ class Neighbourhood:
     @cython.cfunc
     @cython.exceptval(check=False)
     def row_error(self, counts_gaps: cython.bint) -> cython.double:
-        """The largest violation beside its row's size. It may count a held row's gap from its limit as one."""
+        """The largest violation beside its row's size. A held row's gap from its limit may count as one."""
         worst = 0.0
         for i in range(self.m):
             violation = self.standing.violation(self.n + i, self.values[self.n + i])

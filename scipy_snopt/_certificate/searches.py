@@ -3,6 +3,7 @@
 import cython
 from cython.cimports.libc.float import DBL_MIN
 from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures
 from cython.cimports.scipy_snopt._certificate.faces import Face
 from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._functions.calls.point import Point
@@ -14,7 +15,7 @@ _RETURNS = cython.declare(
 _CUTS = cython.declare(cython.int, 8)  # of Newton's step
 _CUT = cython.declare(cython.double, 0.25)
 _EXTENSIONS = cython.declare(cython.int, 30)
-# At a minimum or a root of order p > 2 or p > 1, Newton's step gains at least this much more than it predicts,
+# At a minimum or a root of order p > 2 or p > 1, Newton's step gains this much more than it predicts,
 # or leaves at least this much of the error; and the step to take is p − 1 or p times as long.
 _OVERSHOOT = cython.declare(cython.double, 1.1)
 _LEFT = cython.declare(cython.double, 0.1)
@@ -43,6 +44,8 @@ class Search:
         self._around = around
         self._face = face
         self._may_look = may_look
+        self.valley: Curvatures = None
+        self.gain = 0.0
         self._shifts = reals(around.n + around.m)
         self._move = reals(around.n)
         self._mending = reals(around.n)
@@ -157,7 +160,7 @@ class Search:
 
     @cython.cfunc
     def follow(self, step: cython.double[::1], predicted: cython.double, least: cython.double) -> cython.bint:
-        """Whether a multiple of Newton's step gains over `least`. A minimum `is_flat` if it gains too much."""
+        """Whether a multiple of Newton's step gains over `least`. Too much shows that a minimum `is_flat`."""
         around = self._around
         self._begin(around.cost(), least)
         reach = around.reach(step, 1.0)

@@ -96,7 +96,7 @@ class Gauge:
 
     @cython.cfunc
     def _size_rows(self) -> cython.void:
-        """The most that a row changes by when one variable moves as far as it is known to; or has, up to 1."""
+        """The most that a row changes, or has up to 1, when one variable moves as far as it is known to."""
         standing = self._standing
         sizes = standing.sizes
         gradients = standing.point.row_gradients

@@ -87,7 +87,7 @@ class Sizes:
     @cython.cfunc
     @cython.exceptval(check=False)
     def range(self, j: cython.int, x: cython.double) -> cython.double:
-        """The same where the variable may be on its way to 0: its size in any units, or its travel if less."""
+        """The same for one that may be on its way to 0: its size in any units, or its travel if less."""
         given_size = max(fabs(x + self.offsets[j]), 1.0 / self.units[j])
         return max(min(size_of(x), given_size, self.travel[j]), _LEAST_SPREAD * self.magnitude(j, x))
 

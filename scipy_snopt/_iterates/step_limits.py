@@ -39,7 +39,7 @@ class StepLimits:
 
     @cython.ccall
     def is_past_lowest(self, point: Point) -> cython.bint:
-        """Whether the objective has passed the Unbounded objective value, or a variable's square would overflow."""
+        """Whether f has passed the Unbounded objective value, or a variable's square would overflow."""
         for j in range(self._n):
             if fabs(point.x[j] + self._sizes.offsets[j]) * self._sizes.units[j] > sqrt(DBL_MAX):
                 return True

@@ -1,1 +1,1 @@
-"""A nonlinear solve from end to end: its set-up, its first point, the schedule of methods, and its outcome."""
+"""A nonlinear solve from end to end: its set-up, first point, schedule of methods, and outcome."""

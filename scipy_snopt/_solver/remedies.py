@@ -177,7 +177,7 @@ class Remedies:
         return self.refine_differences() if evaluator.is_rough() and evaluator.sense else None
 
     def refine_differences(self) -> Stop | None:
-        """The noise is worth measuring even where all derivatives are given, since the search allows for it."""
+        """The noise is worth measuring even with given derivatives, since the search allows for it."""
         point = self.iterate.point
         if self._refined_at is point or not self._refinements_left:
             return None
@@ -284,7 +284,7 @@ class Remedies:
         return ending
 
     def blame_a_gross_error(self) -> Inform | None:
-        """Values alone may finish a solve whose slopes are rough, but not one whose slopes are plainly wrong."""
+        """Values may finish a solve whose slopes are rough, but not one whose slopes are plainly wrong."""
         if self._journal.findings.fault is None or self.sqp.search.met_undefined:
             return None
         fault = None if self._mismatches().shows_kink() else self._mismatches().wrong_derivative()

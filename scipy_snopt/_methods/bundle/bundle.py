@@ -230,7 +230,7 @@ class Bundle:
     def _program(
         self, places: Any, gradients: Any, errors: Vector, units: Vector, stiffness: float
     ) -> Program:
-        """Its variables are the step, of one size at most, the change in the objective's model, and each tangent's excess.
+        """Its variables are a step of up to one size, the change in the objective, and each tangent's excess.
 
         Tangents to one side of a steep kink are all but parallel. So each excess is stated as that of the
         nearest earlier tangent, plus the difference.

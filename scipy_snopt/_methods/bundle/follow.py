@@ -163,7 +163,7 @@ class _Follower:
         return max(proposal.error + slope, self._promise(proposal))
 
     def _try(self, proposal: Proposal) -> bool:
-        """Learn the tangents at the end of the step. Returns whether it has gained enough to move the centre."""
+        """Learn the tangents at the end of the step. Returns whether the centre has moved there."""
         bundle = self._bundle
         trial = self._frame.evaluator.at(self._after(proposal.step))
         sample = self._sampler.near(trial) if trial.defined else None

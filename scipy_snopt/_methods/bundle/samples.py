@@ -34,7 +34,7 @@ class Sample(NamedTuple):
 
 
 class Sampler:
-    """Its samples place a kink within `resolution` of a size, and their slopes have this relative `precision`."""
+    """Its samples place a kink within `resolution` of a size. `precision` is that of their slopes."""
 
     def __init__(self, frame: Frame, standing: Standing, seed: int) -> None:
         self._evaluator = frame.evaluator
@@ -43,7 +43,7 @@ class Sampler:
         point = standing.point
         steepest = np.abs(point.gradient * sizes_of(point.x)).max() or 1.0
         depth = abs(point.objective) / steepest + np.abs(self._offsets).max()
-        # A tangent from a distance d errs by about d² of the steepest slope, which must be within the tolerance.
+        # A tangent from a distance d errs by about d² of the steepest slope, which the tolerance must cover.
         allowed = frame.settings.major_optimality_tolerance * standing.sizes.of_objective(point.objective)
         longest = min(np.sqrt(allowed / steepest) / (_ASIDE * _FARTHER), _LONGEST_INTERVAL)
         self._interval = max(_INTERVAL, longest, _DIGITS * ROUNDING * min(depth, _DEEPEST))

@@ -6,7 +6,7 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._iterates.standing import Standing
 from cython.cimports.scipy_snopt._linalg.rounding import rounding, solve_rounding
-from cython.cimports.scipy_snopt._linalg.sparse import allocate, with_values
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, with_values
 from cython.cimports.scipy_snopt._linalg.vectors import copy_of, dot, fill, integers, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 from cython.cimports.scipy_snopt._qp.drivers.solver import QPSolver
@@ -43,6 +43,7 @@ class Subproblem:
         settings = frame.settings
         monitor = frame.monitor
         self.standing = standing
+        self.matrix: SparseMatrix = None
         self.lower = standing.lower
         self.upper = standing.upper
         self.value = standing.value
