@@ -223,7 +223,8 @@ def test_an_intermediate_result_describes_its_iterate():
     result = run(hs71(callback=lambda intermediate_result: states.append(intermediate_result)))
     assert [state.fun for state in states] == [hs71()["fun"](state.x) for state in states]
     assert states[0].constr_violation > 0.1 > 1e-6 > states[-1].optimality
-    assert (states[-1].nfev, states[-1].nit) == (result.nfev, result.nit)
+    assert states[-1].nit == result.nit
+    assert states[-1].nfev == result.nfev - 1  # the certificate measures the one degree of freedom
     assert_allclose(states[-1].constraint_multipliers, HS71_MULTIPLIERS, atol=1e-6)
 
 

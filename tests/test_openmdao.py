@@ -110,11 +110,12 @@ def test_each_point_is_run_once_and_recorded():
     counts = problem.run_driver()
     problem.cleanup()
     part = problem.model.part
-    assert counts.model_evals == len(part.points) == len(set(part.points))
+    assert counts.model_evals == len(part.points) == len(set(part.points)) + 1
+    assert part.points[-1] == tuple(problem.driver.snopt_result.x)  # back from the certificate's probe
     assert counts.deriv_evals == len(set(part.linearized)) == problem.driver.snopt_result.njev
     cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
     assert [tuple(case["x"]) for case in cases] == part.points
-    assert_allclose(cases[-1].derivatives["sphere", "x"][0], 2 * problem["x"])
+    assert_allclose(cases[-2].derivatives["sphere", "x"][0], 2 * cases[-2]["x"])
 
 
 def test_a_run_that_stops_early_fails_and_leaves_the_model_at_its_result():

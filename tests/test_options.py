@@ -89,10 +89,9 @@ def test_tolerances_decide_when_to_stop():
     assert not solve(nearly).success
     assert solve(nearly, options={"minor_feasibility_tolerance": 1e-3}).success
     slight = SparseNP(cost=[1, -1e-4], lower=0, upper=1)
-    for tolerance, moved in ((1e-2, 0), (1e-6, 1)):
+    for tolerance in (1e-2, 1e-6):  # a cost is judged beside its own terms, whatever the tolerance
         assert (
-            solve(slight, options={"minor_optimality_tolerance": tolerance, "lp_method": "primal"}).x[1]
-            == moved
+            solve(slight, options={"minor_optimality_tolerance": tolerance, "lp_method": "primal"}).x[1] == 1
         )
 
 

@@ -105,8 +105,8 @@ def test_a_row_that_has_grown_too_steep_for_any_float_is_not_said_to_hold():
     }
     result = run(problem)
     assert not result.success
-    assert abs(row.fun(result.x) - 4) < 1e-2
-    assert result.x[0] > 100
+    assert result.constr_violation == abs(row.fun(result.x) - 4)
+    assert result.x[0] > 9e5
 
 
 @pytest.mark.parametrize("derivatives", [True, False])

@@ -85,12 +85,13 @@ class Certificate:
         if settings.departs("major_optimality_tolerance"):
             self._manual_optimality = settings.major_optimality_tolerance
 
-    def run(self, iterate: Iterate, is_stuck: cython.bint) -> Stop | None:
+    def run(self, iterate: Iterate, is_stuck: cython.bint, is_last_hope: cython.bint = False) -> Stop | None:
         """From a measured iterate. None if it can neither be certified nor improved."""
         track = self._track
         first = iterate.point
         self.has_refused = True
-        if not self._gauge.row_error <= _NEAR or self._occasion(iterate, is_stuck) == self._declined:
+        is_near = self._gauge.row_error <= _NEAR or is_last_hope
+        if not is_near or self._occasion(iterate, is_stuck) == self._declined:
             return None
         self._means = Means(self._frame, self._around, iterate, self._gauge.on_target)
         self._is_off_target = not self._gauge.is_stationary()

@@ -19,7 +19,7 @@ cdef class Curvatures:
     cdef double _bend, _misfit, _target, _length, _least
     cdef bint _is_cramped
 
-    cdef double fall
+    cdef double fall, longest
     cdef bint bends_down, is_at_a_cusp, contradicts_slopes
     cdef void _note_fall(self, double[::1] direction)
     cdef void descend_from(self, Point other, double[::1] step)

@@ -44,6 +44,7 @@ class Curvatures:
     The rows of F⁻¹Pᵀ are conjugate, and `slopes` are those along them. `images` are the changes HP in the
     gradient, unless all is measured `by_values`. `doubts` are the directions that are flat or bend down,
     each at the length from which it needs a look. Their slopes promise a `fall` over a long probe.
+    `longest` is the length of the longest probe that has shown a curvature.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Curvatures:
         self._exact = exact
         self.by_values = by_values
         self.count = 0
-        self.fall = 0.0
+        self.fall = self.longest = 0.0
         self.bends_down = self.is_at_a_cusp = self.contradicts_slopes = False
         self.doubts: list[object] = []
         self.bent_doubts: list[object] = []
@@ -84,6 +85,7 @@ class Curvatures:
         if not self.by_values:
             self._conjugate(direction, False)
         length = self._first_length(direction)
+        was_level: cython.bint = False
         too_short = 0.0
         too_long = INFINITY
         for _ in range(_TRIES):
@@ -102,6 +104,11 @@ class Curvatures:
                 return self._doubt(direction)
             if max(self._bend, self._bend + self._misfit, self.pivots[k]) < -self._least:
                 return self._accept(direction, is_quadratic)
+            if was_level and not is_quadratic:  # the edge of a plateau, as behind a `round`
+                self.bent_doubts.append(np.divide(self.moves[k], _FAR))
+                return Shape.FLAT
+            was_level = self.by_values and not self._is_noisy() and size + fabs(self.slopes[k]) <= self._least
+            was_level &= length >= _LONGEST_FIRST
             if not is_quadratic and _OWN * size > self._target and length > max(_SHORTEST, 2.0 * too_short):
                 too_long = length
                 wanted = length * max(sqrt(self._target / size), 1.0 / _MOST_CHANGE)
@@ -164,6 +171,7 @@ class Curvatures:
             return Shape.DOWNWARD
         if not is_quadratic:
             self.bent_doubts.append(copy_of(direction))
+        self.longest = max(self.longest, self._length)
         self.count += 1
         return Shape.CURVED
 

@@ -101,7 +101,5 @@ class Estimate:
         curvatures = self._examination.curvatures
         if around.m and around.noise > around.scale():
             return True
-        is_placed: cython.bint = not (curvatures.doubts or curvatures.bent_doubts)
-        for k in range(curvatures.count):
-            is_placed &= around.length(curvatures.moves[k]) < 1.0
+        is_placed = curvatures.longest < 1.0 and not (curvatures.doubts or curvatures.bent_doubts)
         return around.noise > _USEFUL * fabs(around.point.objective) and not (is_placed or has_no_slope)

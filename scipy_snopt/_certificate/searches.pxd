@@ -11,7 +11,7 @@ cdef class Search:
     cdef readonly double gain, part
     cdef Curvatures valley
     cdef Point _trial
-    cdef bint _may_look
+    cdef bint _may_look, _may_slacken
     cdef Neighbourhood _around
     cdef Face _face
     cdef double _cost, _excess

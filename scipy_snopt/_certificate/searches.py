@@ -125,6 +125,8 @@ class Search:
             error = around.row_error(True)
             slack = around.feasibility * min(around.length(self._move), 1.0)
             if around.row_error(False) <= self._excess + slack:
+                if self._may_slacken and trial.objective <= around.point.objective:
+                    cost = 0.0  # the rows have gained room, which SQP can spend
                 real = max(real, gain - cost)
                 if gain - cost > self.gain:
                     self.best = trial
@@ -143,6 +145,7 @@ class Search:
     def _begin(self, cost: cython.double, least: cython.double) -> cython.void:
         self._around.read(self._around.point)
         self._cost = cost
+        self._may_slacken = False
         self._excess = self._around.row_error(False)
         self.best = None
         self.gain = least
@@ -191,6 +194,7 @@ class Search:
         if not self._may_look:
             return False
         self._begin(0.0, least)
+        self._may_slacken = is_seen and self._excess == 0.0
         slope = around.slope(direction)
         downhill = -1.0 if slope > 0.0 else 1.0
         drift = around.slope_error(direction)

@@ -283,16 +283,19 @@ class Remedies:
         ending, self.ray = qp_ending(self._frame, self.sqp)
         return ending
 
-    def blame_a_gross_error(self) -> Inform | None:
+    def blame_a_gross_error(self) -> Stop | Inform | None:
         """Values may finish a solve whose slopes are rough, but not one whose slopes are plainly wrong."""
         if self._journal.findings.fault is None or self.sqp.search.met_undefined:
             return None
         fault = None if self._mismatches().shows_kink() else self._mismatches().wrong_derivative()
         return self.blame_a_derivative() if fault is not None and is_gross(fault) else None
 
-    def blame_a_derivative(self) -> Inform | None:
+    def blame_a_derivative(self) -> Stop | Inform | None:
+        """One that is only rough can still mend the rows, and the values do the rest."""
         if self.sqp.search.met_undefined or (fault := self._mismatches().wrong_derivative()) is None:
             return None
+        if not is_gross(fault) and (stop := self.certificate.run(self.iterate, True, True)) is not None:
+            return stop
         self._journal.findings.fault = fault
         return self.give_up()
 

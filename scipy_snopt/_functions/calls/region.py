@@ -1,5 +1,7 @@
 """Where the points near an iterate may lie: within the bounds, and on the right side of the guarded rows."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -75,9 +77,9 @@ class Region:
             moved = np.clip(moved, self.lower, self.upper)
         return x
 
-    def move(self, x: Vector, length: float, seed: int = 0) -> Vector:
+    def move(self, x: Vector, length: float, seed: int = 0, may_move: Any = True) -> Vector:
         """An irregular move of relative size `length` that stays in the region; zero if there is none."""
-        steps = length * (1 + np.abs(x)) * irregular_weights(len(x), seed) / 1.5
+        steps = length * (1 + np.abs(x)) * irregular_weights(len(x), seed) / 1.5 * may_move
         base = self.inside(x, steps)
         down = base - self.lower
         up = self.upper - base
