@@ -336,8 +336,9 @@ class Curvatures:
         self._misfit = 4.0 * miss
         if fabs(self._misfit) > self._least:  # the cubic's slope is then the better
             self.slopes[k] += miss * second / (_THIRD * (_THIRD - 1.0) * (_THIRD - second))
-        doubt = self._least + fabs(self._misfit) + _QUADRATIC * fabs(self._bend)
-        self.contradicts_slopes |= fabs(self.slopes[k] - around.slope(move)) > doubt
+        if fabs(self._misfit) <= self._least + _EXACTLY * fabs(self._bend):
+            matters = self._least + _OWN * fabs(self._bend)
+            self.contradicts_slopes |= fabs(self.slopes[k] - around.slope(move)) > matters
         for i in range(k):
             self._factor[k, i] = 0.0
             if fabs(self._bend) > self._least:

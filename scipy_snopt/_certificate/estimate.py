@@ -75,10 +75,14 @@ class Estimate:
 
     @cython.cfunc
     def is_void(self) -> cython.bint:
-        """Whether a slope has no curvature to end it, or rounding drowns the objective."""
+        """Whether a slope has no curvature to end it, a limit is plainly pulled away, or rounding drowns f."""
         around = self._around
         fall = self._examination.curvatures.fall
-        if fall > around.allowance + _SPILL * self.left and not self._is_nothing:
+        if fall > around.allowance + _SPILL * self.left and not (self._is_nothing and self.is_short):
+            return True
+        examination = self._examination
+        is_pulled = examination.pull > around.allowance + _USEFUL * around.scale()
+        if is_pulled and examination.leaves_a_limit and not examination.curvatures.by_values:
             return True
         return around.error - around.noise > _USEFUL * around.scale()
 

@@ -17,7 +17,7 @@ from scipy_snopt._model.plan import DENSE_UP_TO
 # so many derivatives. If they cost no gradients, or the first-order test fails, at least the last number.
 _LEAST_BUDGET = cython.declare(cython.int, 2)
 _SHARE = cython.declare(cython.double, 0.08)
-_CHEAP_DERIVATIVES = cython.declare(cython.double, 400.0)
+_CHEAP_DERIVATIVES = cython.declare(cython.double, 300.0)
 _FULL_BUDGET = cython.declare(cython.int, 40)
 _DENSE_WORK = cython.declare(cython.double, 1e5)  # of an elimination, past which sparse factors cost less
 # The relative errors of the rows' derivatives.
