@@ -75,7 +75,7 @@ class Estimate:
 
     @cython.cfunc
     def is_void(self) -> cython.bint:
-        """Whether a slope has no curvature to end it, a limit is plainly pulled away, or rounding drowns f."""
+        """Whether no curvature ends a slope, a limit is plainly pulled away, or rounding drowns f."""
         around = self._around
         fall = self._examination.curvatures.fall
         if fall > around.allowance + _SPILL * self.left and not (self._is_nothing and self.is_short):
