@@ -35,6 +35,7 @@ _NEAR = cython.declare(cython.double, 1e-3)  # the quick measures from which a p
 _SHARP = cython.declare(
     cython.double, 100.0
 )  # targets, within which exact slopes bring the first-order error
+_ROUGH = cython.declare(cython.double, 100.0)  # allowances, which rough derivatives may leave
 _MUCH = cython.declare(cython.double, 0.5)  # of a predicted gain, of the objective, or of the allowance
 _TINY = cython.declare(cython.double, 1e-3)  # tolerances: a mending this short leaves the face as it is
 _SAME_NOISE = cython.declare(
@@ -279,11 +280,12 @@ class Certificate:
         self._accuracy = estimate.left + around.error
         if estimate.is_little or estimate.is_short or estimate.is_final:
             if self._examination.look(estimate.least_surprise()):
-                return self._leave_saddle(iterate)
+                return _HOLDS if self._is_beyond_the_slopes() else self._leave_saddle(iterate)
             if estimate.is_void() or (
                 self._is_off_target and estimate.is_irregular(self._means.has_lost_slopes())
             ):
-                return _UNDECIDED
+                may_be_noise = self._means.source == Source.GRADIENTS and around.noise > _MUCH * around.error
+                return self._use_better_means(iterate) if may_be_noise else _UNDECIDED
             if around.noise > _MUCH * around.allowance:
                 if not self._knows_the_noise():
                     self._measure_noise(iterate)
@@ -301,6 +303,16 @@ class Certificate:
             return self._hold_blocker()
         finding = self._use_better_means(iterate)
         return _HOLDS if finding == _UNDECIDED and estimate.is_within_reach else finding
+
+    @cython.cfunc
+    def _is_beyond_the_slopes(self) -> cython.bint:
+        """Slopes that have failed their check would undo a look's slight gain, so that is only stated."""
+        gain = self._means.search.gain
+        are_rough = self._track.journal.findings.fault is not None and self._means.is_on_target
+        if not are_rough or gain > _ROUGH * self._around.allowance:
+            return False
+        self._accuracy += gain
+        return True
 
     @cython.cfunc
     def _take_gain(self, iterate: Iterate, estimate: Estimate) -> cython.int:

@@ -285,7 +285,11 @@ class Remedies:
 
     def blame_a_gross_error(self) -> Stop | Inform | None:
         """Values may finish a solve whose slopes are rough, but not one whose slopes are plainly wrong."""
-        if self._journal.findings.fault is None or self.sqp.search.met_undefined:
+        if (
+            self._journal.findings.fault is None
+            or self.sqp.search.met_undefined
+            or self.track.gauge.on_target
+        ):
             return None
         fault = None if self._mismatches().shows_kink() else self._mismatches().wrong_derivative()
         return self.blame_a_derivative() if fault is not None and is_gross(fault) else None
