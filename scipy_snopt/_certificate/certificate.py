@@ -36,6 +36,7 @@ _SHARP = cython.declare(
     cython.double, 100.0
 )  # targets, within which exact slopes bring the first-order error
 _ROUGH = cython.declare(cython.double, 100.0)  # allowances, which rough derivatives may leave
+_TILT = cython.declare(cython.double, 1e-2)  # a relative error in a row's slope; its square is lost
 _MUCH = cython.declare(cython.double, 0.5)  # of a predicted gain, of the objective, or of the allowance
 _TINY = cython.declare(cython.double, 1e-3)  # tolerances: a mending this short leaves the face as it is
 _SAME_NOISE = cython.declare(
@@ -281,9 +282,7 @@ class Certificate:
         if estimate.is_little or estimate.is_short or estimate.is_final:
             if self._examination.look(estimate.least_surprise()):
                 return _HOLDS if self._is_beyond_the_slopes() else self._leave_saddle(iterate)
-            if estimate.is_void() or (
-                self._is_off_target and estimate.is_irregular(self._means.has_lost_slopes())
-            ):
+            if estimate.is_void() or (self._is_off_target and self._is_irregular(estimate)):
                 may_be_noise = self._means.source == Source.GRADIENTS and around.noise > _MUCH * around.error
                 return self._use_better_means(iterate) if may_be_noise else _UNDECIDED
             if around.noise > _MUCH * around.allowance:
@@ -303,6 +302,13 @@ class Certificate:
             return self._hold_blocker()
         finding = self._use_better_means(iterate)
         return _HOLDS if finding == _UNDECIDED and estimate.is_within_reach else finding
+
+    @cython.cfunc
+    def _is_irregular(self, estimate: Estimate) -> cython.bint:
+        """Values cannot make up for a row's wrong derivative, which tilts the face that they are taken on."""
+        fault = self._track.journal.findings.fault
+        is_tilted = fault is not None and fault.row >= 0 and fault.error > _TILT
+        return is_tilted or estimate.is_irregular(self._means.has_lost_slopes())
 
     @cython.cfunc
     def _is_beyond_the_slopes(self) -> cython.bint:
