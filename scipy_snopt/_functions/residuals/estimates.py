@@ -124,7 +124,7 @@ class Estimates:
                 check_columns(self._sampler, [self._caller], x, values, self._pattern, roundings, 1.0, batch)
                 for batch in self._batches(steps, len(residuals))
             ]
-            return Check(*np.sum([np.zeros((3, len(x))), *parts], axis=0))
+            return Check(*np.reshape(parts, (len(parts), 3, len(x))).sum(axis=0))
 
         sizes = self._sizes(x)
         steps = self.precision ** _POWERS["central"] * sizes

@@ -47,5 +47,5 @@ class Equations:
         self.slopes = np.concatenate([jacobian.data for jacobian in self._jacobians()])[self._entries]
         products = np.abs(self.slopes * self.x[self.pattern.indices])
         products[~np.isfinite(products)] = 0.0
-        self.terms = np.bincount(self.row_of_entry, products, len(self._rows))
-        self.terms += np.abs(self._limits) + _LEAST_TERMS
+        sums = np.bincount(self.row_of_entry, products, len(self._rows))
+        self.terms = sums + (np.abs(self._limits) + _LEAST_TERMS)
