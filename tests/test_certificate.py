@@ -101,6 +101,16 @@ def test_a_saddle_whose_axes_are_flat_is_left(sign, has_gradient):
     assert result.fun < 1e-10
 
 
+def test_one_way_down_among_many_ways_up_is_found():
+    bends = np.append(-1, np.linspace(1, 100, 29))
+    problem = {
+        "fun": lambda x: bends @ x**2 / 2 + x[0] ** 4 / 4,
+        "jac": lambda x: bends * x + x[0] ** 3 * np.eye(30)[0],
+        "x0": np.zeros(30),
+    }
+    assert run(problem).fun == pytest.approx(-0.25)
+
+
 def test_a_rate_that_has_overshot_onto_a_plateau_comes_back():
     days = np.array([1.0, 2, 3, 5, 7, 10])
     data = 210 * -np.expm1(-0.55 * days)

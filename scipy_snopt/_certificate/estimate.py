@@ -48,6 +48,7 @@ class Estimate:
         self.is_within_reach = self._is_within(_FLAT_AND_VANISHED if size <= nothing else _FLAT, False)
         # A fit's cost vanishes only beside its data, however large it was at the start.
         self.is_within_reach &= not 0.0 < around.target * around.point.terms < size
+        self.is_within_reach &= size * around.standing.sizes.objective_unit <= _USEFUL  # nor is 100 next to 0
         self._is_nothing = size <= nothing
         self.is_little = self.left <= around.allowance
         self.is_short = self.left >= _VANISHING * size and self.is_within_reach

@@ -18,6 +18,7 @@ from scipy_snopt._model.plan import DENSE_UP_TO
 _LEAST_BUDGET = cython.declare(cython.int, 2)
 _SHARE = cython.declare(cython.double, 0.08)
 _CHEAP_DERIVATIVES = cython.declare(cython.double, 300.0)
+_CHEAP_AT_A_START = cython.declare(cython.double, 1600.0)  # no descent has led there, so a saddle is likelier
 _FULL_BUDGET = cython.declare(cython.int, 40)
 _DENSE_WORK = cython.declare(cython.double, 1e5)  # of an elimination, past which sparse factors cost less
 # The relative errors of the rows' derivatives.
@@ -89,7 +90,8 @@ class Means:
     def _affordable(self) -> cython.int:
         around = self._around
         derivatives = around.n + around.point.row_gradients.start[around.standing.n_nonlinear_rows]
-        share = max(_SHARE * around.evaluator.evaluations, _CHEAP_DERIVATIVES / derivatives)
+        cheap = _CHEAP_DERIVATIVES if around.standing.sizes.spread else _CHEAP_AT_A_START
+        share = max(_SHARE * around.evaluator.evaluations, cheap / derivatives)
         is_capped = self.source == Source.GRADIENTS and self.is_on_target
         return max(int(share), _LEAST_BUDGET if is_capped else _FULL_BUDGET)
 
