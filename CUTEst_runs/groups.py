@@ -1,6 +1,7 @@
 """The judged rows of a run, gathered by the problem's size and variation, and what each solve cost."""
 
 import math
+import statistics
 from typing import Any
 
 from catalog import LARGE_FROM, SMALL_UP_TO
@@ -41,6 +42,24 @@ def gather(rows: list[Row], solvers: list[str]) -> dict[str, Runs]:
 
 def problems_of(runs: Runs) -> list[str]:
     return sorted({name for own in runs.values() for name in own})
+
+
+def solvers_of(groups: dict[str, Runs]) -> list[str]:
+    return list(dict.fromkeys(solver for runs in groups.values() for solver in runs))
+
+
+def is_ours(solver: str) -> bool:
+    return solver.startswith("snopt")
+
+
+def solved(own: dict[str, Row]) -> set[str]:
+    return {name for name, row in own.items() if row["solved"]}
+
+
+def ratio(own: dict[str, Row], other: dict[str, Row], measure: str) -> float:
+    """Of one solver's costs to another's: the geometric mean over the problems that both solved."""
+    each = [cost(own[name], measure) / cost(other[name], measure) for name in solved(own) & solved(other)]
+    return statistics.geometric_mean(each) if each else math.nan
 
 
 def cost(row: Row | None, measure: str) -> float:

@@ -1,8 +1,10 @@
-"""A test problem in one form, whatever its source, and the meter on its functions."""
+"""A test problem in one form, whatever its source, and the meters on a solve of it."""
 
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from scipy_snopt import SparseNP
@@ -35,7 +37,7 @@ class Model:
 
 
 class Meter:
-    """Counts the points at which a solver evaluates anything, and the processor time spent there."""
+    """Counts the points at which a solver evaluates anything, and the processor time of all threads there."""
 
     def __init__(self) -> None:
         self.points = 0
@@ -52,3 +54,8 @@ class Meter:
             return value
 
         return watched
+
+
+def peak_megabytes() -> float:
+    """Of this process. getrusage would give the peak of the process that started it, if that was higher."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024

@@ -14,6 +14,7 @@ import pytest
 pytest.importorskip("optiprofiler")
 TOOLS = Path(__file__).parent.parent / "CUTEst_runs"
 FORMAT_1 = Path(__file__).parent / "data" / "run-format-1"
+FORMAT_2 = FORMAT_1.with_name("run-format-2")
 SPARSE = ("snopt", "snopt-exact", "IPOPT", "IPOPT-exact")
 HS114 = -1768.80696  # its least objective; it has linear and nonlinear rows
 CURVED_NL = (  # maximize x, with x² <= 9
@@ -104,10 +105,11 @@ def test_each_kind_of_problem_has_the_same_answer_for_each_solver(tmp_path, vari
 
 def test_second_derivatives_and_variations_agree_with_differences(tmp_path):
     errors = in_tools(f"""
-import json, pathlib, numpy as np, cutest, trajectory, variation
+import json, pathlib, numpy as np, cutest, large_models, variation
 errors = []
 cache = pathlib.Path({str(tmp_path)!r})
-for model in cutest.load("HS114", None), cutest.load("HS114", cache), trajectory.swing_up(5):
+large = [make(5) for make in large_models.MODELS.values()]
+for model in cutest.load("HS114", None), cutest.load("HS114", cache), *large:
     model.x0 = model.x0 + 0.1  # where no derivative vanishes
     m, original = variation.vary(model, variation.Variation(2, 2))
     rng = np.random.default_rng(0)
@@ -124,7 +126,7 @@ for model in cutest.load("HS114", None), cutest.load("HS114", cache), trajectory
     errors.append(np.abs(original(x) - model.x0).max())
 print(json.dumps(errors))
 """)
-    assert len(errors) == 15
+    assert len(errors) == 20
     assert max(errors) < 1e-4
 
 
@@ -144,6 +146,46 @@ print(json.dumps(news))
 """)
     assert waited
     assert not spun
+
+
+def test_a_solver_is_charged_for_all_of_its_threads():
+    figures = in_tools("""
+import json, multiprocessing, threading, time, execution
+def spin(seconds):
+    while time.thread_time() < seconds:
+        pass
+def threaded(model, meter, options):
+    def call():
+        helper = threading.Thread(target=spin, args=[0.2])
+        helper.start()
+        helper.join()
+        return model.x0, False, ""
+    return call
+execution.SOLVERS["threaded"] = threaded
+receiver, sender = multiprocessing.Pipe(duplex=False)
+execution._attempt(execution.Job("HS71", "threaded", {}, 30, 30, None), sender)
+while receiver.poll():
+    figures, _ = receiver.recv()
+print(json.dumps(figures))
+""")
+    assert figures["solver_seconds"] >= 0.2
+
+
+def test_a_record_of_format_2_is_reported(tmp_path):
+    out = shutil.copytree(FORMAT_2, tmp_path / "out")
+    assert compare(out, "--report").returncode == 0
+    assert (out / "results.csv").read_bytes() == (FORMAT_2 / "results.csv").read_bytes()
+    assert "| 800 variables or more | 1 | 1 (0) | 1 (0) | 1 (0) | 1 (0) |" in report(out)
+    assert "| IPOPT | True | 2.704509 | 21 | 18.92 s | 301 MB |" in report(out)
+
+
+def test_the_readmes_figures_are_those_of_the_published_run():
+    figures = in_tools(f"""
+import json, pathlib, headline, store
+print(json.dumps(headline.figures(*store.read_run(pathlib.Path({str(TOOLS / "results")!r})))))
+""")
+    assert "| Up to 200 variables |" in figures
+    assert figures in (TOOLS.parent / "README.md").read_text(encoding="utf-8"), "run publish.py --report"
 
 
 def test_a_record_of_format_1_is_reported_and_resumed(tmp_path):
@@ -172,19 +214,48 @@ def test_a_record_of_format_1_is_reported_and_resumed(tmp_path):
 def test_the_published_run_states_its_sample_and_replaces_the_last(tmp_path):
     out = shutil.copytree(FORMAT_1, tmp_path / "out")
     sample = "--counts", "0", "0", "1", "0", "1", "--steps", "20", "--cache", tmp_path / "cache"
-    assert compare(out, *sample, script="publish.py").returncode == 0
+    readme = Path(shutil.copy(TOOLS.parent / "README.md", tmp_path))
+    before, *_, after = readme.read_text(encoding="utf-8").split("<!--")
+    others = "--side", "4", "--cases", "fit-100", "--readme", readme
+    assert compare(out, *sample, *others, script="publish.py").returncode == 0
     assert {problem for problem, _ in rows(out)} == {"CHACONN2"}
     assert "| Up to 200 variables | 1 | 1 (0) | 1 (0) | 1 (0) | 1 (0) |" in report(out)
     assert "| Up to 200 variables, units changed by up to 1e±4 | 1 |" in report(out)
     assert "--counts 0 0 1 0 1" in report(out)
     assert [report(out).count(f"| {solver} | True | 2.718") for solver in SPARSE] == [1] * 4
+    record = json.loads((out / "run.json").read_text())
+    for solves in record["heated_body"], record["cases"]["A fit to 100 points"]:
+        ours, *peers = (figures["objective"] for figures in solves.values())
+        assert peers == pytest.approx([ours] * len(peers), rel=1e-5)
+    assert "| A fit to 100 points | lm | 0.004386569 |" in report(out)
+    head, figures, tail = readme.read_text(encoding="utf-8").split("<!--")
+    assert (head, tail) == (before, after)
+    for row in "Up to 200 variables | 1 | 1 |", "A heated body in 32 variables", "A fit to 100 points |":
+        assert f"\n| {row}" in figures
+    assert "800 variables" not in figures
+
+
+def test_each_solver_of_a_repeated_solve_ends_at_the_same_objective():
+    objectives = in_tools("""
+import json, cases
+objectives = []
+for kind, size, solvers in (cases.Controller, 20, "snopt IPOPT Fatrop"), (cases.Sweep, 20, "snopt linprog"):
+    objectives.append([])
+    for solver in solvers.split():
+        benchmark = kind()
+        benchmark.setup(size, solver)
+        objectives[-1].append(benchmark.run())
+print(json.dumps(objectives))
+""")
+    for ours, *peers in objectives:
+        assert peers == pytest.approx([ours] * len(peers), rel=1e-5)
 
 
 def test_a_published_run_out_of_time_takes_one_problem_a_part():
     taken = in_tools("""
 import argparse, json, pathlib, publish
 parts = publish._parts()
-list(publish._tasks(parts, {}, argparse.Namespace(minutes=1e-12, counts=None, cache=pathlib.Path())))
+list(publish._tasks(parts, argparse.Namespace(minutes=1e-12, counts=None, cache=pathlib.Path())))
 print(json.dumps([part.taken for part in parts]))
 """)
     assert taken == [1] * 5

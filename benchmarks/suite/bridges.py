@@ -2,14 +2,10 @@
 
 import logging
 import shutil
-from importlib.util import find_spec
 
 from scipy_snopt import read_nl
 
-
-def _require(*packages):
-    if not all(map(find_spec, packages)):
-        raise NotImplementedError  # which asv takes for a benchmark to skip
+from .skipping import require
 
 
 class FlashDrum:
@@ -21,7 +17,7 @@ class FlashDrum:
     warmup_time = 0
 
     def setup(self, solver):
-        _require("casadi", "idaes")
+        require("casadi", "idaes")
         if solver == "ipopt" and not shutil.which(solver):
             raise NotImplementedError
         from idaes.core import FlowsheetBlock
@@ -56,7 +52,7 @@ class ReadNL:
     timeout = 300
 
     def setup_cache(self):
-        _require("casadi", "pyomo")
+        require("casadi", "pyomo")
         import pyomo.environ as pyo
 
         model = pyo.ConcreteModel()
