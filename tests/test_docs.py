@@ -42,7 +42,7 @@ def read(name):
 
 
 def test_the_readmes_first_example_prints_what_it_shows(capsys):
-    program, output = re.findall(r"```\w+\n(.*?)```", read("README.md"), re.S)[:2]
+    program, output = re.findall(r"```(?:python|text)\n(.*?)```", read("README.md"), re.S)[:2]
     exec(program, {})
     assert capsys.readouterr().out == output
 
