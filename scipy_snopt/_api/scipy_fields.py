@@ -6,7 +6,7 @@ from typing import Any
 import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan
-from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals, to_numpy
+from cython.cimports.scipy_snopt._linalg.vectors import max_norm, read_vector, reals, to_numpy
 
 from scipy_snopt._api.result import Layout, Result
 from scipy_snopt._api.scipy_forms import LinearRows
@@ -59,13 +59,13 @@ class SciPyLayout(Layout):
         spans, counts = list(self._spans()), last.counts
         own = [last.multipliers[span] for _, span in spans]
         values, v = [last.rows[span] for _, span in spans], [-multipliers for multipliers in own]
-        error, held = _split_reduced_gradient(last.bound_multipliers, last.x, self._lower, self._upper)
+        error, held = _split_reduced_gradient(last, read_vector(self._lower), read_vector(self._upper))
         fields = {
             "constraint_multipliers": np.concatenate(own) if own else last.multipliers,
             "constraint_values": np.concatenate(values) if own else last.rows,
             "multipliers": _as_in_slsqp(self._items, own),
             "lagrangian_grad": error,
-            "optimality": NAN if isnan(last.gradient[0]) else max_norm(error, len(error)),
+            "optimality": NAN if isnan(last.gradient[0]) else max_norm(read_vector(error), len(error)),
             "constr": [*values, last.x.copy()] if self._has_bounds else values,
             "v": [*v, held] if self._has_bounds else v,
         }
@@ -82,10 +82,13 @@ class SciPyLayout(Layout):
 
 @cython.cfunc
 def _split_reduced_gradient(
-    reduced: cython.double[::1], x: cython.double[::1], lower: cython.double[::1], upper: cython.double[::1]
+    last: Snapshot, lower: cython.double[::1], upper: cython.double[::1]
 ) -> tuple[Any, ...]:
     """The error where a variable is free, and else its bound's multiplier, with trust-constr's sign."""
-    error, held = reals(x.shape[0]), reals(x.shape[0])
+    x = read_vector(last.x)
+    reduced = read_vector(last.bound_multipliers)
+    error = reals(x.shape[0])
+    held = reals(x.shape[0])
     for j in range(x.shape[0]):
         if (x[j] - lower[j] if reduced[j] > 0.0 else upper[j] - x[j]) <= 1e-6 * (1.0 + fabs(x[j])):
             held[j] = -reduced[j]
@@ -103,9 +106,9 @@ def _as_in_slsqp(items: list[Any], own: list[Any]) -> Any:
     for item, part in zip(items, own, strict=True):
         if not len(part):
             continue
-        multipliers: cython.double[::1] = part
-        lower: cython.double[::1] = item.lower
-        upper: cython.double[::1] = item.upper
+        multipliers = read_vector(part)
+        lower = read_vector(item.lower)
+        upper = read_vector(item.upper)
         equal, from_below, from_above = [], [], []
         for i in range(multipliers.shape[0]):
             if lower[i] == upper[i]:

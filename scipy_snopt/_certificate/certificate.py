@@ -93,7 +93,9 @@ class Certificate:
         first = iterate.point
         self.has_refused = True
         is_near = self._gauge.row_error <= _NEAR or is_last_hope
-        if not is_near or self._occasion(iterate, is_stuck) == self._declined:
+        if not is_near or (
+            self._declined is not None and self._occasion(iterate, is_stuck) == self._declined
+        ):
             return None
         self._means = Means(self._frame, self._around, iterate, self._gauge.on_target)
         self._is_off_target = not self._gauge.is_stationary()

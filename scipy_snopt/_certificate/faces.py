@@ -151,6 +151,7 @@ class DenseFace(Face):
 
     @cython.cfunc
     def shift(self, shifts: cython.double[::1], move: cython.double[::1]) -> cython.void:
+        total: cython.double
         n = self._n
         assign(shifts, move, n)
         for r in range(self._count):

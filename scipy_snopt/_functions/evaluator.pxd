@@ -15,6 +15,7 @@ cdef class Evaluator:
     cdef readonly object squares
     cdef SparseMatrix _quadratic
     cdef object _settings, _sampler
+    cdef double _constant
     cdef double[::1] _cost, _work
     cdef Assembly _assembly
     cdef readonly list recent

@@ -6,7 +6,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import isfinite
 from cython.cimports.scipy_snopt._functions.calls.callers import Caller, Calls
-from cython.cimports.scipy_snopt._functions.calls.point import Point
+from cython.cimports.scipy_snopt._functions.calls.point import Point, point_at
 from cython.cimports.scipy_snopt._linalg.assembly import Assembly
 from cython.cimports.scipy_snopt._linalg.sparse import from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import (
@@ -58,6 +58,7 @@ class Evaluator:
         self._gradient_has_gaps = settings.derivative_level in (0, 2)
         self._jacobian_has_gaps = settings.derivative_level in (0, 1)
         self._work = reals(self.n)
+        self._constant = problem.constant
         self._cost = self._work[:0] if problem.cost is None else problem.cost
         self._quadratic = None if problem.quadratic is None else from_scipy(problem.quadratic)
         self.recent: list[Point] = []
@@ -84,7 +85,8 @@ class Evaluator:
             self.evaluations += 1
             point = self.probe(x)
             kept = min(_REMEMBERED_POINTS, 1 + _REMEMBERED_ENTRIES // self.n)
-            del self.recent[kept:]
+            if len(self.recent) > kept:
+                self.recent.pop()
             self.recent.insert(0, point)
         return point
 
@@ -105,7 +107,7 @@ class Evaluator:
     @cython.ccall
     def probe(self, x: cython.double[::1]) -> Point:
         """The values at a point that only serves a check, and which the log does not count."""
-        point = Point(x)
+        point = point_at(x)
         calls = self.calls
         self._make_representable(point.x)
         point.called = 0.0 if calls.objective is None else calls.objective.value(to_numpy(point.x))
@@ -133,7 +135,7 @@ class Evaluator:
     @cython.cfunc
     def _complete_values(self, point: Point) -> cython.void:
         x = point.x
-        point.reported = point.called + self.problem.constant + dot(self._cost, x, self._cost.shape[0])
+        point.reported = point.called + self._constant + dot(self._cost, x, self._cost.shape[0])
         if self._quadratic is not None:
             fill(self._work, 0.0)
             self._quadratic.add_product(0.5, x, self._work)
@@ -152,7 +154,7 @@ class Evaluator:
         self._assembly: Assembly = self.kept.assembly("Jacobian", self.n, self.n_rows)
         self._assembly.discard()
         self.noise = reals(self.n_rows + 1)
-        missing = [caller for caller in calls.differentiated if caller.function.derivative is None]
+        missing = [caller for caller in calls.differentiated if not caller.has_derivative]
         self._any_missing = bool(missing)
         if missing:
             self.differences = Differences(self.sampler, missing, self._settings, self.kept.detected)
@@ -182,9 +184,9 @@ class Evaluator:
     def _add_given(self, point: Point, gaps: dict[Any, Any]) -> cython.void:
         caller: Caller
         for caller in self.calls.differentiated:
-            if caller.function.derivative is None:
+            if not caller.has_derivative:
                 continue
-            is_objective = caller is self.calls.objective
+            is_objective = caller.is_objective
             given = caller.derivative(to_numpy(point.x))
             if self._gradient_has_gaps if is_objective else self._jacobian_has_gaps:
                 given = _without_gaps(given, caller, gaps)

@@ -12,10 +12,9 @@ from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 from cython.cimports.scipy_snopt._views.frame import Frame
 
-from scipy_snopt._iterates.saved import save
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform, Interruption
-from scipy_snopt._model.records import Findings, MajorRecord, Snapshot
+from scipy_snopt._model.records import Findings, MajorRecord, Restart, Snapshot
 
 _BETWEEN_REVIEWS = cython.declare(cython.int, 10)  # major iterations
 
@@ -90,11 +89,27 @@ class Journal:
         if monitor.observer.wants_snapshots:
             snapshot = self.snapshot(iterate, standing, monitor.wants_scales)
             if monitor.observer.wants_memory:
-                snapshot = snapshot._replace(memory=save(iterate, standing.sizes, self._frame.view).memory)
+                snapshot = snapshot._replace(memory=self.restart(iterate, standing).memory)
         try:
             monitor.observer.major(record, snapshot)
         except StopIteration:
             raise Interruption(Inform.STOPPED_BY_CALLBACK) from None
+
+    def restart(self, iterate: Iterate, standing: Standing) -> Restart:
+        """What a warm start needs of the iterate."""
+        sizes = standing.sizes
+        view = self._frame.view
+        memory = {} if iterate.model is None else iterate.model.save()
+        memory["penalties"] = to_numpy(iterate.penalties)
+        memory["travel"] = to_numpy(sizes.travel)
+        memory["spread"] = np.array([sizes.spread])
+        x = to_numpy(iterate.point.x)
+        multipliers = to_numpy(iterate.multipliers)
+        if view is not None:
+            x = view.given_x(x)
+            multipliers *= view.units.objective / view.units.rows
+            memory |= view.units.save() | {"trusted": to_numpy(sizes.trusted)}
+        return Restart(x, np.array(iterate.state), multipliers, iterate.penalties.shape[0], memory)
 
     @cython.ccall
     def snapshot(self, iterate: Iterate, standing: Standing, with_jacobian: cython.bint) -> Snapshot:

@@ -1,25 +1,10 @@
-"""An iterate as a warm start keeps it, in the user's units."""
+"""An iterate from a warm start, which keeps it in the user's units."""
 
 import numpy as np
 
 from scipy_snopt._iterates.iterate import Iterate
 from scipy_snopt._iterates.sizes import Sizes
 from scipy_snopt._model.records import Restart
-from scipy_snopt._views.units import UnitsView
-
-
-def save(iterate: Iterate, sizes: Sizes, view: UnitsView | None) -> Restart:
-    memory = {} if iterate.model is None else iterate.model.save()
-    memory["penalties"] = np.array(iterate.penalties)
-    memory["travel"] = np.array(sizes.travel)
-    memory["spread"] = np.array([sizes.spread])
-    x = np.array(iterate.point.x)
-    multipliers = np.array(iterate.multipliers)
-    if view is not None:
-        x = view.given_x(x)
-        multipliers *= view.units.objective / view.units.rows
-        memory |= view.units.save() | {"trusted": np.array(sizes.trusted)}
-    return Restart(x, np.array(iterate.state), multipliers, len(iterate.penalties), memory)
 
 
 def load(restart: Restart, iterate: Iterate, sizes: Sizes) -> None:

@@ -9,7 +9,7 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._functions.calls.point import Point
-from cython.cimports.scipy_snopt._linalg.vectors import copy_of, fill, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, copy_of, fill, read_vector, reals
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import Vector
@@ -57,7 +57,8 @@ class Sizes:
         self.spread = 0.0
         self._first = copy_of(first.x)
         self._first_objective = first.objective
-        self._widths = problem.upper - problem.lower
+        self._widths = read_vector(problem.upper)
+        add_multiple(-1.0, read_vector(problem.lower), self._widths, n)
         fill(self.units, 1.0)
         fill(self.trusted, 1.0)
         if (units := problem.units) is not None:

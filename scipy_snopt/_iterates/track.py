@@ -16,7 +16,6 @@ from cython.cimports.scipy_snopt._linalg.vectors import assign, reals
 from cython.cimports.scipy_snopt._views.frame import Frame
 
 from scipy_snopt._hessians.choice import make_model
-from scipy_snopt._iterates.saved import save
 from scipy_snopt._model.events import Mark
 from scipy_snopt._model.inform import Inform
 from scipy_snopt._model.methods import Method
@@ -105,7 +104,7 @@ class Track:
     def save_if_due(self, iterate: Iterate) -> None:
         monitor = self._frame.monitor
         if monitor.observer.checkpoint_is_due(self.journal.major, monitor.iterations):
-            monitor.observer.checkpoint(save(iterate, self.standing.sizes, self._frame.view))
+            monitor.observer.checkpoint(self.journal.restart(iterate, self.standing))
 
     def return_to_best(self, iterate: Iterate, by_violation: cython.bint) -> None:
         """Go back to the incumbent if it is better than the iterate, and measure the point that results."""

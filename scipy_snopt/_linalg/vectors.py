@@ -18,8 +18,8 @@ from cython.cimports.libc.string import memcpy
 
 from scipy_snopt._model.records import Vector
 
-_zeros = np.zeros
-_empty = np.empty
+_zeros = cython.declare(object, np.zeros)
+_empty = cython.declare(object, np.empty)
 _INDEX = np.dtype(np.intc)
 
 _SHORT = cython.declare(cython.int, 256)  # the longest vector that is cut from a sheet
@@ -84,6 +84,14 @@ def integers(size: cython.Py_ssize_t) -> cython.int[::1]:
 def copy_of(x: cython.double[::1]) -> cython.double[::1]:
     copy = reals(x.shape[0])
     assign(x, copy, x.shape[0])
+    return copy
+
+
+@cython.cfunc
+def read_vector(source: Vector) -> cython.double[::1]:
+    """A copy of a vector of floats, which for a short one costs less than a memoryview of it."""
+    copy = reals(len(source))
+    from_numpy(source, copy)
     return copy
 
 

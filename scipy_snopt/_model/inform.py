@@ -61,17 +61,15 @@ class Inform(IntEnum):
 
     message: str
     advice: str
+    exit: Exit
 
     def __new__(cls, code: int, message: str = "", advice: str = "") -> "Inform":
         member = int.__new__(cls, code)
         member._value_ = code
         member.message = message
         member.advice = advice
+        member.exit = Exit(code - code % 10)
         return member
-
-    @property
-    def exit(self) -> Exit:
-        return Exit(self - self % 10)
 
     @property
     def exit_message(self) -> str:

@@ -163,9 +163,6 @@ class Reporter(Observer):
             self._print.minor(record)
 
     def major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
-        self._log_major(record, snapshot)
-
-    def _log_major(self, record: MajorRecord, snapshot: Snapshot | None) -> None:
         if self.settings.major_print_level:
             self._last_major = record
             self._summarize(record)
@@ -189,7 +186,7 @@ class Reporter(Observer):
             self.start(outcome.n_nonlinear_rows, 0, 0)
         # A second QP at the last iterate, with better derivatives, amends its record: show the final verdict.
         if outcome.history and outcome.history[-1] is not self._last_major:
-            self._log_major(outcome.history[-1], None)
+            Reporter.major(self, outcome.history[-1], None)  # the log alone, and no callback
         self.close_with(outcome)
 
     def close_with(self, outcome: Outcome) -> None:

@@ -6,7 +6,6 @@ from time import perf_counter
 import numpy as np
 
 from scipy_snopt._diagnosis.undefined import undefined_at
-from scipy_snopt._iterates.saved import save
 from scipy_snopt._model.inform import SUCCESSES, Exit, Inform
 from scipy_snopt._model.records import Findings, Outcome, Restart, Snapshot, State
 from scipy_snopt._solver.endings import structure_of
@@ -25,7 +24,7 @@ def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
     if frame.monitor.wants_scales:
         remedies.sqp.find_basis(iterate)
     last = journal.snapshot(iterate, track.standing, frame.given.squares is not None and track.standing.m > 0)
-    outcome = _outcome(inform, frame, last, save(iterate, sizes, frame.view), journal.findings)
+    outcome = _outcome(inform, frame, last, journal.restart(iterate, track.standing), journal.findings)
     outcome.objective = iterate.point.reported * sizes.objective_unit
     outcome.violation = track.gauge.violation
     outcome.is_feasible = inform in SUCCESSES or track.gauge.feasible
@@ -33,7 +32,8 @@ def final_outcome(inform: Inform, frame: Frame, remedies: Remedies) -> Outcome:
     outcome.penalty = remedies.sqp.merit.penalty_norm
     outcome.majors = journal.major
     outcome.history = journal.history
-    outcome.scales = np.multiply(remedies.sqp.qp.scales, sizes.units)
+    if frame.monitor.wants_scales:
+        outcome.scales = np.multiply(remedies.sqp.qp.scales, sizes.units)
     journal.findings.structure = structure_of(frame, track, inform in SUCCESSES)
     if inform is Inform.NONLINEAR_INFEASIBILITIES_MINIMIZED:
         journal.findings.conflict = remedies.jumps.conflict

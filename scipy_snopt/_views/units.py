@@ -145,8 +145,8 @@ class _ScaledCaller(Caller):
     def value(self, x: Any) -> Any:
         return _divided(self._inner.value(self._view.given_x(x)), self._own_units)
 
-    def checked(self, value: Any, dtype: Any) -> Any:
-        return _divided(self._inner.checked(value, dtype), self._own_units)
+    def checked(self, value: Any, x: Any) -> Any:
+        return _divided(self._inner.checked(value, x), self._own_units)
 
     def derivative(self, x: Any) -> Any:
         derivative = self._inner.derivative(self._view.given_x(x))

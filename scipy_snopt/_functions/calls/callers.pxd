@@ -9,15 +9,17 @@ cdef class Caller:
     cdef public int size, first_row
     cdef readonly double seconds
     cdef public double sign
-    cdef readonly bint ran_out_of_memory, is_single
+    cdef readonly bint has_derivative, ran_out_of_memory, is_single
     cdef public bint is_objective
     cdef long long limit
+    cdef object _value, _derivative
+    cdef tuple _args
     cdef readonly int n
 
     cpdef check_limits(self, int number)
     cpdef object timed(self, object function, tuple args)
     cpdef object value(self, object x)
-    cpdef object checked(self, object value, object dtype)
+    cpdef object checked(self, object value, object x)
     cpdef object derivative(self, object x)
 
 @cython.final

@@ -15,8 +15,8 @@ from scipy_snopt._model.functions import Automatic, Function
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Counts, Indices, Vector
 
-_ndarray = np.ndarray
-_FLOAT = np.dtype(float)
+_ndarray = cython.declare(object, np.ndarray)
+_FLOAT = cython.declare(object, np.dtype(float))
 
 
 @cython.cclass
@@ -30,6 +30,10 @@ class Caller:
 
     def __init__(self, function: Function, n: cython.int, limit: cython.longlong, clock: Clock) -> None:
         self.function = function
+        self._value = function.value
+        self._derivative = function.derivative
+        self._args = tuple(function.args)
+        self.has_derivative = function.derivative is not None
         self.n = n
         self.limit = limit
         self.clock = clock
@@ -71,7 +75,7 @@ class Caller:
         try:
             return function(*args)
         except StopIteration:
-            is_first_order = function in (self.function.value, self.function.derivative)
+            is_first_order = function in (self._value, self._derivative)
             raise Interruption(self.stopped if is_first_order else Inform.STOPPED_IN_FUNCTION) from None
         except MemoryError:
             self.ran_out_of_memory = True
@@ -83,17 +87,17 @@ class Caller:
     def value(self, x: Any) -> Any:
         self.check_limits(1)
         self.n_values += 1
-        return self.checked(self.timed(self.function.value, (x, *self.function.args)), x.dtype)
+        return self.checked(self.timed(self._value, (x, *self._args) if self._args else (x,)), x)
 
     @cython.ccall
-    def checked(self, value: Any, dtype: Any) -> Any:
-        """A value as the function returned it, in the form that the engine takes."""
+    def checked(self, value: Any, x: Any) -> Any:
+        """A value as the function returned it at x, in the form that the engine takes."""
         raise NotImplementedError
 
     @cython.ccall
     def derivative(self, x: Any) -> Any:
         self.n_derivatives += 1
-        return self.timed(self.function.derivative, (x, *self.function.args))
+        return self.timed(self._derivative, (x, *self._args) if self._args else (x,))
 
     def hessian(self, x: Vector, weights: Vector) -> Any:
         """A dense or CSR matrix, or a function that multiplies by it. `weights` are the rows' multipliers."""
@@ -124,16 +128,16 @@ class ObjectiveCaller(Caller):
         self.is_objective = True
 
     @cython.ccall
-    def checked(self, value: Any, dtype: Any) -> Any:
+    def checked(self, value: Any, x: Any) -> Any:
         if isinstance(value, float):
             return value
         self.is_single |= is_single(value)
-        return as_scalar(value, complex if dtype.kind == "c" else float)[0]
+        return as_scalar(value, complex if x.dtype.kind == "c" else float)[0]
 
     @cython.ccall
     def derivative(self, x: Any) -> Any:
         value = Caller.derivative(self, x)
-        return value if _is_array(value, (self.n,)) else as_vector(value, "The gradient", self.n)
+        return value if _is_vector(value, self.n) else as_vector(value, "The gradient", self.n)
 
     def hessian(self, x: Vector, weights: Vector) -> Any:
         function = self.function
@@ -161,12 +165,12 @@ class RowsCaller(Caller):
         self.sign = -1.0
 
     @cython.ccall
-    def checked(self, value: Any, dtype: Any) -> Any:
-        if _is_array(value, (self.size,)):
+    def checked(self, value: Any, x: Any) -> Any:
+        if _is_vector(value, self.size):
             return value
         self.is_single |= is_single(value)
         size = None if self.size < 0 else self.size
-        vector = as_vector(value, self.function.name, size, complex if dtype.kind == "c" else float)
+        vector = as_vector(value, self.function.name, size, complex if x.dtype.kind == "c" else float)
         self.size = len(vector)
         return vector
 
@@ -280,6 +284,11 @@ class Calls:
             counts.row_hessian.append(caller.n_hessians)
             counts.row_seconds += caller.seconds
         return counts
+
+
+@cython.cfunc
+def _is_vector(value: Any, size: cython.Py_ssize_t) -> cython.bint:
+    return type(value) is _ndarray and value.dtype is _FLOAT and value.ndim == 1 and len(value) == size
 
 
 @cython.cfunc

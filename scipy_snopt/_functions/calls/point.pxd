@@ -7,3 +7,7 @@ cdef class Point:
     cdef public double objective, reported, called, terms
     cdef public SparseMatrix row_gradients
     cdef public bint defined, has_derivatives
+
+    cdef void place_at(self, double[::1] x)
+
+cdef Point point_at(double[::1] x)

@@ -28,6 +28,10 @@ class Point:
     """
 
     def __init__(self, x: cython.double[::1]) -> None:
+        self.place_at(x)
+
+    @cython.cfunc
+    def place_at(self, x: cython.double[::1]) -> cython.void:
         self.x = copy_of(x)
         self.gradient = reals(x.shape[0])
         self.rows = self.gradient[:0]
@@ -53,3 +57,11 @@ class Point:
     def stacked(self) -> Vector:
         """What the user's functions returned: the objective, then the rows."""
         return np.concatenate([[self.called], self.rows])
+
+
+@cython.cfunc
+def point_at(x: cython.double[::1]) -> Point:
+    """`Point(x)`, without making a Python object of x."""
+    point: Point = Point.__new__(Point)
+    point.place_at(x)
+    return point

@@ -59,4 +59,4 @@ class Sampler:
         for source, values in replies.items():
             caller = outer[source]
             for (key, x), value in zip(new.items(), values, strict=True):
-                self._memo[caller, key] = np.array(caller.checked(value, x.dtype), ndmin=1)
+                self._memo[caller, key] = np.array(caller.checked(value, x), ndmin=1)

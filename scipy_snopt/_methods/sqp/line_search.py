@@ -210,7 +210,7 @@ class LineSearch:
     def _move(self, point: Point, step: cython.double) -> cython.bint:
         """Set `_x`, and return whether it differs from the iterate."""
         qp = self._qp
-        moved = False
+        moved: cython.bint = False
         end = self._end if self._is_bent else qp.target
         for j in range(qp.n):
             x = point.x[j] + step * (qp.step[j] + step * self._bend[j] * self._is_bent)
