@@ -1,7 +1,14 @@
-project('scipy_snopt', 'c', meson_version: '>=1.4', default_options: ['optimization=3'])
+project(
+  'scipy_snopt',
+  'c',
+  version: run_command('tools/version.py', check: true).stdout().strip(),
+  meson_version: '>=1.4',
+  default_options: ['optimization=3'],
+)
 
 py = import('python').find_installation(pure: false)
 fs = import('fs')
+fs.read('scipy_snopt/__init__.py') # so that a new version there configures a kept build folder again
 translate = [py, files('translate.py')]
 compiler = meson.get_compiler('c')
 

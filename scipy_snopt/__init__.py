@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if _find_spec(f"{__name__}._cyutility") is None:
     raise ImportError(
