@@ -1,7 +1,23 @@
+import multiprocessing
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+
+def pytest_addoption(parser):
+    methods = multiprocessing.get_all_start_methods()
+    parser.addoption(
+        "--start-method", choices=methods, help="how to start processes (default: as Python does)"
+    )
+
+
+def pytest_configure(config):
+    if method := config.getoption("--start-method"):
+        multiprocessing.set_start_method(method, force=True)
+    # A process that is not forked imports a test's module. The installed package must come first.
+    sys.path.append(str(config.rootpath))
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -46,7 +47,10 @@ def workers_of(kind):
         with dask_client() as client:
             yield client.map
     elif kind in ("pool", "executor"):
-        with (multiprocessing.Pool if kind == "pool" else ProcessPoolExecutor)(2) as pool:
+        with (multiprocessing.Pool if kind == "pool" else ProcessPoolExecutor)(
+            2, initializer=distance, initargs=(np.zeros(1),)
+        ) as pool:
+            list(pool.map(distance, np.zeros((2, 1))))  # a time limit must not run out while they import
             yield pool.map
     else:
         with ThreadPoolExecutor(2) as pool:
@@ -55,12 +59,6 @@ def workers_of(kind):
                 "futures": lambda task, points: [pool.submit(task, x) for x in points],
                 "blocking": lambda task, points: list(pool.map(task, points)),
             }[kind]
-
-
-@pytest.fixture(autouse=True)
-def importable(monkeypatch, request):
-    """A process that is not forked imports this module. The installed package must come first."""
-    monkeypatch.setattr(sys, "path", [*sys.path, str(request.config.rootpath)])
 
 
 def distance(x):
@@ -165,6 +163,39 @@ def test_ctrl_c_cancels_the_rest(kind, tmp_path):
 def test_a_process_that_dies_is_an_error(kind, tmp_path):
     with workers_of(kind) as workers, pytest.raises(BrokenExecutor, match="Solve without workers"):
         run(Logged(tmp_path, os._exit, 3), workers)
+
+
+SCRIPT = """
+import multiprocessing
+from scipy_snopt import minimize
+
+def distance(x):
+    return float((x - 2) @ (x - 2))
+
+multiprocessing.set_start_method({method!r}, force=True)
+if {guard}:
+    print(minimize(distance, [0.0, 0.0], options=dict(workers=2, starts={starts})).x.round(3))
+"""
+NOT_FORKED = [method for method in multiprocessing.get_all_start_methods() if method != "fork"]
+
+
+def run_script(folder, **fields):
+    (folder / "script.py").write_text(SCRIPT.format(**fields))
+    return subprocess.run([sys.executable, "script.py"], cwd=folder, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("method", NOT_FORKED)
+@pytest.mark.parametrize("starts", [1, 3])
+def test_a_script_without_a_guard_is_told_so(method, starts, tmp_path):
+    ended = run_script(tmp_path, method=method, starts=starts, guard="True")
+    assert (ended.returncode, ended.stdout) == (1, "")
+    assert 'must solve only under `if __name__ == "__main__":`' in ended.stderr
+    assert "Solve without workers" not in ended.stderr
+
+
+def test_a_script_with_a_guard_is_solved_once(tmp_path):
+    ended = run_script(tmp_path, method="spawn", starts=3, guard="__name__ == '__main__'")
+    assert (ended.stdout, ended.stderr) == ("[2. 2.]\n", "")
 
 
 @pytest.fixture

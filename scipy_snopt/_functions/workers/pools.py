@@ -1,6 +1,7 @@
 """Evaluates a batch in a pool of processes: our own, or a user's `multiprocessing.Pool`."""
 
 import copyreg
+import multiprocessing
 import os
 import pickle
 import sys
@@ -21,6 +22,16 @@ _CHUNK_SECONDS = 0.2  # long enough to repay the sending, and short enough to wa
 _CHUNKS_A_PROCESS = 4  # at least, so that the processes end a batch at about the same time
 _POLL_SECONDS = 0.1
 _MOST_ON_WINDOWS = 61  # processes that an executor can wait for there
+
+_UNGUARDED = (
+    "The processes of the option workers could not start. Each one first imports the main script, which must "
+    'be a file, and must solve only under `if __name__ == "__main__":`. Put the solve there, or use threads, '
+    "with workers=ThreadPoolExecutor().map."
+)
+
+
+class NotStarted(BrokenProcessPool):
+    """Our processes failed before they were sent any function."""
 
 
 class _Processes:
@@ -88,14 +99,33 @@ class OwnPool(_Processes):
         super().__init__(min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count)
         self._executor: ProcessPoolExecutor | None = None
 
+    def run(self, batch: Batch) -> None:
+        if self._executor is None:
+            self._start(batch)
+        super().run(batch)
+
     def close(self) -> None:
         if self._executor is not None:
             self._executor.shutdown(cancel_futures=True)
             self._executor = None
 
+    def _start(self, batch: Batch) -> None:
+        """Wait for a process to answer, so that a failure to start is not laid to a function."""
+        self._executor = ProcessPoolExecutor(self._count, initializer=_greet)
+        try:
+            greetings = [self._executor.submit(_greet) for _ in range(self._count)]
+            while not batch.is_closed:
+                if answered := wait(greetings, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    return answered.pop().result()
+        except RuntimeError as error:  # they died, or this is one of them and may not start its own
+            self._abandon()
+            if multiprocessing.get_start_method() == "fork":
+                raise
+            raise NotStarted(_UNGUARDED) from error
+        self._abandon()
+
     def _submit(self, task: bytes, points: list[Vector]) -> Future[_Answer]:
-        if self._executor is None:
-            self._executor = ProcessPoolExecutor(self._count)
+        assert self._executor is not None
         return self._executor.submit(_run_chunk, task, points)
 
     def _abandon(self) -> None:
@@ -127,6 +157,10 @@ class BorrowedPool(_Processes):
             if process.exitcode:
                 raise BrokenProcessPool(f"A process of the pool died, with exit code {process.exitcode}.")
         self._watched = {process for process in self._watched if process.exitcode != 0} | self._members()
+
+
+def _greet() -> None:
+    """To call this, a new process must have imported the package."""
 
 
 def _run_chunk(pickled_task: bytes, points: list[Vector]) -> _Answer:

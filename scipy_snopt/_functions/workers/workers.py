@@ -10,7 +10,7 @@ from typing import Any
 from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._functions.workers.batch import Batch, Call, Task
 from scipy_snopt._functions.workers.maps import UsersMap
-from scipy_snopt._functions.workers.pools import BorrowedPool, OwnPool
+from scipy_snopt._functions.workers.pools import BorrowedPool, NotStarted, OwnPool
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Vector
 
@@ -18,8 +18,8 @@ Runner = OwnPool | BorrowedPool | UsersMap
 
 _UNSENDABLE = (
     "The option workers sends the objective and its args to other processes, so they must pickle. Define the "
-    "objective with def at the top level of a module, and let it open any file, lock or library itself. "
-    "Or use threads, with workers=ThreadPoolExecutor().map, or leave workers out."
+    "objective with def at the top level of a module, not in a notebook, and let it open any file, lock or "
+    "library itself. Or use threads, with workers=ThreadPoolExecutor().map, or leave workers out."
 )
 _BROKEN = (
     "The option workers needs the processes that evaluate the functions. One dies if a function crashes or "
@@ -76,6 +76,8 @@ class Workers:
         """Evaluate, and count the calls. Returns whether all the functions could be sent."""
         try:
             callers[0].timed(self._runner.run, (batch,))
+        except NotStarted:
+            raise
         except BrokenExecutor as error:
             error.add_note(_BROKEN)
             raise
@@ -119,6 +121,8 @@ def can_send(runner: Runner, calls: Sequence[Call], x: Vector, deadline: float) 
     """Whether they reach a worker, which does not call them."""
     try:
         runner.run(Batch(Task(calls, seconds_left=-math.inf), len(calls), [x], deadline))
+    except NotStarted:
+        raise
     except Exception:
         return False
     return True
