@@ -64,7 +64,7 @@ def _parts() -> list[Part]:
     """
     return [
         Part("large", _SPARSE, 36, 0.25),
-        Part("medium", _EVERY[:-1], 40, 0.35),
+        Part("medium", _EVERY[:-1], 36, 0.35),
         Part("small", _EVERY[:-1], 55, 0.10, Variation(units=4)),
         Part("small", _EVERY[:-1], 85, 0.08, Variation(offsets=6)),
         Part("small", _EVERY, 152, 0.22),

@@ -11,6 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from scipy_snopt import __version__
 from scipy_snopt._command.solution_files import as_spreadsheet_text
 from scipy_snopt._model.output_files import replacing
 
@@ -29,11 +30,11 @@ _NUMBERS = (
     "model_seconds",
 )
 _FIELDS = (*_TEXT[:2], *_NUMBERS, "message", *_VARIATION)
-_PACKAGES = ("scipy_snopt", "numpy", "scipy", "optiprofiler", "casadi")
+_PACKAGES = ("numpy", "scipy", "optiprofiler", "casadi")
 
 
 def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "scipy_snopt": __version__}
     for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)

@@ -11,6 +11,8 @@ from platform import python_version
 
 import pytest
 
+from scipy_snopt import __version__
+
 pytest.importorskip("optiprofiler")
 TOOLS = Path(__file__).parent.parent / "CUTEst_runs"
 FORMAT_1 = Path(__file__).parent / "data" / "run-format-1"
@@ -197,9 +199,9 @@ def test_a_record_of_format_1_is_reported_and_resumed(tmp_path):
     assert "to build: EIGENA:50." in report(out)
 
     record = json.loads((out / "run.json").read_text())
-    record["versions"] |= {name: metadata.version(name) for name in ("scipy_snopt", "numpy", "scipy")}
-    record["versions"] |= {name: metadata.version(name) for name in ("optiprofiler", "casadi")}
-    record["versions"]["python"] = python_version()
+    packages = "numpy", "scipy", "optiprofiler", "casadi"
+    record["versions"] = {name: metadata.version(name) for name in packages}
+    record["versions"] |= {"python": python_version(), "scipy_snopt": __version__}
     (out / "run.json").write_text(json.dumps(record))
     limits = "--time-limit", "3", "--load-limit", "10"
     assert compare(out, "--problems", "HS71", "HS21", "--solvers", "snopt", *limits).returncode == 0
