@@ -15,7 +15,8 @@ def main() -> None:
     with contextlib.redirect_stdout(io.StringIO()):
         result = runpy.run_path(str(_DOCS.parent / "examples" / "first_solve.py"))["result"]
     page = _DOCS / "log.md"
-    block = f"```text\n{result.log.strip()}\n```"
+    _, _, log = result.log.strip().partition("\n\n")  # without the banner, whose version would go stale
+    block = f"```text\n{log}\n```"
     text = re.sub(r"```text\n.*?```", lambda _: block, page.read_text(encoding="utf-8"), count=1, flags=re.S)
     page.write_text(text, encoding="utf-8")
     plot_history(result).savefig(_DOCS / "history.png", dpi=90)

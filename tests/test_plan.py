@@ -12,7 +12,7 @@ from problems import chain, hs71, rosenbrock, run, toy1
 from random_programs import random_problem
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, rosen_hess
 
-from scipy_snopt import SparseNP, solve
+from scipy_snopt import SparseNP, least_squares, solve
 from scipy_snopt._model.events import Event
 from scipy_snopt._model.option_table import DECLARATIONS
 from scipy_snopt._report.events import event_line
@@ -85,6 +85,14 @@ def test_an_unread_option_gets_one_warning_that_says_what_would_make_it_act(prob
         assert run(problem, **options).success
     assert len(caught) == 1
     assert caught[0].filename.endswith("problems.py")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fit_reads_interior_start():
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    fit = least_squares(lambda x: x - [3, 4], [1, 0], constraints=circle, options={"interior_start": True})
+    assert plan_of(fit).startswith("interior method")
+    assert fit.x == pytest.approx([0.6, 0.8], abs=1e-5)
 
 
 def scaled_program(rank):

@@ -7,6 +7,7 @@ class Method(Enum):
     """`label` names a method in the log and the docs, and `condition` says what brings it into a plan."""
 
     SQP = "SQP", "the problem has nonlinear functions or is not convex"
+    LINE_SEARCH = "line search", "the problem has nonlinear functions or is not convex"
     DIRECT = "LPs and convex QPs", "the problem is an LP or a convex QP"
     DIFFERENCES = "differences", "a first derivative is missing"
     PROXIMAL_POINT = "proximal point", "a nonlinear problem has linear rows"

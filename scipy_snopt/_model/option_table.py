@@ -33,6 +33,7 @@ _LIMIT = Real(ends="(]")
 _FRACTION = Real(0, 1)
 _AT_LEAST_ONE = Real(1, ends="[)")
 _SQP = (Method.SQP,)
+_LINE_SEARCH = (Method.LINE_SEARCH,)
 _DIFFERENCES = (Method.DIFFERENCES,)
 _ELASTIC = (Method.ELASTIC,)
 _YES_NO_WORDS = {spelling: "yes" if value else "no" for spelling, value in YES_NO.items()}
@@ -41,17 +42,17 @@ _YES_NO_WORDS = {spelling: "yes" if value else "no" for spelling, value in YES_N
 class _Files(Group, title="Files"):
     specs: Any = option(None, Path(), "A SPECS file, whose first block is read. Other keys override it.")
     print_file: Any = option(
-        None, Destination(), "Where the full report goes. A unit number has no effect.", "Print filename"
+        None, Destination(), "Where the full report goes. A Fortran unit has no effect.", "Print filename"
     )
     summary_file: Any = option(
-        None, Destination(), "Where the brief report goes. A unit number has no effect.", "Summary filename"
+        None, Destination(), "Where the brief report goes. A Fortran unit has no effect.", "Summary filename"
     )
     print_unit: int | None = option(
         None, _UNIT, "pyOptSparse's: 0 for no full report, 6 for one on standard output.", phrase="iPrint"
     )
     isumm: int | None = option(None, _UNIT, "The same for the brief report.", phrase="iSumm")
     warm_start: Any = option(
-        None, Start(), "Reuse the point, basis, multipliers and Hessian of a solve.", alone="start"
+        None, Start(), "Reuse the point, basis, multipliers, scales and Hessian of a solve.", alone="start"
     )
     starts: int = option(1, _POSITIVE_COUNT, "Solve from this many points, yours first, and return the best.")
     seed: int = option(0, _COUNT, "Chooses the further starts.")
@@ -122,25 +123,30 @@ class _Problem(Group, title="Problem"):
 
 class _Convergence(Group, title="Convergence"):
     major_feasibility_tolerance: float = option(
-        1e-6, _POSITIVE, "The violation allowed in nonlinear rows, relative to the size of x.", read_by=_SQP
+        1e-6,
+        _POSITIVE,
+        "The part of itself by which a variable may still have to move, to meet the nonlinear rows. "
+        "Any value but the default is also a limit on the log's Feasible, which is SNOPT's measure.",
+        read_by=_SQP,
     )
     major_optimality_tolerance: float = option(
         1e-6,
         _POSITIVE,
-        "The complementarity gap allowed, relative to the size of the multipliers.",
+        "The part of the objective that may be left to gain. "
+        "Any value but the default is also a limit on the log's Optimal, which is SNOPT's measure.",
         read_by=_SQP,
     )
     minor_feasibility_tolerance: float = option(
         1e-6,
         _POSITIVE,
-        "The violation allowed in bounds and linear rows.",
+        "The violation allowed in bounds and linear rows. A row whose terms are small is allowed less.",
         "Feasibility tolerance",
         "primal_feasibility_tolerance",
     )
     minor_optimality_tolerance: float = option(
         1e-6,
         _POSITIVE,
-        "The reduced gradient allowed at the solution of an LP or QP.",
+        "The reduced gradient allowed at the solution of an LP or QP, relative to its terms.",
         "dual_feasibility_tolerance",
         read_by=(Method.DIRECT,),
     )
@@ -261,7 +267,7 @@ class _Derivatives(Group, title="Derivatives", read_by=_SQP):
     workers: Any = option(
         None,
         Workers(),
-        "Evaluate the differences, and solve the further starts, in parallel.",
+        "Evaluate the differences in parallel. With Starts, any nonlinear solve uses them for those.",
         read_by=_DIFFERENCES,
     )
 
@@ -270,7 +276,9 @@ class _Scaling(Group, title="Scaling"):
     scale_option: int = option(
         1,
         Integer(0, 2),
-        "Scale 0 nothing, 1 the linear rows and variables, 2 all of them. 3 warns and acts as 2.",
+        "With 0 the solver works in your units, and seeks no scales. With 1 or 2 it finds scales for a "
+        "nonlinear problem that needs them, and in each LP or QP scales 1 the linear rows and variables, "
+        "2 all of them. 3 warns and acts as 2.",
         rule="2 for an LP, else 1",
     )
     scale_tolerance: float = option(
@@ -381,10 +389,15 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         Choice(("derivative", "nonderivative")),
         "Whether the line search asks for derivatives at its trial points.",
         keywords={"Derivative linesearch": "derivative", "Nonderivative linesearch": "nonderivative"},
+        read_by=_LINE_SEARCH,
     )
-    linesearch_tolerance: float = option(0.9, Real(0, 1, "[]"), "Smaller values make the search more exact.")
+    linesearch_tolerance: float = option(
+        0.9, Real(0, 1, "[]"), "Smaller values make the search more exact.", read_by=_LINE_SEARCH
+    )
     major_step_limit: float = option(
-        2.0, _LIMIT, "The first trial moves x by at most this times 1 + norm(x)."
+        2.0,
+        _LIMIT,
+        "The first trial moves x by at most this times 1 + norm(x). The interior method ignores the default.",
     )
     violation_limit: float = option(
         1e6,
@@ -397,24 +410,24 @@ class _Method(Group, title="SQP method", read_by=_SQP):
         "auto",
         Choice(("auto", "yes", "no"), _YES_NO_WORDS),
         "Begin a cold start by an interior method. With auto, where there are over 250 variables.",
-        read_by=(Method.EXACT, Method.STRUCTURED),
+        read_by=(Method.EXACT, Method.STRUCTURED, Method.GAUSS_NEWTON),
     )
     relax_rows: bool = option(
         True,
         Flag(),
         "If the interior method jams, let it relax the rows. Otherwise SQP takes over, at its best iterate.",
-        read_by=(Method.SQP,),
     )
     fresh_starts: bool = option(
         True,
         Flag(),
         "Before giving up, or when getting nowhere, begin again from other points and by other methods.",
-        read_by=(Method.SQP,),
     )
     saddle_check: bool = option(
         True, Flag(), "Before a success, look for descent along the directions that are flat or bend down."
     )
-    backoff_factor: float = option(0.1, _FRACTION, "The step shrinks by this where a function is undefined.")
+    backoff_factor: float = option(
+        0.1, _FRACTION, "The step shrinks by this where a function is undefined.", read_by=_LINE_SEARCH
+    )
     penalty_parameter: float = option(
         0.0, _NONNEGATIVE, "The first penalty on each nonlinear row.", read_by=_ELASTIC
     )

@@ -1,7 +1,7 @@
-"""Which methods a solve uses. They are chosen here, once, from the problem and four options.
+"""Which methods a solve uses. They are chosen here, once, from the problem and five options.
 
-Those are Hessian, QPSolver, LP method and Scale option. No limit or tolerance has a say, except that a
-dense Hessian must fit in memory.
+Those are Hessian, QPSolver, LP method, Scale option and Interior start. No limit or tolerance has a say,
+except that a dense Hessian must fit in memory.
 """
 
 from collections.abc import Iterator
@@ -129,6 +129,7 @@ def _methods_in_use(plan: Plan, problem: Problem, settings: Settings) -> set[Met
     conditions = {
         plan.qp_method: True,
         Method.SQP: is_sqp,
+        Method.LINE_SEARCH: is_sqp,
         Method.DIRECT: not is_sqp,
         Method.DIFFERENCES: is_sqp
         and (problem.lacks_a_derivative or is_fit or settings.derivative_level < 3),
