@@ -38,7 +38,7 @@ _READERS = {
     "limited memory": ([Method.LIMITED_MEMORY], "BFGS from the last few steps"),
     "sparse Hessian": (
         [Method.EXACT, Method.STRUCTURED, Method.GAUSS_NEWTON],
-        "A solve with the [exact or structured Hessian](large.md#curvature), or a fit",
+        "A solve with the [exact or structured Hessian](large.md#curvature), or a large sparse fit",
     ),
     "active set": (
         [Method.CHOLESKY, Method.QUASI_NEWTON, Method.CG],

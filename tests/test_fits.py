@@ -2,6 +2,7 @@
 
 import pickle
 import runpy
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -241,3 +242,11 @@ def test_the_example(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(Path(__file__).parent.parent / "examples" / "constrained_fit.py"))
     assert "a + b = 1: the fast share is" in capsys.readouterr().out
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="earlier versions evaluate annotations at once")
+def test_a_model_may_have_annotations_that_only_a_type_checker_can_read():
+    def line(t: NotImported, slope, height):  # noqa: F821
+        return slope * t + height
+
+    assert_allclose(curve_fit(line, [0, 1, 2, 3], [1, 3.1, 4.9, 7])[0], [1.98, 1.03], rtol=1e-6)

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from problems import chain, hs71, rosenbrock, run, toy1
 from random_programs import random_problem
+from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, rosen_hess
 
 from scipy_snopt import SparseNP, least_squares, solve
@@ -88,11 +89,14 @@ def test_an_unread_option_gets_one_warning_that_says_what_would_make_it_act(prob
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_fit_reads_interior_start():
-    circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
-    fit = least_squares(lambda x: x - [3, 4], [1, 0], constraints=circle, options={"interior_start": True})
-    assert plan_of(fit).startswith("interior method")
-    assert fit.x == pytest.approx([0.6, 0.8], abs=1e-5)
+@pytest.mark.parametrize("options", [{}, {"interior_start": False}])
+def test_a_large_sparse_fit_reads_interior_start(options):
+    target = np.linspace(1, 2, 260)
+    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
+    slopes = sparse.eye_array(260, format="csr")
+    fit = least_squares(lambda x: x - target, target, lambda x: slopes, constraints=sphere, options=options)
+    assert plan_of(fit).startswith("SQP" if options else "interior method")
+    assert fit.x == pytest.approx(target / np.linalg.norm(target), abs=1e-6)
 
 
 def scaled_program(rank):

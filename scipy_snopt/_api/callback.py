@@ -1,14 +1,13 @@
 """The user's callback, in any of the forms that SciPy's solvers accept."""
 
-import inspect
-import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
 from scipy_snopt._api.checkpoint import SavingReporter
 from scipy_snopt._api.result import Layout, point_fields
+from scipy_snopt._api.signatures import is_positional, parameters_of
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.records import MajorRecord, Restart, Snapshot
 from scipy_snopt._model.settings import Settings
@@ -19,23 +18,11 @@ from scipy_snopt._model.validation import check_callable
 _NAMES_OF_THE_STATE = ("state", "res", "result", "intermediate_result")
 
 
-def _parameters(callback: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    keywords: dict[str, Any] = {}
-    if sys.version_info >= (3, 14):  # where `signature` would evaluate the annotations, which may fail
-        import annotationlib
-
-        keywords["annotation_format"] = annotationlib.Format.FORWARDREF
-    try:
-        return inspect.signature(callback, **keywords).parameters
-    except (TypeError, ValueError):  # some built-ins have no signature
-        return {}
-
-
 def _uniform(callback: Callable[..., Any]) -> Callable[[Any], Any]:
     """A function of the intermediate result, which returns true to stop."""
-    parameters = _parameters(callback)
-    positional = [p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-    if set(parameters) == {"intermediate_result"}:
+    parameters = parameters_of(callback)
+    positional = list(filter(is_positional, parameters))
+    if [p.name for p in parameters] == ["intermediate_result"]:
         return callback if positional else lambda state: callback(intermediate_result=state)
     n_required = sum(p.default is p.empty for p in positional)
     if n_required == 2 or (len(positional) > 1 and positional[1].name in _NAMES_OF_THE_STATE):

@@ -12,7 +12,7 @@ from scipy_snopt._api.solve import run
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.settings import Settings
-from scipy_snopt._model.validation import as_args, check_callable, finite_vector
+from scipy_snopt._model.validation import as_args, check_callable, start_vector
 
 
 def snopt(
@@ -70,16 +70,14 @@ def snopt(
     (array([-1., -1.]), array([0.5]))
     """
     settings = Settings(options)
-    x = finite_vector(x0, "x0")
-    if not (n := len(x)):
-        raise ValueError("x0 is empty.")
+    x = start_vector(x0)
     check_callable(fun, "fun")
     if not (jac is None or callable(jac)):
         raise TypeError("jac must be callable or None here. scipy_snopt.minimize takes its other forms.")
     objective = Function("objective", fun, jac, as_args(args))
     objective.hessian = given_hessian(hess, "hess")
     objective.hessian_product = given_hessian(hessp, "hessp")
-    problem, layout = read_problem(objective, n, bounds, constraints, settings)
+    problem, layout = read_problem(objective, len(x), bounds, constraints, settings)
     return run(problem, x, settings, layout, callback)
 
 

@@ -19,7 +19,7 @@ _ITERATIONS_A_COLUMN = 20  # for each variable and slack
 _STANDARD_OUTPUT = 6  # Fortran's unit
 
 # SciPy's users write tol=0 or ftol=1e-20 for "as well as you can". Below these, iterations only chase noise.
-_LEAST_TARGET = 1e-13
+LEAST_TARGET = 1e-13
 _LEAST_FTOL_TARGET = 1e-10
 
 
@@ -139,7 +139,7 @@ class Settings(OptionTable):
             tol = self.tol if self.gtol is None else self.gtol
             if tol is not None:
                 tolerance = max(tolerance, tol)
-                target = max(tol, _LEAST_TARGET)
+                target = max(tol, LEAST_TARGET)
             if from_ftol is not None:
                 target = min(target, max(from_ftol, _LEAST_FTOL_TARGET))
         return tolerance, target

@@ -49,6 +49,11 @@ def sound_pattern(value: Any, name: str) -> Any:
     return (pattern.reshape(1, -1) if pattern.ndim == 1 else pattern).copy()
 
 
+def as_mask(pattern: Any) -> sparse.csc_array:
+    """True where a sound pattern, dense or sparse, is not zero."""
+    return sparse.csc_array(pattern if sparse.issparse(pattern) else np.atleast_2d(pattern)) != 0
+
+
 def with_entries(pattern: sparse.csr_array, entries: NDArray[Any]) -> sparse.csr_array:
     """A matrix on a copy of a sound pattern. SciPy's constructor would take longer than a small solve."""
     matrix = sparse.csr_array.__new__(sparse.csr_array)

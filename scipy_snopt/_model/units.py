@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scipy_snopt._model.records import DerivativeEntry, Vector
+from scipy_snopt._model.records import DerivativeEntry, Restart, Vector
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +25,12 @@ class Units:
     @classmethod
     def identity(cls, n: int, m: int) -> Self:
         return cls(np.zeros(n), np.ones(n), np.ones(m))
+
+    @classmethod
+    def of(cls, restart: Restart) -> Self:
+        """Those in which a solve ended."""
+        shape = len(restart.x), len(restart.multipliers)
+        return cls.load(restart.memory, *shape) or cls.identity(*shape)
 
     @property
     def is_identity(self) -> bool:

@@ -35,6 +35,13 @@ def finite_vector(value: Any, name: str, size: int | None = None) -> Vector:
     return vector
 
 
+def start_vector(x0: Any) -> Vector:
+    """For an interface whose x0 tells the number of variables."""
+    if not len(x := finite_vector(x0, "x0")):
+        raise ValueError("x0 is empty.")
+    return x
+
+
 def limit_vector(value: Any, name: str, size: int, missing: float) -> Vector:
     """Lower or upper limits, of which one may stand for all. None and NaN mean `missing`."""
     limits = real_array(missing if value is None else value, name)

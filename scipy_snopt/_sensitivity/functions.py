@@ -38,7 +38,7 @@ class Linearized(NamedTuple):
 def found_sizes(problem: Problem, restart: Restart) -> Vector:
     """Those that the solve had. No variable is larger than its bounds, or all its linear rows, allow."""
     x = restart.x
-    units = Units.load(restart.memory, problem.n, len(restart.multipliers)) or Units.identity(problem.n, 0)
+    units = Units.of(restart)
     sizes = units.variables * sizes_of(units.to_engine(x))
     if not problem.has_functions and (largest := np.abs(x).max()) > _NO_SIZE:  # its solve had no units
         sizes = np.minimum(sizes, largest)

@@ -7,7 +7,6 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import Bounds
 from scipy.sparse.linalg import LinearOperator
 
@@ -19,14 +18,13 @@ from scipy_snopt._model.functions import Function
 from scipy_snopt._model.memory import require_memory
 from scipy_snopt._model.options import Options
 from scipy_snopt._model.records import Vector
-from scipy_snopt._model.settings import Settings
-from scipy_snopt._model.sparse_input import sound_pattern
+from scipy_snopt._model.settings import LEAST_TARGET, Settings
+from scipy_snopt._model.sparse_input import as_mask, sound_pattern
 from scipy_snopt._model.validation import finite_number, finite_vector, real_array
 from scipy_snopt._solver.setup import complete_derivatives
 
 NO_BOUNDS = (-np.inf, np.inf)
 _SCIPYS_TOLERANCE = 1e-8  # which stands for our default
-_LEAST_TARGET = 1e-13
 
 
 def check_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
@@ -79,7 +77,7 @@ def make_settings(given: SimpleNamespace, scales: Any) -> Settings:
     tolerance = _tolerance(given)
     if not any(map(settings.is_set, ("major_optimality_tolerance", "tol", "gtol", "ftol"))):
         target = settings.major_optimality_tolerance * min(tolerance / _SCIPYS_TOLERANCE, 1.0)
-        settings.optimality_target = max(target, tolerance, _LEAST_TARGET)
+        settings.optimality_target = max(target, tolerance, LEAST_TARGET)
         settings.major_optimality_tolerance = max(settings.major_optimality_tolerance, tolerance)
     # The certificate checks the Jacobian against values at the end, and so does any search that stalls.
     settings.suggest(linesearch="nonderivative", verify_level=-1)
@@ -127,9 +125,7 @@ def read_residuals(given: SimpleNamespace, n: int) -> Function:
     if given.diff_step is not None:
         function.relative_step = _positive(given.diff_step, "diff_step", n)
     if (pattern := sound_pattern(given.jac_sparsity, "jac_sparsity")) is not None:
-        function.sparsity = (
-            sparse.csc_array(pattern if sparse.issparse(pattern) else np.atleast_2d(pattern)) != 0
-        )
+        function.sparsity = as_mask(pattern)
     return function
 
 

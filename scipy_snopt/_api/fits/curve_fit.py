@@ -16,6 +16,7 @@ from scipy_snopt._api.fits.data import Data
 from scipy_snopt._api.fits.fit import Fit
 from scipy_snopt._api.fits.least_squares import least_squares
 from scipy_snopt._api.result import Result
+from scipy_snopt._api.signatures import is_positional, parameters_of
 from scipy_snopt._functions.residuals.linearization import triangular_factor
 from scipy_snopt._functions.residuals.squares import Squares
 from scipy_snopt._model.records import Vector
@@ -115,7 +116,7 @@ def curve_fit(
     """
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}.")
-    names = _parameter_names(f)
+    names = [p.name for p in parameters_of(f) if is_positional(p)][1:]
     if p0 is None and not names:
         raise ValueError("Unable to determine number of fit parameters. Give p0.")
     start = _default_start(bounds, len(names)) if p0 is None else finite_vector(np.ravel(p0), "p0")
@@ -152,14 +153,6 @@ def curve_fit(
     if not full_output:
         return result.x, pcov
     return result.x, pcov, _details(result), result.message, result.status
-
-
-def _parameter_names(f: Callable[..., Any]) -> list[str]:
-    try:
-        parameters = inspect.signature(f).parameters.values()
-    except (TypeError, ValueError):  # some built-ins have no signature
-        return []
-    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][1:]
 
 
 def _default_start(bounds: Any, n: int) -> Vector:

@@ -22,7 +22,7 @@ from scipy_snopt._api.solve import run
 from scipy_snopt._functions.residuals.losses import Loss
 from scipy_snopt._model.functions import Function
 from scipy_snopt._model.inform import Inform
-from scipy_snopt._model.validation import finite_vector
+from scipy_snopt._model.validation import start_vector
 
 
 class Fit:
@@ -35,9 +35,8 @@ class Fit:
         check_choice(given.verbose, "verbose", (0, 1, 2))
         if given.max_nfev is not None and not given.max_nfev > 0:
             raise ValueError(f"max_nfev must be None or positive, not {given.max_nfev!r}.")
-        self._x = x = finite_vector(given.x0, "x0")
-        if not (n := len(x)):
-            raise ValueError("x0 is empty.")
+        self._x = x = start_vector(given.x0)
+        n = len(x)
         residuals = read_residuals(given, n)
         scales = read_scales(given.x_scale, n)
         self._settings = settings = make_settings(given, scales)

@@ -22,7 +22,7 @@ def _hessian(state: Any) -> Vector:
     restart = state._restart
     n = len(restart.x)
     factor = np.triu(restart.memory.get("hessian_factor", np.full((n, n), np.nan)))
-    units = Units.load(restart.memory, n, len(restart.multipliers)) or Units.identity(n, 0)
+    units = Units.of(restart)
     factor = factor / units.variables
     return units.objective * factor.T @ factor
 

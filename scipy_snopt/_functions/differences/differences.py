@@ -5,22 +5,27 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._functions.calls.sparsity import Pattern, detect_pattern
 from scipy_snopt._functions.differences.intervals import narrowed, widened
-from scipy_snopt._functions.differences.quotients import Quotients, difference, join
+from scipy_snopt._functions.differences.quotients import (
+    COMPLEX_STEP,
+    Quotients,
+    difference,
+    join,
+    least_sizes,
+)
 from scipy_snopt._functions.differences.sampler import Sampler, places_of
 from scipy_snopt._linalg.rounding import ROUNDING, solve_rounding
 from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Indices, Vector
 from scipy_snopt._model.settings import Settings
+from scipy_snopt._model.sparse_input import as_mask
 from scipy_snopt._model.validation import finite_vector
 
 _DETECT_FROM = 200  # variables
 _DETECTION_LENGTHS = (1e-2, 1e-5)
-_COMPLEX_STEP = 1e-20  # nothing is subtracted, so any tiny step serves
 _DETECTIONS = 3  # after which a pattern that keeps failing is given up
 # A pattern is tested over this relative move. The slope along it may miss by these parts of its terms and of
 # its second difference, which stands in for the third, and by this many times the noise.
@@ -29,7 +34,6 @@ _TEST_SEED = 7
 _SLOPE_ALLOWED = 1e-5
 _BEND_ALLOWED = 1e-2
 _NOISE_ALLOWED = 20.0
-_SHARP_TURN = 1e-2  # of the gradient: a change in slope within one interval that a kink would explain
 _STEP_OPTIONS = ("absolute_step", "relative_step", "difference_interval", "central_difference_interval")
 
 # The rows and columns of the entries that are NaN in a given derivative.
@@ -70,7 +74,6 @@ class Differences:
         self._batches = [self._default]
         self._gaps = Gaps()
         self._x = self._typical = np.empty(0)
-        self._last = join([])
         for caller in missing:
             self._place(caller)
 
@@ -86,8 +89,7 @@ class Differences:
         step = self._default.relative_step if own_step is None else own_step
         batch = _Batch([caller], function.scheme or self._default.scheme, step)
         if function.sparsity is not None:
-            given = function.sparsity
-            given = sparse.csc_array(given if sparse.issparse(given) else np.atleast_2d(given)) != 0
+            given = as_mask(function.sparsity)
             if given.shape != shape:
                 raise ValueError(f"The sparsity of {function.name} has shape {given.shape}, not {shape}.")
             batch.pattern = Pattern(given)
@@ -114,7 +116,7 @@ class Differences:
         if self._absolute_step is not None:
             return np.maximum(self._absolute_step / region.units, 4 * np.spacing(magnitude))
         if scheme == "complex":
-            return np.full(self._n, _COMPLEX_STEP)
+            return np.full(self._n, COMPLEX_STEP)
         if scheme != "central":
             intervals = np.full(self._n, self._settings.difference_interval)
         if not self._adapts:
@@ -125,8 +127,7 @@ class Differences:
     def estimate(self, x: Vector, values: Vector, gaps: Gaps) -> tuple[Indices, Indices, Vector]:
         """Rows in the stack, columns and values. `gaps` has the unknown entries of given derivatives."""
         if not len(self._typical):
-            magnitude = np.abs(x + self._sampler.region.offsets)
-            self._typical = np.where(magnitude == 0, 1.0, np.minimum(magnitude, 1.0))
+            self._typical = least_sizes(x + self._sampler.region.offsets)
         if not np.array_equal(x, self._x):
             self._sampler.forget()
         self._x = x.copy()
@@ -136,8 +137,7 @@ class Differences:
                 self._detect(batch, x)
             for caller in batch.callers:
                 caller.source.n_derivatives += 1
-        self._last = self._quotients(x, values, self._intervals if self.is_central else None)
-        return self._last[:3]
+        return self._quotients(x, values, self._intervals if self.is_central else None)[:3]
 
     def _quotients(self, x: Vector, values: Vector, intervals: Vector | None) -> Quotients:
         """Given `intervals`, forward differences turn central."""
@@ -215,35 +215,3 @@ class Differences:
                     before, quotients, self._settings.difference_interval, noise, was_central
                 )
         return not was_central or bool(np.any(self._intervals != before))
-
-    def errors(self, noise: Vector, multipliers: Vector) -> Vector:
-        """What noise leaves uncertain in each entry of the Lagrangian's gradient, at the last estimate."""
-        found = self._last
-        weighted = noise * np.abs(np.append(1.0, multipliers))
-        errors = np.bincount(found.columns, weighted[found.rows] / found.steps, self._n).astype(float)
-        has_objective = any(caller.is_objective for caller in self._default.callers)
-        if has_objective and self._default.scheme != "complex":  # it may be rounded flat
-            steps = self._steps(self._default, self._x, "central", self._intervals)
-            errors = np.maximum(errors, weighted[0] / steps)
-        return errors * (self._sampler.region.lower < self._sampler.region.upper)
-
-    def bends(self, multipliers: Vector) -> Vector:
-        """Bounds on the diagonal of the Lagrangian's Hessian, at the last estimate."""
-        found = self._last
-        weights = np.abs(np.append(1.0, multipliers))
-        return np.bincount(found.columns, weights[found.rows] * np.abs(found.second), self._n).astype(float)
-
-    def swamp_a_row(self) -> bool:
-        """Whether a row's slope changed by as much as its largest within an interval, last time."""
-        found = self._last.where((self._last.rows > 0) & (self._last.second != 0))
-        largest = np.zeros(found.rows.max(initial=0) + 1)
-        np.maximum.at(largest, found.rows, np.abs(found.first))
-        return bool(np.any(np.abs(found.second) * found.steps >= largest[found.rows]))
-
-    def may_straddle(self, slope_scale: float, multipliers: Vector) -> bool:
-        """Whether the last estimate may be the mean of the slopes on the two sides of a kink."""
-        found = self._last
-        weights = np.abs(np.append(1.0, multipliers))
-        is_bent = found.second != 0
-        turns = (weights[found.rows] * np.abs(found.second))[is_bent] * found.steps[is_bent]
-        return bool(np.any(turns > _SHARP_TURN * slope_scale))

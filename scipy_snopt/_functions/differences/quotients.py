@@ -11,6 +11,7 @@ from scipy_snopt._functions.differences.sampler import Sampler, places_of
 from scipy_snopt._model.memory import BYTES_AN_ENTRY, require_memory
 from scipy_snopt._model.records import Indices, Vector
 
+COMPLEX_STEP = 1e-20  # nothing is subtracted, so any tiny step serves
 _BATCH_ENTRIES = 10**6
 _HEMMED_INTERVAL = 1e-7  # slopes this far inside a corner are as good as forward differences
 
@@ -38,6 +39,11 @@ def join(parts: Sequence[Quotients]) -> Quotients:
     if not parts:
         return Quotients(np.empty(0, np.intc), np.empty(0, np.intc), np.empty(0), np.empty(0), np.empty(0))
     return parts[0] if len(parts) == 1 else Quotients(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def least_sizes(start: Vector) -> Vector:
+    """For relative steps: a variable that passes near 0 keeps the size of its start, up to 1."""
+    return np.where(start == 0, 1.0, np.minimum(np.abs(start), 1.0))
 
 
 def _moves(x: Vector, steps: Vector, down: Vector, up: Vector, scheme: str) -> list[Any]:

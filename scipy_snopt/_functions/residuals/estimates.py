@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy_snopt._functions.calls.callers import Caller
 from scipy_snopt._functions.calls.sparsity import Pattern
 from scipy_snopt._functions.differences.lengths import Check, check_columns, fit_steps
-from scipy_snopt._functions.differences.quotients import difference
+from scipy_snopt._functions.differences.quotients import COMPLEX_STEP, difference, least_sizes
 from scipy_snopt._functions.differences.sampler import Sampler
 from scipy_snopt._functions.residuals.linearization import forward_differences, longer_sizes
 from scipy_snopt._linalg.rounding import ROUNDING
@@ -20,7 +20,6 @@ from scipy_snopt._model.settings import Settings
 _DOUBLE = math.ulp(1.0)
 _SINGLE = float(np.finfo(np.float32).eps)
 _POWERS = {"forward": 1 / 2, "central": 1 / 3}  # of the precision, for the step that balances the two errors
-_COMPLEX_STEP = 1e-20
 _BATCH_ENTRIES = 10**6  # of the Jacobian, that are held as lists of rows, columns and values at one time
 _SHARP = 30.0  # times the least error that central differences can have: good enough
 _LONGEST = 0.01  # of a size: the longest step, and the farthest that fitted steps are taken to suit
@@ -51,9 +50,8 @@ class Estimates:
         return max(self._precision, _SINGLE * self._caller.is_single)
 
     def _sizes(self, x: Vector) -> Vector:
-        """A variable that passes near 0 keeps the size of its start."""
         if self._typical is None:
-            self._typical = np.where(x == 0, 1.0, np.minimum(np.abs(x), 1.0))
+            self._typical = least_sizes(x)
         return np.maximum(np.abs(x), self._typical)
 
     def jacobian(self, x: Vector, residuals: Vector) -> Any:
@@ -67,7 +65,7 @@ class Estimates:
         if self._relative_step is not None:
             return self._columns(x, residuals, self._relative_step * sizes, self._scheme)
         if self._scheme == "complex":
-            return self._columns(x, residuals, _COMPLEX_STEP * sizes, self._scheme)
+            return self._columns(x, residuals, COMPLEX_STEP * sizes, self._scheme)
         interval = self.precision ** _POWERS[self._scheme]
         jacobian = self._columns(x, residuals, interval * sizes, self._scheme)
         if (longer := longer_sizes(jacobian, residuals, x, sizes)) is not None:
