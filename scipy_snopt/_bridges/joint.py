@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy_snopt._api.result import Result, RowOrder
 from scipy_snopt._api.solve import run
 from scipy_snopt._model.engine_problem import Problem
-from scipy_snopt._model.functions import joint_functions
+from scipy_snopt._model.functions import Function
 from scipy_snopt._model.inform import Exit, Inform, Interruption
 from scipy_snopt._model.records import Indices, Snapshot, Vector
 from scipy_snopt._model.settings import Settings
@@ -33,8 +33,11 @@ class JointModel:
         For all rows, in the model's order, which results keep too.
     matrix, constants
         The linear rows are ``matrix @ x + constants``.
-    values, derivatives, hessian
-        As for `joint_functions` and `Problem.lagrangian_hessian`, of the nonlinear rows alone.
+    values, derivatives
+        ``values(x)`` gives the objective and the nonlinear rows, and ``derivatives(x)`` their gradient and
+        Jacobian. Each is called once while the model stands at a point.
+    hessian
+        As `Problem.lagrangian_hessian`.
     sparsity
         The pattern of their Jacobian, for when it is to be estimated.
 
@@ -89,6 +92,14 @@ class JointModel:
             known.append(self.derivatives(x.copy()))
         return known[order]
 
+    def _function(self, name: str, place: int) -> Function:
+        """The objective at place 0 of what the model gives, and the nonlinear rows at place 1."""
+
+        def part(order: int, x: Vector) -> Any:
+            return self.at(x, order)[place]
+
+        return Function(name, partial(part, 0), None if self.derivatives is None else partial(part, 1))
+
     def _hessian_at(self, x: Vector, weight: float, weights: Vector) -> Any:
         assert self.hessian is not None
         self.at(x, order=1)
@@ -98,10 +109,9 @@ class JointModel:
         n = len(self.lower)
         check_bounds(self.lower, self.upper)
         is_nonlinear = ~self.is_linear
-        derivatives = None if self.derivatives is None else partial(self.at, order=1)
-        objective, rows = joint_functions(
-            self.at, derivatives, self.row_lower[is_nonlinear], self.row_upper[is_nonlinear]
-        )
+        rows = self._function("constraints", 1)
+        rows.lower = self.row_lower[is_nonlinear]
+        rows.upper = self.row_upper[is_nonlinear]
         rows.size = int(is_nonlinear.sum())
         rows.sparsity = self.sparsity
         names = self.row_names
@@ -117,7 +127,7 @@ class JointModel:
             sense=settings.sense(),
             infinity=settings.infinite_bound_size,
             nonlinear=nonlinear.astype(np.intc),
-            objective=objective,
+            objective=self._function("objective", 0),
             blocks=[rows] if rows.size else (),
             lagrangian_hessian=None if self.hessian is None else self._hessian_at,
             name=self.name,

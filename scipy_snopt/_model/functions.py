@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from scipy_snopt._model.scans import with_infinities
@@ -71,39 +70,3 @@ class Function:
     def is_automatic(self) -> bool:
         """Whether a tool made the first derivative from this very function, so that it is beyond blame."""
         return isinstance(self.derivative, Automatic) and self.derivative.source is self.value
-
-
-class _Remembered:
-    """A function of x that returns a pair, and is called only once for both parts at one point."""
-
-    def __init__(self, function: Callable[[Any], tuple[Any, Any]]) -> None:
-        self._function = function
-        self._last: tuple[bytes, tuple[Any, Any]] | None = None
-
-    def part(self, place: int, x: Any) -> Any:
-        key = x.tobytes()
-        last = self._last  # read once, since threads may share this object
-        if last is None or last[0] != key:
-            last = self._last = key, self._function(x)
-        return last[1][place]
-
-
-def joint_functions(
-    values: Callable[[Any], tuple[Any, Any]],
-    derivatives: Callable[[Any], tuple[Any, Any]] | None,
-    lower: Any,
-    upper: Any,
-) -> tuple[Function, Function]:
-    """The objective and the nonlinear rows of a model that one run evaluates whole.
-
-    ``values(x)`` gives the objective and the rows, and ``derivatives(x)`` the gradient and the Jacobian.
-    Each is called once at a point. New data for the model call for new functions.
-    """
-    of_values = _Remembered(values)
-    objective = Function("objective", partial(of_values.part, 0))
-    rows = Function("constraints", partial(of_values.part, 1), lower=lower, upper=upper)
-    if derivatives is not None:
-        of_derivatives = _Remembered(derivatives)
-        objective.derivative = partial(of_derivatives.part, 0)
-        rows.derivative = partial(of_derivatives.part, 1)
-    return objective, rows
