@@ -68,9 +68,8 @@ def differentiate(
         check, first, 10 * ROUNDING * size, _LONGEST_STEP * sizes_of(size), _WANTED_ERROR
     )
     if not slopes:
-        raise ValueError(f"The model fails on both sides of {name} = {value:g}: {failures[0]}") from failures[
-            0
-        ]
+        cause = failures[0]
+        raise ValueError(f"The model fails on both sides of {name} = {value:g}: {cause}") from cause
     step = steps[0] if steps[0] in slopes else min(slopes)
     parts = np.split(slopes[step], np.cumsum([1, active.n, *[len(active.value_sizes)] * 2]))
     return Rates._make([*parts, step / _FIRST_STEP, errors[0]])
