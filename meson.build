@@ -30,10 +30,10 @@ if get_option('line_trace')
   add_project_arguments('-DCYTHON_TRACE=1', '-DCYTHON_USE_SYS_MONITORING=0', language: 'c')
 endif
 
-# The long loops are in the kernels. The other modules mostly call Python: optimizing those calls, and inlining
-# the counting of references, would double their time to compile and gain next to nothing.
+# The long loops are in the kernels. The other modules mostly call Python: optimizing those calls further would
+# double their time to compile and gain next to nothing.
 kernels = ['_linalg', '_qp']
-light = {'override_options': ['optimization=1'], 'c_args': compiler.get_supported_arguments('-fno-inline')}
+light = {'override_options': ['optimization=1']}
 
 py.extension_module(
   '_cyutility',

@@ -129,7 +129,7 @@ def make_result(outcome: Outcome, transcript: Transcript, layout: Layout) -> Res
     success = inform in SUCCESSES
     problem = transcript.problem
     findings = outcome.findings
-    if inform.exit is not Exit.INFEASIBLE:
+    if success or inform.exit is not Exit.INFEASIBLE:
         findings.conflict = None
     elif findings.conflict is None:
         findings.conflict = find_conflict(problem, outcome, transcript.settings.time_limit)
@@ -156,7 +156,9 @@ def make_result(outcome: Outcome, transcript: Transcript, layout: Layout) -> Res
     )
     result.update(layout.fields(outcome.last))
     # The log is made later, so it must not see what the caller does to the result's arrays.
-    outcome.last = Snapshot._make(part.copy() if type(part) is np.ndarray else part for part in outcome.last)
+    outcome.last = Snapshot._make(
+        [part.copy() if type(part) is np.ndarray else part for part in outcome.last]
+    )
     if problem.lacks_a_derivative:  # differences keep to the bounds, so a fixed variable's slope is not known
         curved = problem.nonlinear
         result.bound_multipliers[curved[problem.lower[curved] == problem.upper[curved]]] = np.nan

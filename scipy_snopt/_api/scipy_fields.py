@@ -1,6 +1,5 @@
 """The result fields of SLSQP and trust-constr, which follow the order of the user's constraints."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import cython
@@ -31,15 +30,18 @@ class SciPyLayout(Layout):
         self._upper = upper
         self._has_bounds = has_bounds
 
-    def _spans(self) -> Iterator[tuple[Any, slice]]:
-        nonlinear, linear = 0, sum(item.size or 0 for item in self._items if isinstance(item, Function))
+    def _spans(self) -> list[tuple[Any, slice]]:
+        spans: list[tuple[Any, slice]] = []
+        nonlinear = 0
+        linear = sum([item.size or 0 for item in self._items if isinstance(item, Function)])
         for item in self._items:
             if isinstance(item, Function):
-                yield item, slice(nonlinear, nonlinear + (item.size or 0))
+                spans.append((item, slice(nonlinear, nonlinear + (item.size or 0))))
                 nonlinear += item.size or 0
             else:
-                yield item, slice(linear, linear + len(item.lower))
+                spans.append((item, slice(linear, linear + len(item.lower))))
                 linear += len(item.lower)
+        return spans
 
     def row_order(self) -> Indices:
         """The engine's number of each of the user's rows."""
@@ -51,50 +53,59 @@ class SciPyLayout(Layout):
 
     def complete(self, result: Result) -> None:
         functions = [self._objective, *[item for item in self._items if isinstance(item, Function)]]
-        if any(function.derivative is None for function in functions):
+        if None in [function.derivative for function in functions]:
             # So SLSQP reports a variable that it did not perturb.
             result.jac[self._lower == self._upper] = np.nan
 
     def fields(self, last: Snapshot) -> dict[str, Any]:
-        spans, counts = list(self._spans()), last.counts
-        own = [last.multipliers[span] for _, span in spans]
-        values, v = [last.rows[span] for _, span in spans], [-multipliers for multipliers in own]
-        error, held = _split_reduced_gradient(last, read_vector(self._lower), read_vector(self._upper))
-        fields = {
-            "constraint_multipliers": np.concatenate(own) if own else last.multipliers,
-            "constraint_values": np.concatenate(values) if own else last.rows,
+        counts = last.counts
+        own, values, v, n_values, n_jacobians, n_hessians = [], [], [], [], [], []
+        block = 0
+        for item, span in self._spans():
+            own.append(last.multipliers[span])
+            values.append(last.rows[span])
+            v.append(-own[len(own) - 1])
+            is_called = isinstance(item, Function)
+            n_values.append(counts.rows[block] if is_called else 0)
+            n_jacobians.append(counts.jacobian[block] if is_called else 0)
+            n_hessians.append(counts.row_hessian[block] if is_called else 0)
+            block += 1 if is_called else 0
+        held = reals(len(last.x))
+        error = _free_errors(last, read_vector(self._lower), read_vector(self._upper), held)
+        ends = [0] if self._has_bounds else []
+        return {
+            "constraint_multipliers": _joined(own) if own else last.multipliers,
+            "constraint_values": _joined(values) if own else last.rows,
             "multipliers": _as_in_slsqp(self._items, own),
-            "lagrangian_grad": error,
-            "optimality": NAN if isnan(last.gradient[0]) else max_norm(read_vector(error), len(error)),
+            "lagrangian_grad": to_numpy(error),
+            "optimality": NAN if isnan(last.gradient[0]) else max_norm(error, len(error)),
             "constr": [*values, last.x.copy()] if self._has_bounds else values,
-            "v": [*v, held] if self._has_bounds else v,
+            "v": [*v, to_numpy(held)] if self._has_bounds else v,
+            "constr_nfev": n_values + ends,
+            "constr_njev": n_jacobians + ends,
+            "constr_nhev": n_hessians + ends,
         }
-        for key, made in (
-            ("constr_nfev", counts.rows),
-            ("constr_njev", counts.jacobian),
-            ("constr_nhev", counts.row_hessian),
-        ):
-            each = iter(made)
-            per_item = [next(each) if isinstance(item, Function) else 0 for item in self._items]
-            fields[key] = [*per_item, 0] if self._has_bounds else per_item
-        return fields
 
 
 @cython.cfunc
-def _split_reduced_gradient(
-    last: Snapshot, lower: cython.double[::1], upper: cython.double[::1]
-) -> tuple[Any, ...]:
-    """The error where a variable is free, and else its bound's multiplier, with trust-constr's sign."""
+def _joined(parts: list[Any]) -> Any:
+    return parts[0].copy() if len(parts) == 1 else np.concatenate(parts)
+
+
+@cython.cfunc
+def _free_errors(
+    last: Snapshot, lower: cython.double[::1], upper: cython.double[::1], held: cython.double[::1]
+) -> cython.double[::1]:
+    """The error where a variable is free. Else `held` gets its multiplier, with trust-constr's sign."""
     x = read_vector(last.x)
     reduced = read_vector(last.bound_multipliers)
     error = reals(x.shape[0])
-    held = reals(x.shape[0])
     for j in range(x.shape[0]):
         if (x[j] - lower[j] if reduced[j] > 0.0 else upper[j] - x[j]) <= 1e-6 * (1.0 + fabs(x[j])):
             held[j] = -reduced[j]
         else:
             error[j] = reduced[j]
-    return to_numpy(error), to_numpy(held)
+    return error
 
 
 @cython.cfunc

@@ -15,6 +15,7 @@ from scipy_snopt._model.validation import check_bounds, check_callable, finite_m
 from scipy_snopt._model.warning import warn
 
 SCHEMES = {"2-point": None, "3-point": "central", "cs": "complex"}
+_ONE_CONSTRAINT = (LinearConstraint, NonlinearConstraint, Bounds, Mapping)
 _INCOMPATIBLE = "The number of bounds is not compatible with the length of `x0`."
 
 
@@ -59,9 +60,9 @@ def read_constraints(constraints: Any, n: int) -> list[Function | LinearRows]:
     """One item for each of the user's constraints, in order."""
     if constraints is None:
         return []
-    if isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint | Bounds):
+    if type(constraints) is not list and isinstance(constraints, _ONE_CONSTRAINT):
         constraints = [constraints]
-    elif not isinstance(constraints, Iterable):
+    elif not isinstance(constraints, (list, Iterable)):
         raise TypeError(f"constraints must be a constraint or several, not {type(constraints).__name__}.")
     return [_read_constraint(item, f"constraints[{k}]", n) for k, item in enumerate(constraints)]
 

@@ -29,7 +29,7 @@ def read_problem(
         nonlinear=np.arange(n, dtype=np.intc),
         objective=objective,
         blocks=[item for item in items if isinstance(item, Function)],
-        guarded_rows=np.flatnonzero(linear.keep_feasible) if linear.keep_feasible.any() else None,
+        guarded_rows=np.flatnonzero(linear.keep_feasible) if np.count_nonzero(linear.keep_feasible) else None,
         row_names=layout.row_names,
     )
     return problem, layout

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import cython
 import numpy as np
-from scipy import sparse
+from cython.cimports.libc.math import fabs, sqrt
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate
+from cython.cimports.scipy_snopt._linalg.vectors import indices_to_numpy, integers, reals
 from scipy.sparse import csgraph
 
 from scipy_snopt._linalg.clock import Clock
 from scipy_snopt._linalg.lu.factors import SparseLU
-from scipy_snopt._linalg.sparse import SparseMatrix, from_scipy
 from scipy_snopt._model.records import Indices, Part, Structure
 
 _EQUILIBRATIONS = 6
@@ -18,44 +20,74 @@ def examine(jacobian: SparseMatrix, unknowns: Indices, is_solved: bool) -> Struc
     """None if nothing is amiss. Away from a solution, only the Jacobian's pattern counts."""
     if len(unknowns) == jacobian.n_rows and _rank(jacobian, unknowns) == len(unknowns):
         return None
-    matrix = sparse.csr_array(jacobian.to_scipy()[:, unknowns])
-    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-    column_of_row = csgraph.maximum_bipartite_matching(pattern, "column")
-    row_of_column = np.full(len(unknowns), -1)
+    matrix = _of_columns(jacobian, unknowns)
+    column_of_row = csgraph.maximum_bipartite_matching(matrix.to_scipy().T, "row").astype(np.intc)
+    row_of_column = np.full(len(unknowns), -1, np.intc)
     row_of_column[column_of_row[column_of_row >= 0]] = np.flatnonzero(column_of_row >= 0)
-    rows, columns = _surplus(pattern, column_of_row, row_of_column)
+    rows, columns = _surplus(matrix.transposed(), column_of_row, row_of_column)
     crowded = Part(rows, unknowns[columns]) if len(rows) else None
-    columns, rows = _surplus(sparse.csr_array(pattern.T), row_of_column, column_of_row)
+    columns, rows = _surplus(matrix, row_of_column, column_of_row)
     loose = Part(rows, unknowns[columns]) if len(columns) else None
     is_singular = is_solved and not (crowded or loose) and _is_singular(matrix)
     return Structure(crowded, loose, is_singular) if crowded or loose or is_singular else None
 
 
-def _surplus(pattern: sparse.csr_array, column_of_row: Indices, row_of_column: Indices) -> tuple[Any, Any]:
-    """The rows that an alternating path reaches from an unmatched row, and the columns that they hold.
+@cython.cfunc
+def _of_columns(matrix: SparseMatrix, columns: cython.int[::1]) -> SparseMatrix:
+    part = allocate(matrix.n_rows, columns.shape[0], matrix.start[matrix.n_columns])
+    size: cython.int = 0
+    for j in range(columns.shape[0]):
+        for k in range(matrix.start[columns[j]], matrix.start[columns[j] + 1]):
+            part.index[size] = matrix.index[k]
+            part.value[size] = matrix.value[k]
+            size += 1
+        part.start[j + 1] = size
+    return part
 
-    Those rows outnumber those columns, whichever matching was found (Dulmage and Mendelsohn, 1958).
+
+@cython.cfunc
+def _surplus(
+    matrix: SparseMatrix, row_of_column: cython.int[::1], column_of_row: cython.int[::1]
+) -> tuple[Any, Any]:
+    """The columns that an alternating path reaches from an unmatched column, and the rows that they hold.
+
+    Those columns outnumber those rows, whichever matching was found (Dulmage and Mendelsohn, 1958).
     """
-    m = pattern.shape[0]
-    unmatched = np.flatnonzero(column_of_row < 0)
-    entries = pattern.tocoo()
-    is_matched = row_of_column[entries.col] >= 0
-    tails = np.append(entries.row[is_matched], np.full(len(unmatched), m)).astype(np.intc)
-    heads = np.append(row_of_column[entries.col[is_matched]], unmatched).astype(np.intc)
-    paths = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (m + 1, m + 1))
-    rows = np.sort(csgraph.breadth_first_order(paths, m, return_predecessors=False)[1:])
-    return rows, np.unique(pattern[rows].indices)
+    reached = integers(matrix.n_columns)
+    is_held = integers(matrix.n_rows)
+    count: cython.int = 0
+    for j in range(matrix.n_columns):
+        if row_of_column[j] < 0:
+            reached[count] = j
+            count += 1
+    done: cython.int = 0
+    while done < count:
+        for k in range(matrix.start[reached[done]], matrix.start[reached[done] + 1]):
+            i = matrix.index[k]
+            if not is_held[i] and column_of_row[i] >= 0:
+                is_held[i] = True
+                reached[count] = column_of_row[i]
+                count += 1
+        done += 1
+    return np.sort(indices_to_numpy(reached[:count])), indices_to_numpy(is_held).nonzero()[0].astype(np.intc)
 
 
 def _rank(matrix: SparseMatrix, columns: Indices) -> int:
     return SparseLU(len(columns), Clock()).factorize(matrix, columns.astype(np.intc))
 
 
-def _is_singular(matrix: sparse.csr_array) -> bool:
-    """In whatever units: the rows and columns are first brought to a largest entry near 1 (Ruiz, 2001)."""
+@cython.cfunc
+def _is_singular(matrix: SparseMatrix) -> cython.bint:
+    """In whatever units: it is first scaled, in place, to largest entries near 1 (Ruiz, 2001)."""
     for _ in range(_EQUILIBRATIONS):
-        rows, columns = (np.sqrt(abs(matrix).max(axis=axis).toarray().ravel()) for axis in (1, 0))
-        if not (rows.all() and columns.all()):
-            return True
-        matrix = sparse.diags_array(1.0 / rows) @ matrix @ sparse.diags_array(1.0 / columns)
-    return _rank(from_scipy(matrix), np.arange(matrix.shape[0])) < matrix.shape[0]
+        rows = reals(matrix.n_rows)
+        columns = reals(matrix.n_columns)
+        for j in range(matrix.n_columns):
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                rows[matrix.index[k]] = max(rows[matrix.index[k]], fabs(matrix.value[k]))
+                columns[j] = max(columns[j], fabs(matrix.value[k]))
+        for j in range(matrix.n_columns):
+            for k in range(matrix.start[j], matrix.start[j + 1]):
+                if matrix.value[k] != 0.0:
+                    matrix.value[k] /= sqrt(rows[matrix.index[k]]) * sqrt(columns[j])
+    return _rank(matrix, np.arange(matrix.n_rows)) < matrix.n_rows

@@ -8,7 +8,7 @@ from cython.cimports.libc.math import fabs
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
-from cython.cimports.scipy_snopt._linalg.vectors import max_norm, reals
+from cython.cimports.scipy_snopt._linalg.vectors import for_reading, max_norm, reals
 
 from scipy_snopt._functions.calls.region import GOLDEN
 from scipy_snopt._functions.differences.sampler import places_of
@@ -126,8 +126,8 @@ def _irregular_move(evaluator: Evaluator, point: Point, interval: cython.double)
     """A short move toward the farther bound of each variable."""
     if evaluator.problem.guarded_rows is not None or evaluator.problem.units is not None:
         return evaluator.sampler.region.move(np.asarray(point.x), interval)
-    lower: cython.double[::1] = evaluator.problem.lower
-    upper: cython.double[::1] = evaluator.problem.upper
+    lower = for_reading(evaluator.problem.lower)
+    upper = for_reading(evaluator.problem.upper)
     move = reals(evaluator.n)
     for j in range(evaluator.n):
         x = point.x[j]

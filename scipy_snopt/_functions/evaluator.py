@@ -14,6 +14,7 @@ from cython.cimports.scipy_snopt._linalg.vectors import (
     copy_of,
     dot,
     fill,
+    for_reading,
     from_numpy,
     max_norm,
     reals,
@@ -59,7 +60,7 @@ class Evaluator:
         self._jacobian_has_gaps = settings.derivative_level in (0, 1)
         self._work = reals(self.n)
         self._constant = problem.constant
-        self._cost = self._work[:0] if problem.cost is None else problem.cost
+        self._cost = reals(0) if problem.cost is None else for_reading(problem.cost)
         self._quadratic = None if problem.quadratic is None else from_scipy(problem.quadratic)
         self.recent: list[Point] = []
         self._sampler: Sampler | None = None
@@ -118,7 +119,8 @@ class Evaluator:
                 first: cython.int = caller.first_row
                 from_numpy(caller.value(to_numpy(point.x)), point.rows[first : first + caller.size])
         elif calls.blocks:
-            point.rows = np.concatenate([caller.value(to_numpy(point.x)).copy() for caller in calls.blocks])
+            parts = [caller.value(to_numpy(point.x)).copy() for caller in calls.blocks]
+            point.rows = for_reading(parts[0] if len(parts) == 1 else np.concatenate(parts))
         self._complete_values(point)
         return point
 

@@ -6,12 +6,13 @@ import cython
 import numpy as np
 from cython.cimports.libc.math import fabs, isfinite
 from cython.cimports.scipy_snopt._linalg.rounding import solve_rounding
-from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, from_dense, from_scipy
+from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, from_dense, from_scipy
 from cython.cimports.scipy_snopt._linalg.vectors import (
     add_multiple,
     assign,
     copy_of,
     fill,
+    for_reading,
     integers,
     max_norm,
     reals,
@@ -50,17 +51,17 @@ class LinearStart:
     ) -> None:
         self._system = system
         matrix = problem.matrix
-        self.matrix: SparseMatrix = (
-            from_dense(matrix) if isinstance(matrix, np.ndarray) else from_scipy(matrix)
-        )
+        self.matrix: SparseMatrix = allocate(0, problem.n, 0)
+        if problem.n_linear_rows:
+            self.matrix = from_dense(matrix) if isinstance(matrix, np.ndarray) else from_scipy(matrix)
         self._problem = problem
         self._plan = plan
         self._settings = settings
         self._monitor = monitor
-        self._lower = problem.lower
-        self._upper = problem.upper
-        self._row_lower = problem.linear_lower
-        self._row_upper = problem.linear_upper
+        self._lower = for_reading(problem.lower)
+        self._upper = for_reading(problem.upper)
+        self._row_lower = for_reading(problem.linear_lower)
+        self._row_upper = for_reading(problem.linear_upper)
         self._tolerance = settings.minor_feasibility_tolerance
         self._offsets = reals(problem.n)
         if problem.units is not None:
@@ -76,7 +77,7 @@ class LinearStart:
         self._clip(x)
         if self.matrix.n_rows == 0:
             return None
-        if first_crossed(self._row_lower, self._row_upper) >= 0:
+        if first_crossed(self._problem.linear_lower, self._problem.linear_upper) >= 0:
             return Inform.INFEASIBLE_LINEAR_CONSTRAINTS
         if self._shift_limits(x) <= _WELL_WITHIN * self._tolerance or self._mend_as_bounds(x):
             return None

@@ -8,7 +8,7 @@ import numpy as np
 from cython.cimports.scipy_snopt._iterates.gauge import Gauge
 from cython.cimports.scipy_snopt._iterates.iterate import Iterate
 from cython.cimports.scipy_snopt._iterates.standing import Standing
-from cython.cimports.scipy_snopt._linalg.vectors import to_numpy
+from cython.cimports.scipy_snopt._linalg.vectors import indices_to_numpy, to_numpy
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER
 from cython.cimports.scipy_snopt._views.frame import Frame
 
@@ -17,6 +17,27 @@ from scipy_snopt._model.inform import Inform, Interruption
 from scipy_snopt._model.records import Findings, MajorRecord, Restart, Snapshot
 
 _BETWEEN_REVIEWS = cython.declare(cython.int, 10)  # major iterations
+# Copying a dictionary's table is several times quicker than filling a new one.
+_BLANK = cython.declare(
+    dict,
+    {
+        **dict.fromkeys(["major", "minors", "total_minors", "step", "nfev", "objective", "merit"]),
+        "penalty": 0.0,
+        **dict.fromkeys(["feasibility", "optimality", "feasible", "optimal", "violation", "superbasics"]),
+        "factor_size": 0,
+        "swaps": 0,
+        "condition": 0.0,
+        "flags": "",
+    },
+)
+
+
+@cython.cfunc
+def _count_superbasics(iterate: Iterate, standing: Standing) -> cython.int:
+    free: cython.int = -standing.m
+    for j in range(standing.n + standing.m):
+        free += iterate.state[j] != AT_LOWER and iterate.state[j] != AT_UPPER
+    return max(free, 0)
 
 
 @cython.cclass
@@ -56,31 +77,28 @@ class Journal:
         marks = self.marks + marks
         if evaluator.differences is not None and evaluator.differences.is_central:
             marks.append(Mark.CENTRAL)
-        free: cython.int = -standing.m
-        for j in range(standing.n + standing.m):
-            free += iterate.state[j] != AT_LOWER and iterate.state[j] != AT_UPPER
         unit = standing.sizes.objective_unit
-        record = MajorRecord(
-            major=self.major,
-            minors=monitor.iterations - self._minors_before,
-            total_minors=monitor.iterations,
-            step=self._step,
-            nfev=evaluator.evaluations,
-            objective=standing.point.reported * unit,
-            merit=(evaluator.sense or 1.0) * standing.point.objective * unit,
-            penalty=0.0,
-            feasibility=gauge.feasibility,
-            optimality=gauge.optimality,
-            feasible=gauge.feasible,
-            optimal=gauge.optimal,
-            violation=gauge.violation,
-            superbasics=max(free, 0),
-            factor_size=0,
-            swaps=0,
-            condition=0.0,
-            flags="".join(marks),
-        )
-        record.update(figures)
+        record = MajorRecord(_BLANK)
+        fields = cython.cast(dict, record)
+        fields["major"] = self.major
+        fields["minors"] = monitor.iterations - self._minors_before
+        fields["total_minors"] = monitor.iterations
+        fields["step"] = self._step
+        fields["nfev"] = evaluator.evaluations
+        fields["objective"] = standing.point.reported * unit
+        fields["feasibility"] = gauge.feasibility
+        fields["optimality"] = gauge.optimality
+        fields["feasible"] = gauge.feasible
+        fields["optimal"] = gauge.optimal
+        fields["violation"] = gauge.violation
+        if marks:
+            fields["flags"] = "".join(marks)
+        if "merit" not in figures:
+            fields["merit"] = (evaluator.sense or 1.0) * standing.point.objective * unit
+        if "superbasics" not in figures:
+            fields["superbasics"] = _count_superbasics(iterate, standing)
+        for name, figure in figures.items():
+            fields[name] = figure
         if len(self.history) > self.major:
             self.history[self.major] = record
             return
@@ -109,7 +127,7 @@ class Journal:
             x = view.given_x(x)
             multipliers *= view.units.objective / view.units.rows
             memory |= view.units.save() | {"trusted": to_numpy(sizes.trusted)}
-        return Restart(x, np.array(iterate.state), multipliers, iterate.penalties.shape[0], memory)
+        return Restart(x, indices_to_numpy(iterate.state), multipliers, iterate.penalties.shape[0], memory)
 
     @cython.ccall
     def snapshot(self, iterate: Iterate, standing: Standing, with_jacobian: cython.bint) -> Snapshot:
@@ -123,7 +141,7 @@ class Journal:
             reduced *= frame.evaluator.sense
         snapshot = Snapshot(
             x=to_numpy(point.x),
-            state=np.array(iterate.state),
+            state=indices_to_numpy(iterate.state),
             gradient=gradient,
             rows=to_numpy(standing.value[standing.n :]),
             multipliers=reduced[standing.n :],

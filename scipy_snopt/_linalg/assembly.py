@@ -4,10 +4,14 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import Py_buffer, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cython.cimports.libc.string import memcpy
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix, allocate, from_dense, tidied, with_values
 from cython.cimports.scipy_snopt._linalg.storage import Entries
 from cython.cimports.scipy_snopt._linalg.vectors import integers, reals
 
+_ndarray = cython.declare(object, np.ndarray)
+_FLOAT = cython.declare(object, np.dtype(float))
 _BAND = cython.declare(cython.int, 16)  # columns whose mirror images share a few lines of the cache
 
 
@@ -68,32 +72,39 @@ class Assembly:
     @cython.ccall
     def add(self, piece: Any, first_column: cython.int, factor: cython.double) -> None:
         """Add a multiple of a float array or a CSR matrix."""
-        if piece.shape[1] != self._n_rows or not 0 <= first_column <= self._n_columns - piece.shape[0]:
+        n_columns: cython.Py_ssize_t
+        n_rows: cython.Py_ssize_t
+        n_columns, n_rows = piece.shape
+        if n_rows != self._n_rows or not 0 <= first_column <= self._n_columns - n_columns:
             raise ValueError(f"a piece of shape {piece.shape} does not fit")
         self.begin()
-        if isinstance(piece, np.ndarray):
-            self._add_dense(piece, first_column, factor)
-        else:
+        if not isinstance(piece, _ndarray):
             self._add_compressed(piece, first_column, factor)
-
-    @cython.cfunc
-    def _add_dense(self, piece: Any, first_column: cython.int, factor: cython.double) -> cython.void:
-        values: cython.const[cython.double][:, :] = piece  # type: ignore[valid-type]
-        if values.shape[0] == self._n_columns and not self._value.shape[0]:  # spare the strays' memory
+        elif n_columns == self._n_columns and not self._value.shape[0]:  # spare the strays' memory
             self._adopt(from_dense(piece.T))
             for k in range(self._value.shape[0]):
                 self._value[k] *= factor
-            return
-        for i in range(values.shape[0]):
-            first = self.pattern.start[first_column + i]
-            if self.pattern.start[first_column + i + 1] - first == self._n_rows:
-                column = cython.address(self._value[first])
+        else:
+            self._add_dense(piece if piece.dtype is _FLOAT else piece.astype(float), first_column, factor)
+
+    @cython.cfunc
+    def _add_dense(self, piece: Any, first_column: cython.int, factor: cython.double) -> cython.void:
+        """Through the bare buffer, since a memoryview takes longer to make than a small piece to add."""
+        view = cython.declare(Py_buffer)
+        PyObject_GetBuffer(piece, cython.address(view), PyBUF_STRIDES)
+        try:
+            for i in range(view.shape[0]):
+                values = cython.cast(cython.p_char, view.buf) + i * view.strides[0]
+                first = self.pattern.start[first_column + i]
+                if self.pattern.start[first_column + i + 1] - first == self._n_rows:
+                    for j in range(self._n_rows):
+                        self._value[first + j] += factor * _real_at(values + j * view.strides[1])
+                    continue
                 for j in range(self._n_rows):
-                    column[j] += factor * values[i, j]
-                continue
-            for j in range(self._n_rows):
-                if values[i, j] != 0.0:
-                    self.put(j, first_column + i, factor * values[i, j])
+                    if value := _real_at(values + j * view.strides[1]):
+                        self.put(j, first_column + i, factor * value)
+        finally:
+            PyBuffer_Release(cython.address(view))
 
     @cython.cfunc
     def _add_compressed(self, piece: Any, first_column: cython.int, factor: cython.double) -> cython.void:
@@ -185,6 +196,16 @@ class Assembly:
     def _adopt(self, matrix: SparseMatrix) -> cython.void:
         self.pattern = with_values(matrix, reals(0))
         self._value = matrix.value
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _real_at(place: cython.p_char) -> cython.double:
+    """A user's array need not be aligned."""
+    value = 0.0
+    memcpy(cython.address(value), place, cython.sizeof(cython.double))
+    return value
 
 
 @cython.cfunc

@@ -12,15 +12,15 @@ from cython.cimports.cpython.buffer import (
     PyBuffer_Release,
     PyObject_GetBuffer,
 )
-from cython.cimports.cpython.pystate import PyThreadState_GetDict
+from cython.cimports.cpython.pystate import PyThreadState_Get, PyThreadState_GetDict
 from cython.cimports.libc.math import fabs
 from cython.cimports.libc.string import memcpy
 
-from scipy_snopt._model.records import Vector
+from scipy_snopt._model.records import Indices, Vector
 
 _zeros = cython.declare(object, np.zeros)
 _empty = cython.declare(object, np.empty)
-_INDEX = np.dtype(np.intc)
+_INDEX = cython.declare(object, np.dtype(np.intc))
 
 _SHORT = cython.declare(cython.int, 256)  # the longest vector that is cut from a sheet
 _SHEET = cython.declare(cython.int, 4096)
@@ -36,19 +36,24 @@ class _Sheets:
     A NumPy array and its memoryview take a microsecond to make, which would add up to much of a small solve.
     """
 
+    thread: cython.p_void
     reals: cython.double[::1]
     integers: cython.int[::1]
     reals_left: cython.Py_ssize_t
     integers_left: cython.Py_ssize_t
 
 
+_latest = cython.declare(_Sheets, _Sheets())
+
+
 @cython.cfunc
 def _own_sheets() -> _Sheets:
     """The thread's dictionary is what `threading.local` is built on, and is quicker to reach."""
-    storage = cython.cast(dict, PyThreadState_GetDict())
-    sheets = storage.get(_Sheets)
-    if sheets is None:
-        sheets = storage[_Sheets] = _Sheets()
+    global _latest
+    sheets: _Sheets = _latest
+    if sheets.thread != PyThreadState_Get():
+        sheets = _latest = cython.cast(dict, PyThreadState_GetDict()).setdefault(_Sheets, _Sheets())
+        sheets.thread = PyThreadState_Get()
     return sheets
 
 
@@ -96,6 +101,12 @@ def read_vector(source: Vector) -> cython.double[::1]:
 
 
 @cython.cfunc
+def for_reading(source: Vector) -> cython.double[::1]:
+    """A copy of a short vector, and a view of a long one."""
+    return read_vector(source) if len(source) <= _SHORT else source
+
+
+@cython.cfunc
 def to_numpy(x: cython.double[::1]) -> Vector:
     """A copy that Python code may keep or overwrite."""
     copy = _empty(x.shape[0])
@@ -103,6 +114,17 @@ def to_numpy(x: cython.double[::1]) -> Vector:
     PyObject_GetBuffer(copy, cython.address(view), PyBUF_WRITABLE)
     for i in range(x.shape[0]):
         cython.cast(cython.p_double, view.buf)[i] = x[i]
+    PyBuffer_Release(cython.address(view))
+    return copy
+
+
+@cython.cfunc
+def indices_to_numpy(x: cython.int[::1]) -> Indices:
+    copy = _empty(x.shape[0], _INDEX)
+    view = cython.declare(Py_buffer)
+    PyObject_GetBuffer(copy, cython.address(view), PyBUF_WRITABLE)
+    for i in range(x.shape[0]):
+        cython.cast(cython.p_int, view.buf)[i] = x[i]
     PyBuffer_Release(cython.address(view))
     return copy
 

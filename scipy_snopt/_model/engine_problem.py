@@ -97,7 +97,7 @@ class Problem:
 
     @property
     def lacks_a_derivative(self) -> bool:
-        return any(function.derivative is None for function in self.differentiated)
+        return None in [function.derivative for function in self.differentiated]
 
     @property
     def differentiated(self) -> Sequence[Function]:

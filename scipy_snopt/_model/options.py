@@ -56,7 +56,9 @@ class Options(OptionTable, Mapping[str, Any]):
     def __init__(self, mapping: Mapping[str, Any] | None = None, /, **keywords: Any) -> None:
         values: dict[str, Any] = {}
         lines: list[str] = []
-        if isinstance(mapping, Options):
+        if type(mapping) is dict:  # which spares it the slow tests of abstract classes
+            pass
+        elif isinstance(mapping, Options):
             values, lines, mapping = dict(mapping._values), mapping._specs_lines, None
         elif mapping is not None and not isinstance(mapping, Mapping):
             raise TypeError(f"options must be a mapping, not {type(mapping).__name__}.")

@@ -4,40 +4,70 @@ from typing import Any
 
 import cython
 import numpy as np
+from cython.cimports.cpython.buffer import (
+    Py_buffer,
+    PyBUF_C_CONTIGUOUS,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
 from cython.cimports.libc.math import INFINITY, isfinite
 
 from scipy_snopt._model.records import Vector
 
 
-def first_not_finite(values: cython.double[::1]) -> int:
+@cython.final
+@cython.cclass
+class _Floats:
+    """A contiguous array's `size` entries, while this object lives. A memoryview takes longer to make."""
+
+    view: Py_buffer
+    at: cython.p_double
+    size: cython.Py_ssize_t
+
+    def __init__(self, array: Any) -> None:
+        PyObject_GetBuffer(array, cython.address(self.view), PyBUF_C_CONTIGUOUS)
+        if self.view.itemsize != cython.sizeof(cython.double):
+            raise ValueError("expected an array of floats")
+        self.at = cython.cast(cython.p_double, self.view.buf)
+        self.size = self.view.len // self.view.itemsize
+
+    def __dealloc__(self) -> None:
+        PyBuffer_Release(cython.address(self.view))
+
+
+def first_not_finite(vector: Vector) -> int:
     """The index of the first NaN or infinity, or -1."""
-    for j in range(values.shape[0]):
-        if not isfinite(values[j]):
+    values = _Floats(vector)
+    for j in range(values.size):
+        if not isfinite(values.at[j]):
             return j
     return -1
 
 
-def first_crossed(lower: cython.double[::1], upper: cython.double[::1]) -> int:
+def first_crossed(lower: Vector, upper: Vector) -> int:
     """The index of the first pair of limits with no finite value between them, or -1."""
-    for j in range(min(lower.shape[0], upper.shape[0])):
-        if lower[j] > upper[j] or lower[j] == INFINITY or upper[j] == -INFINITY:
+    low = _Floats(lower)
+    high = _Floats(upper)
+    for j in range(min(low.size, high.size)):
+        if low.at[j] > high.at[j] or low.at[j] == INFINITY or high.at[j] == -INFINITY:
             return j
     return -1
 
 
-def replace_nan(values: cython.double[::1], replacement: cython.double) -> None:
-    for j in range(values.shape[0]):
-        if values[j] != values[j]:
-            values[j] = replacement
+def replace_nan(vector: Vector, replacement: cython.double) -> None:
+    values = _Floats(vector)
+    for j in range(values.size):
+        if values.at[j] != values.at[j]:
+            values.at[j] = replacement
 
 
 def with_infinities(limits: Vector, infinity: cython.double) -> Vector:
     """A copy of lower limits, for a negative `infinity`, or upper ones. Those past it become infinite."""
-    copy = np.array(limits)
-    values: cython.double[::1] = copy
-    for j in range(values.shape[0]):
-        if values[j] >= infinity > 0.0 or values[j] <= infinity < 0.0:
-            values[j] = infinity * INFINITY
+    copy = limits.copy()
+    values = _Floats(copy)
+    for j in range(values.size):
+        if values.at[j] >= infinity > 0.0 or values.at[j] <= infinity < 0.0:
+            values.at[j] = infinity * INFINITY
     return copy
 
 

@@ -43,7 +43,7 @@ class Settings(OptionTable):
     feasibility_target = OptionTable.major_feasibility_tolerance
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
-        if not isinstance(options, Options):
+        if type(options) is not Options:
             options = Options(options)
         self._given = given = options._effective
         self._written = list(options._values)

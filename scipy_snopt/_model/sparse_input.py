@@ -25,6 +25,8 @@ class _Fault(Exception):
 
 def is_sparse(value: object) -> bool:
     """Whether it is one of SciPy's sparse arrays or matrices, or JAX's BCOO or BCSR."""
+    if value is None or type(value) is np.ndarray:  # the test of an abstract class is slow
+        return False
     return sparse.issparse(value) or _jax_format(value) is not None
 
 

@@ -34,11 +34,11 @@ class FirstPoint:
         """Returns why the solve ends, if it does."""
         frame = self._frame
         given = frame.given
-        own = np.minimum(np.maximum(self.x, given.lower), given.upper)
+        given_x = self.x
         saved = None if restart is None else Units.load(restart.memory, given.n, len(restart.multipliers))
         may_survey = frame.plan.scaling is not Scaling.NONE and (restart is None or not restart.memory)
         must_survey = may_survey and (has_given_scales(frame.settings) or self._start_looks_odd())
-        units = saved or (guess_units(frame, own) if must_survey else None)
+        units = saved or (guess_units(frame, self._clipped(given_x)) if must_survey else None)
         start = self.x.copy() if units is None else units.to_engine(self.x)
         projected = start.copy()
         if ending := self._project(projected, units):
@@ -53,7 +53,10 @@ class FirstPoint:
                 return _undefined(was_moved)
         elif may_survey and not must_survey:
             must_survey = self._slopes_look_odd() or (was_moved and self._start_looks_odd())
-        return self._survey(own) if must_survey else None
+        return self._survey(self._clipped(given_x)) if must_survey else None
+
+    def _clipped(self, x: Vector) -> Vector:
+        return np.clip(x, self._frame.given.lower, self._frame.given.upper)
 
     def _project(self, z: Vector, units: Units | None) -> Inform | None:
         """Move z, which is in these units, onto the linear rows, and make that the user's `x`."""

@@ -166,6 +166,8 @@ class RowsCaller(Caller):
 
     @cython.ccall
     def checked(self, value: Any, x: Any) -> Any:
+        if self.size < 0 and type(value) is _ndarray:
+            self.size = value.size
         if _is_vector(value, self.size):
             return value
         self.is_single |= is_single(value)

@@ -4,10 +4,11 @@ import cython
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.sparse import SparseMatrix
-from cython.cimports.scipy_snopt._linalg.vectors import reals
+from cython.cimports.scipy_snopt._linalg.vectors import for_reading, reals
 
 from scipy_snopt._model.engine_problem import Problem
 from scipy_snopt._model.plan import DENSE_UP_TO
+from scipy_snopt._model.records import Vector
 
 # Within these limits the method copes with the user's units, at the cost of a few iterations.
 _LEAST_START = cython.declare(cython.double, 2e-4)
@@ -27,10 +28,11 @@ def _is_odd(slope: cython.double) -> cython.bint:
     return slope > _STEEPEST or 0.0 < slope < _FAINTEST
 
 
-def start_looks_odd(problem: Problem, x: cython.double[::1], matrix: SparseMatrix) -> bool:
+def start_looks_odd(problem: Problem, start_point: Vector, matrix: SparseMatrix) -> bool:
     """One tiny start among others may stand for 0. Given slopes show if it does not; estimates need not."""
-    lower: cython.double[::1] = problem.lower
-    upper: cython.double[::1] = problem.upper
+    x = for_reading(start_point)
+    lower = for_reading(problem.lower)
+    upper = for_reading(problem.upper)
     is_estimated: cython.bint = problem.lacks_a_derivative
     zero = 0.0 if is_estimated else _STANDS_FOR_ZERO
     leeway = _AMONG_MANY if x.shape[0] > DENSE_UP_TO else 1.0
@@ -50,7 +52,7 @@ def start_looks_odd(problem: Problem, x: cython.double[::1], matrix: SparseMatri
             largest = max(largest, fabs(start))
     if least < _LEAST_START / leeway and (largest < _LEAST_START or is_estimated):
         return True
-    return _has_odd_slopes(matrix.transposed(), reals(x.shape[0]))
+    return matrix.n_rows > 0 and _has_odd_slopes(matrix.transposed(), reals(x.shape[0]))
 
 
 def slopes_look_odd(point: Point) -> bool:
