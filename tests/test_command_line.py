@@ -126,6 +126,17 @@ def test_a_replaced_file_keeps_its_links_and_mode_and_a_device_is_written_to(pat
     assert capfd.readouterr().out == path.with_name("x.json").read_text()
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="elsewhere an open file can be replaced")
+def test_a_solution_file_that_is_held_open_is_refused_before_the_solve(path, capsys):
+    path.with_name("x.csv").write_text("old")
+    with open("x.csv"):
+        assert main(["model.mps", "--solution", "x.csv"]) == 2
+    printed = capsys.readouterr()
+    assert (printed.out, "the solution cannot be written" in printed.err) == ("", True)
+    assert (sorted(os.listdir()), path.with_name("x.csv").read_text()) == (["model.mps", "x.csv"], "old")
+    assert main(["model.mps", "--solution", "x.csv"]) == 0
+
+
 def test_the_draft_of_a_killed_writer_is_removed_and_a_live_ones_is_not(path):
     script = (
         "import os; from scipy_snopt._model.output_files import replacing\n"

@@ -44,6 +44,10 @@ def test_a_system_that_tells_nothing(tmp_path, monkeypatch):
     assert [memory.fits_in_memory(size * MB, 100) for size in (100, 101)] == [True, False]
 
 
+def test_the_default_limit_is_the_machines():
+    assert [memory.fits_in_memory(size, 0) for size in (100 * MB, 2**50)] == [True, False]
+
+
 def test_a_small_request_does_not_ask_the_system(monkeypatch):
     monkeypatch.setattr(memory, "_PROCESS", None)
     assert memory.fits_in_memory(MB, 0)

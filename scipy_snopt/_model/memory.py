@@ -1,6 +1,7 @@
 """How much memory a solve may ask for. Past it, the operating system would refuse, or kill the process."""
 
 import contextlib
+import ctypes
 import math
 import mmap
 import os
@@ -47,9 +48,13 @@ def require_memory(n_bytes: float, limit: float) -> None:
 
 
 def _machine_bytes() -> float:
-    with contextlib.suppress(AttributeError, OSError, ValueError):
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX is eight words. The first gives its size, and the second gets the physical memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else math.inf
+    with contextlib.suppress(OSError, ValueError):
         return mmap.PAGESIZE * os.sysconf("SC_PHYS_PAGES")
-    return math.inf  # Windows has no sysconf, but there an allocation that cannot be met fails cleanly
+    return math.inf
 
 
 def _usage() -> _Usage:

@@ -51,9 +51,12 @@ def replacing(path: FilePath, role: str) -> Iterator[BinaryIO]:
 
 def check_writable(path: FilePath, role: str) -> None:
     """Raise now, and not after the solve, what `replacing` would raise."""
-    if not is_stream(path):
-        with _naming(path, role), _draft(os.path.realpath(path)):
-            pass
+    if is_stream(path):
+        return
+    target = os.path.realpath(path)
+    with _naming(path, role), _draft(target):
+        if sys.platform == "win32" and os.path.exists(target):
+            os.rename(target, target)  # refused, as replacing it would be, while a program has it open
 
 
 def is_stream(path: FilePath) -> bool:
