@@ -14,6 +14,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    os.environ["MPLBACKEND"] = "Agg"  # Windows and macOS would open windows
     if method := config.getoption("--start-method"):
         multiprocessing.set_start_method(method, force=True)
     # A process that is not forked imports a test's module. The installed package must come first.

@@ -278,10 +278,17 @@ def test_lu_singularity_tolerance():
 
 
 def test_function_precision_ends_a_search_among_noisy_values():
-    noisy = rosenbrock(4, fun=lambda x: rosen(x) + 1 + 1e-5 * np.sin(1e9 * x.sum()), x0=np.full(4, 0.5))
-    told, untold = (run(noisy, verify_level=-1, **options) for options in ({"function_precision": 1e-4}, {}))
-    assert told.success
-    assert told.nfev < untold.nfev
+    def solved(phase, **options):
+        noisy = rosenbrock(4, fun=lambda x: rosen(x) + 1 + 1e-5 * np.sin(1e9 * x.sum() + phase))
+        return run(noisy | {"x0": np.full(4, 0.5)}, verify_level=-1, **options)
+
+    def calls_in_searches(results):
+        return sum(result.history[-1]["nfev"] for result in results)
+
+    # Any one count is a matter of chance, and changes with the system's rounding.
+    told = [solved(phase, function_precision=1e-4) for phase in range(20)]
+    assert all(result.success for result in told)
+    assert calls_in_searches(told) < calls_in_searches(map(solved, range(20)))
 
 
 @pytest.mark.parametrize("n", [2, 300])
