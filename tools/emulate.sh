@@ -1,7 +1,7 @@
-#!/bin/sh
+#!/usr/bin/env bash
 # Cross-compiles a wheel on x86-64 Linux, and runs pytest on it: emulate.sh windows|arm [ARGS].
 # The other system's Python comes from conda-forge. Everything is kept in build/windows or build/arm.
-set -eu
+set -euo pipefail
 cd "$(dirname "$0")/.."
 target=$1
 shift
@@ -19,8 +19,8 @@ case "$target" in
         headers=include library=python$abi.dll packages=Lib/site-packages
         export WINEPREFIX="$work/wine" WINEDEBUG=-all WINEDLLOVERRIDES="mscoree=;mshtml=;ucrtbase=n,b"
         export WINEPATH="Z:$prefix/Scripts;Z:$prefix/Library/bin"
-        # Windows' Python needs real handles for its standard streams, which Wine makes only of pipes.
-        python() { { true | wine "$prefix/python.exe" "$@" 2>&1 && echo 0 >"$work/status" || echo $? >"$work/status"; } | cat; return "$(cat "$work/status")"; }
+        # Pipes serve as standard streams under Wine, whatever ours are.
+        python() { true | wine "$prefix/python.exe" "$@" 2>&1 | cat; }
         ;;
     arm)
         debian="qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross libstdc++6-arm64-cross"
