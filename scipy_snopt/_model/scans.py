@@ -14,22 +14,34 @@ from cython.cimports.libc.math import INFINITY, isfinite
 
 from scipy_snopt._model.records import Vector
 
+_ndarray = cython.declare(object, np.ndarray)
+_FLOAT = cython.declare(object, np.dtype(float))
+_INDEX_TYPES = cython.declare(tuple, (np.dtype(np.int32), np.dtype(np.int64)))
+
 
 @cython.final
 @cython.cclass
-class _Floats:
+class _Entries:
     """A contiguous array's `size` entries, while this object lives. A memoryview takes longer to make."""
 
     view: Py_buffer
     at: cython.p_double
     size: cython.Py_ssize_t
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: Any, width: cython.Py_ssize_t = 8) -> None:
         PyObject_GetBuffer(array, cython.address(self.view), PyBUF_C_CONTIGUOUS)
-        if self.view.itemsize != cython.sizeof(cython.double):
-            raise ValueError("expected an array of floats")
+        if self.view.itemsize != width:
+            raise ValueError(f"expected an array with entries of {width} bytes")
         self.at = cython.cast(cython.p_double, self.view.buf)
         self.size = self.view.len // self.view.itemsize
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def integer(self, k: cython.Py_ssize_t) -> cython.longlong:
+        if self.view.itemsize == cython.sizeof(cython.int):
+            return cython.cast(cython.p_int, self.view.buf)[k]
+        return cython.cast(cython.p_longlong, self.view.buf)[k]
 
     def __dealloc__(self) -> None:
         PyBuffer_Release(cython.address(self.view))
@@ -37,7 +49,7 @@ class _Floats:
 
 def first_not_finite(vector: Vector) -> int:
     """The index of the first NaN or infinity, or -1."""
-    values = _Floats(vector)
+    values = _Entries(vector)
     for j in range(values.size):
         if not isfinite(values.at[j]):
             return j
@@ -46,8 +58,8 @@ def first_not_finite(vector: Vector) -> int:
 
 def first_crossed(lower: Vector, upper: Vector) -> int:
     """The index of the first pair of limits with no finite value between them, or -1."""
-    low = _Floats(lower)
-    high = _Floats(upper)
+    low = _Entries(lower)
+    high = _Entries(upper)
     for j in range(min(low.size, high.size)):
         if low.at[j] > high.at[j] or low.at[j] == INFINITY or high.at[j] == -INFINITY:
             return j
@@ -55,7 +67,7 @@ def first_crossed(lower: Vector, upper: Vector) -> int:
 
 
 def replace_nan(vector: Vector, replacement: cython.double) -> None:
-    values = _Floats(vector)
+    values = _Entries(vector)
     for j in range(values.size):
         if values.at[j] != values.at[j]:
             values.at[j] = replacement
@@ -64,7 +76,7 @@ def replace_nan(vector: Vector, replacement: cython.double) -> None:
 def with_infinities(limits: Vector, infinity: cython.double) -> Vector:
     """A copy of lower limits, for a negative `infinity`, or upper ones. Those past it become infinite."""
     copy = limits.copy()
-    values = _Floats(copy)
+    values = _Entries(copy)
     for j in range(values.size):
         if values.at[j] >= infinity > 0.0 or values.at[j] <= infinity < 0.0:
             values.at[j] = infinity * INFINITY
@@ -73,25 +85,30 @@ def with_infinities(limits: Vector, infinity: cython.double) -> Vector:
 
 def is_plain_csr(matrix: Any) -> bool:
     """Whether a `csr_array` is sound and finite, and has the usual types. If not, a slower look says why."""
-    if any(type(getattr(matrix, name, None)) is not np.ndarray for name in ("indptr", "indices", "data")):
+    arrays: list[Any] = [getattr(matrix, name, None) for name in ("indptr", "indices", "data")]
+    for array in arrays:
+        if type(array) is not _ndarray or array.ndim != 1:
+            return False
+    indptr, indices, data = arrays
+    if data.dtype is not _FLOAT or indptr.dtype is not indices.dtype or indices.dtype not in _INDEX_TYPES:
         return False
     try:
-        start: cython.int[::1] = matrix.indptr
-        index: cython.int[::1] = matrix.indices
-        value: cython.double[::1] = matrix.data
+        start = _Entries(indptr, indptr.itemsize)
+        index = _Entries(indices, indices.itemsize)
+        value = _Entries(data)
         n_rows: cython.Py_ssize_t
         n_columns: cython.Py_ssize_t
         n_rows, n_columns = matrix.shape
     except (OverflowError, TypeError, ValueError):
         return False
-    if n_rows < 0 or n_columns < 0 or start.shape[0] != n_rows + 1:
+    if n_rows < 0 or n_columns < 0 or start.size - 1 != n_rows:
         return False
-    if start[0] != 0 or not start[n_rows] == index.shape[0] == value.shape[0]:
+    if start.integer(0) != 0 or not start.integer(n_rows) == index.size == value.size:
         return False
     for i in range(n_rows):
-        if start[i] > start[i + 1]:
+        if start.integer(i) > start.integer(i + 1):
             return False
-    for k in range(index.shape[0]):
-        if not (0 <= index[k] < n_columns and isfinite(value[k])):
+    for k in range(index.size):
+        if not (0 <= index.integer(k) < n_columns and isfinite(value.at[k])):
             return False
     return True

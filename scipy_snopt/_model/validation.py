@@ -10,6 +10,7 @@ from scipy_snopt._model.records import Vector
 from scipy_snopt._model.scans import first_crossed, first_not_finite, is_plain_csr, replace_nan
 from scipy_snopt._model.sparse_input import is_sparse, sound_sparse, with_entries
 
+_INDEX = np.dtype(np.intc)
 _LARGEST_INDEX = np.iinfo(np.intc).max
 
 
@@ -67,7 +68,7 @@ def finite_matrix(value: Any, name: str, n_columns: int | None) -> Any:
     """A dense matrix stays dense, and a sparse one becomes a `csr_array`."""
     matrix: Any
     if type(value) is sparse.csr_array and is_plain_csr(value) and n_columns in (None, value.shape[1]):
-        return with_entries(value, value.data.copy())
+        return _with_short_indices(with_entries(value, value.data.copy()))
     if is_sparse(value):
         value = sound_sparse(value, name)
         if value.ndim > 2:
@@ -75,9 +76,7 @@ def finite_matrix(value: Any, name: str, n_columns: int | None) -> Any:
         if value.dtype.kind == "c":
             raise ValueError(f"{name} must be real, not complex.")
         matrix = sparse.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, dtype=float, copy=True)
-        if max(matrix.nnz, *matrix.shape) <= _LARGEST_INDEX:  # so that the next look at it is the quick one
-            matrix.indices = matrix.indices.astype(np.intc, copy=False)
-            matrix.indptr = matrix.indptr.astype(np.intc, copy=False)
+        matrix = _with_short_indices(matrix)
         entries = np.ascontiguousarray(matrix.data)
     else:
         matrix = real_array(value, name)
@@ -92,6 +91,14 @@ def finite_matrix(value: Any, name: str, n_columns: int | None) -> Any:
         else:
             i, j = divmod(k, matrix.shape[1])
         raise ValueError(f"{name}[{i}, {j}] is {entries[k]}, but must be finite.")
+    return matrix
+
+
+def _with_short_indices(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Those of the kernels, if they suffice."""
+    if matrix.indices.dtype is not _INDEX and max(matrix.nnz, *matrix.shape) <= _LARGEST_INDEX:
+        matrix.indices = matrix.indices.astype(np.intc)
+        matrix.indptr = matrix.indptr.astype(np.intc)
     return matrix
 
 
