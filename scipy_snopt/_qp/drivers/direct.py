@@ -40,6 +40,7 @@ class DirectSetup:
         self.quadratic = None if problem.is_linear else signed(problem.quadratic, problem.sense)
         self.is_convex = problem.is_linear or is_convex(self.quadratic, settings.memory_limit, monitor)
         self.scaled: ScaledProgram | None = None  # made by the first run, in whose report the scales belong
+        self.dual: DualSimplex | None = None  # that of the warm starts
 
 
 class DirectSolve:
@@ -65,6 +66,7 @@ class DirectSolve:
         self.lower, self.upper = problem.limits()
         if setup.scaled is None:
             setup.scaled = ScaledProgram(problem.matrix, setup.quadratic, settings, monitor)
+        self._setup = setup
         self.scaled = setup.scaled
         self.program = self.scaled.program
         self._kkt_system = kkt_system
@@ -147,7 +149,9 @@ class DirectSolve:
         if not (self.solution.warm and self.plan.qp_method is Method.DUAL_SIMPLEX):
             return False
         self._set_tolerances(_LINEAR_MARGINS[0])
-        status = DualSimplex(self.program, self.solution, self.settings, self.monitor).solve(True)
+        if self._setup.dual is None:
+            self._setup.dual = DualSimplex(self.program, self.settings, self.monitor)
+        status = self._setup.dual.solve(self.solution, True)
         return status == OPTIMAL and self._meets(_AS_IF_POLISHED)
 
     def _solve_scaled(self) -> Inform:

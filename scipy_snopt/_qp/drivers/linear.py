@@ -28,9 +28,9 @@ def solve_linear(
         if smaller is not None:
             monitor.observer.event(Event.PRESOLVED, program.n + program.m - smaller.n - smaller.m)
             part = Solution(smaller.n, smaller.m)
-            DualSimplex(smaller, part, settings, monitor).solve(False)
+            DualSimplex(smaller, settings, monitor).solve(part, False)
             presolve.restore(part, solution)
-    status = DualSimplex(program, solution, settings, monitor).solve(solution.warm)
+    status = DualSimplex(program, settings, monitor).solve(solution, solution.warm)
     solution.warm = True
     if status == INFEASIBLE:
         return status

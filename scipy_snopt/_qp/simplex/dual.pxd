@@ -1,7 +1,7 @@
 cimport cython
 from scipy_snopt._linalg.storage cimport SparseVector
 from scipy_snopt._qp.monitor cimport Monitor
-from scipy_snopt._qp.program cimport Program
+from scipy_snopt._qp.program cimport Program, Solution
 from scipy_snopt._qp.simplex.pivot_row cimport PivotRow
 from scipy_snopt._qp.simplex.tableau cimport Tableau
 
@@ -16,7 +16,7 @@ cdef class DualSimplex:
     cdef bint _may_wait
     cdef double _updates_cost
 
-    cpdef int solve(self, bint is_warm)
+    cpdef int solve(self, Solution solution, bint is_warm)
     cdef void _perturb(self)
     cdef int _find_dual_feasible(self)
     cdef int _run(self)

@@ -51,10 +51,10 @@ _LEAST_WEIGHT = cython.declare(cython.double, 1e-4)  # which cancellation could 
 class DualSimplex:
     """It iterates without the GIL, so its methods take the tableau as an argument and not into a local."""
 
-    def __init__(self, program: Program, solution: Solution, settings: Settings, monitor: Monitor) -> None:
+    def __init__(self, program: Program, settings: Settings, monitor: Monitor) -> None:
         self._program = program
         self._monitor = monitor
-        self._tableau = Tableau(program, solution, settings, monitor)
+        self._tableau = Tableau(program, settings, monitor)
         self._row = PivotRow(self._tableau)
         self._frequency = settings.factorization_frequency
         self._may_wait = not settings.departs("factorization_frequency")
@@ -64,9 +64,10 @@ class DualSimplex:
         self._edge = SparseVector(program.m)
 
     @cython.ccall
-    def solve(self, is_warm: cython.bint) -> cython.int:
+    def solve(self, solution: Solution, is_warm: cython.bint) -> cython.int:
         """A warm basis is usually near to dual feasible, and shifted costs then make up the rest."""
         tableau = self._tableau
+        tableau.load(self._program, solution)
         tableau.factorize(0)
         tableau.compute_duals()
         wrong = tableau.place_nonbasics(False)

@@ -3,6 +3,7 @@ from scipy_snopt._linalg.lu.factors cimport SparseLU
 from scipy_snopt._linalg.storage cimport SparseVector
 from scipy_snopt._linalg.sparse cimport SparseMatrix
 from scipy_snopt._qp.monitor cimport Monitor
+from scipy_snopt._qp.program cimport Program, Solution
 
 @cython.final
 cdef class Tableau:
@@ -18,6 +19,7 @@ cdef class Tableau:
     cdef int _shortlist
     cdef double[::1] _work, _weight_of
 
+    cdef void load(self, Program program, Solution solution)
     cdef int factorize(self, int demand) except -1 nogil
     cdef void _report(self, int demand, bint was_singular)
     cdef void compute_duals(self) noexcept nogil

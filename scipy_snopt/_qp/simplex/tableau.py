@@ -30,22 +30,16 @@ class Tableau:
     program those are only the steepest: the ones whose excess, over their weight, is above `_cutoff`.
     """
 
-    def __init__(self, program: Program, solution: Solution, settings: Settings, monitor: Monitor) -> None:
+    def __init__(self, program: Program, settings: Settings, monitor: Monitor) -> None:
         n, m = self.n, self.m = program.n, program.m
         self.matrix = program.matrix
         self.by_rows = program.matrix.transposed()
         self._monitor = monitor
         self.lu = configured_lu(m, settings, monitor)
         self.lu.substitution.tiny = _TINY
-        self.x = solution.x
-        self.state = solution.state
-        self.lower = copy_of(program.lower)
-        self.upper = copy_of(program.upper)
         self.cost = reals(n + m)
-        self.reduced = solution.reduced_gradient
         self.heading = reals(n + m)
         self._weight_of = reals(n + m)
-        assign(program.cost, self.cost, n)
         self.value = reals(m)
         self.floor = reals(m)
         self.ceiling = reals(m)
@@ -54,16 +48,31 @@ class Tableau:
         self._work = reals(m)
         self.basics = integers(m)
         self.infeasible = integers(m)
+        self._shortlist = int(_SHORTLIST * sqrt(m + 1.0))
+        fill(self.weight, 1.0)
+
+    @cython.cfunc
+    def load(self, program: Program, solution: Solution) -> cython.void:
+        """The weights depend on the basis alone, so they are kept if that is the last one."""
+        n = self.n
+        m = self.m
+        self.x = solution.x
+        self.state = solution.state
+        self.reduced = solution.reduced_gradient
+        self.lower = copy_of(program.lower)
+        self.upper = copy_of(program.upper)
+        fill(self.cost, 0.0)
+        assign(program.cost, self.cost, n)
         self.primal_tolerance = program.feasibility_tolerance
         self.dual_tolerance = program.optimality_tolerance
-        fill(self.weight, 1.0)
-        self._shortlist = int(_SHORTLIST * sqrt(m + 1.0))
         basics = np.flatnonzero(np.asarray(self.state) == BASIC)
         if len(basics) != m:
             basics = np.arange(n, n + m)
             self.state[:n] = AT_LOWER
             self.state[n:] = BASIC
-        self.basics = basics.astype(np.intc)
+        if not np.array_equal(basics, np.sort(self.basics)):
+            self.basics = basics.astype(np.intc)
+            fill(self.weight, 1.0)
 
     @cython.cfunc
     @cython.nogil
