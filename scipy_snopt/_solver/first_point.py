@@ -74,11 +74,11 @@ class FirstPoint:
 
     def _slopes_look_odd(self) -> bool:
         """A function that is flat at the start has only the differences' error for its slope."""
-        if not slopes_look_odd(self.point):
+        frame = self._frame
+        linear = frame.linear_start.matrix
+        if not slopes_look_odd(self.point, linear):
             return False
-        return self._frame.evaluator.differences is None or slopes_look_odd(
-            with_secants(self._frame, self.point)
-        )
+        return frame.evaluator.differences is None or slopes_look_odd(with_secants(frame, self.point), linear)
 
     def _fit_to_rows(self, restart: Restart | None) -> None:
         """The first values tell how many nonlinear rows there are."""

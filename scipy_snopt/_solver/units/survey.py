@@ -160,7 +160,8 @@ class Survey:
         """Units for the rest of a solve, if they are far from those in use."""
         present = self._present
         sizes = sizes_of(self._z)
-        if not (is_stuck or slopes_look_odd(self._point) or sizes.max() > _WORTH_A_CHANGE):
+        linear = self._frame.linear_start.matrix
+        if not (is_stuck or slopes_look_odd(self._point, linear) or sizes.max() > _WORTH_A_CHANGE):
             return None
         demands = self._demands_at(self._z)
 

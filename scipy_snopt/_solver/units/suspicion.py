@@ -19,7 +19,7 @@ STANDS_FOR_ZERO = 1e-20  # a start this small may be there only to avoid 0
 _STANDS_FOR_ZERO = cython.declare(cython.double, STANDS_FOR_ZERO)
 STEEPEST = 1e9
 _STEEPEST = cython.declare(cython.double, STEEPEST)
-_BY_CHANCE = cython.declare(cython.int, 20)  # one in so many
+_BY_CHANCE = cython.declare(cython.int, 20)  # among many rows or variables, one in so many is odd
 _ALMOST_ZERO = cython.declare(cython.double, 1e-14)  # a share this faint is the rounding error of a zero
 
 
@@ -52,25 +52,28 @@ def start_looks_odd(problem: Problem, start_point: Vector, matrix: SparseMatrix)
             largest = max(largest, fabs(start))
     if least < _LEAST_START / leeway and (largest < _LEAST_START or is_estimated):
         return True
-    return matrix.n_rows > 0 and _has_odd_slopes(matrix.transposed(), reals(x.shape[0]))
+    shares = reals(x.shape[0])
+    return matrix.n_rows > 0 and (_has_odd_rows(matrix.transposed(), shares) or _has_faint(shares))
 
 
-def slopes_look_odd(point: Point) -> bool:
+def slopes_look_odd(point: Point, linear: SparseMatrix) -> bool:
     largest = 0.0
     shares = reals(point.x.shape[0])
     for j in range(shares.shape[0]):
         largest = max(largest, fabs(point.gradient[j]))
     for j in range(shares.shape[0] if largest else 0):
         shares[j] = fabs(point.gradient[j]) / largest
-    return _is_odd(largest) or _has_odd_slopes(point.row_gradients, shares)
+    if _is_odd(largest) or _has_odd_rows(point.row_gradients, shares):
+        return True
+    if not _has_faint(shares):
+        return False
+    _has_odd_rows(linear.transposed(), shares)
+    return _has_faint(shares)
 
 
 @cython.cfunc
-def _has_odd_slopes(gradients: SparseMatrix, shares: cython.double[::1]) -> cython.bint:
-    """Whether rows are very steep or flat, or variables have a faint share in all their functions.
-
-    Among many, a few are so by chance.
-    """
+def _has_odd_rows(gradients: SparseMatrix, shares: cython.double[::1]) -> cython.bint:
+    """Whether rows are very steep or flat. Each variable's share rises to its largest in these rows."""
     odd_rows: cython.int = 0
     for i in range(gradients.n_columns):
         largest = 0.0
@@ -81,7 +84,12 @@ def _has_odd_slopes(gradients: SparseMatrix, shares: cython.double[::1]) -> cyth
             if gradients.value[k] != 0.0:
                 j = gradients.index[k]
                 shares[j] = max(shares[j], fabs(gradients.value[k]) / largest)
+    return odd_rows > gradients.n_columns // _BY_CHANCE
+
+
+@cython.cfunc
+def _has_faint(shares: cython.double[::1]) -> cython.bint:
     faint: cython.int = 0
     for j in range(shares.shape[0]):
         faint += _ALMOST_ZERO < shares[j] < _FAINTEST
-    return odd_rows > gradients.n_columns // _BY_CHANCE or faint > shares.shape[0] // _BY_CHANCE
+    return faint > shares.shape[0] // _BY_CHANCE
