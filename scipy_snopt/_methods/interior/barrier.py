@@ -19,7 +19,7 @@ from scipy_snopt._views.frame import Frame
 
 _STEEPEST = 100.0  # a function that is steeper than this at the start is scaled down to it
 _LARGEST_FIRST_DUAL = 1e3  # times the central one
-_ROUGH = 1e-2  # the accuracy of the predictor, which only guides the step
+_UNREFINED = 1.0  # the accuracy of the predictor, which only guides the step
 _LANDING_ACCURACY = 1e-10
 _LEAST_FRACTION = 0.99  # of a gap, that one step may use
 _MOST_FRACTION = 1 - 1e-6
@@ -205,7 +205,7 @@ class Barrier:
         trust = 0.0
         if self._weight.is_free and gaps.count:
             gaps.aim(0.0, 0.0)
-            inside.find_step(system, 0.0, _ROUGH)
+            inside.find_step(system, 0.0, _UNREFINED)
             trust = self._weight.follow_predictor(inside, floor)
         weight = self._weight.value if gaps.count else floor
         fraction = min(max(1 - weight / self._scale, _LEAST_FRACTION), _MOST_FRACTION)

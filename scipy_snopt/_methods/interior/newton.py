@@ -20,6 +20,11 @@ _FIRST_GROWTH = 100.0
 _GROWTH = 8.0
 _DECAY = 3.0
 _RETRY = 4  # in a run of shifted steps, only every so many try without a shift, since that costs factors
+# Refinement is slow once the regularization exceeds many of the matrix's eigenvalues, as on a fine mesh.
+# Later factors then get these parts of the usual one.
+_SLOW_REFINEMENT = 3  # steps
+_LESS_REGULARIZED = 0.03
+_LEAST_REGULARIZED = 1e-3
 
 
 def sparse_model(iterate: Iterate) -> Damped:
@@ -39,9 +44,11 @@ class Newton:
         self._inside = inside
         self._objective_scale = objective_scale
         self._last_shift = 0.0
+        self._regularized = 1.0
         self.shifted_steps = 0
         self.system = frame.kkt_system()
         self.system.magnification = _MAGNIFICATION
+        self.system.refinements = 0
         self.shift = 0.0
 
     def factorize(self, least_shift: float = 0.0) -> bool:
@@ -57,6 +64,9 @@ class Newton:
         return not status
 
     def _factorize_shifted(self, least_shift: float) -> int:
+        if self.system.refinements >= _SLOW_REFINEMENT:
+            self._regularized = max(_LESS_REGULARIZED * self._regularized, _LEAST_REGULARIZED)
+        self.system.regularization *= self._regularized
         warm_shift = max(self._last_shift / _DECAY, _LEAST_SHIFT)
         shift = warm_shift if self.shifted_steps > 1 and self.shifted_steps % _RETRY else 0.0
         shift = max(shift, least_shift)

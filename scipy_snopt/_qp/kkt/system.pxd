@@ -7,6 +7,7 @@ from scipy_snopt._qp.monitor cimport Monitor
 
 @cython.final
 cdef class KKTSystem:
+    cdef public int refinements
     cdef readonly SparseMatrix matrix
     cdef readonly double[::1] units
     cdef readonly long long factor_size

@@ -39,6 +39,7 @@ class KKTSystem:
     """`units` are those of the variables, in which a curvature of 1 is ordinary. Each `load` makes them 1.
 
     A row's scale is at most `magnification` times what it would be if no variable had a large diagonal.
+    `refinements` counts the steps that the last refined solve took.
     Below the diagonal, column j has the `_entries` from _start[j]: H's, and from _first_of_rows[j] A's.
     """
 
@@ -52,6 +53,7 @@ class KKTSystem:
         self._hessian: SparseMatrix = None
         self.factor_size = 0
         self.magnification = 1.0
+        self.refinements = 0
 
     @cython.ccall
     def load(self, matrix: SparseMatrix, hessian: SparseHessian) -> cython.int:
@@ -308,6 +310,7 @@ class KKTSystem:
         """Generalized conjugate residuals remove the regularization's error, for as long as they gain."""
         size = self._size
         for k in range(_KRYLOV):
+            self.refinements = k
             left = dot(self._residual, self._residual, size)
             if left <= wanted * wanted:
                 return
