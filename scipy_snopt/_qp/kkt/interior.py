@@ -36,8 +36,9 @@ _LARGER = cython.declare(cython.double, 1e3)
 _TO_THE_BOUNDARY = cython.declare(cython.double, 0.995)
 _LEAST_CENTRING = cython.declare(cython.double, 1e-6)
 _SOUND_PREDICTOR = cython.declare(cython.double, 0.1)  # a shorter one's second-order term is mostly wrong
-_ACCURACY = cython.declare(cython.double, 1e-7)  # of a Newton step, whose error the next one mends
-_ROUGH = cython.declare(cython.double, 1e-3)  # of the predictor, which only guides that step
+_ACCURACY = cython.declare(cython.double, 1e-6)  # of a Newton step, whose error the next one mends
+_ROUGH = cython.declare(cython.double, 1e-3)  # of the step to the first point
+_UNREFINED = cython.declare(cython.double, 1.0)  # the predictor, which only guides a step
 _SUMMING = cython.declare(cython.double, 10.0)  # the growth of rounding error in a gradient, over a solve's
 _ON_THE_BOUND = cython.declare(cython.double, 0.1)  # of the feasibility tolerance
 
@@ -187,7 +188,7 @@ class Interior:
         """Take a step, and return its length."""
         gaps.aim(0.0, 0.0)
         if gaps.count:
-            gaps.find_step(self._system, qp.reduced, self._row_residual, _ROUGH)
+            gaps.find_step(self._system, qp.reduced, self._row_residual, _UNREFINED)
             primal = gaps.primal_reach(1.0)
             dual = gaps.dual_reach(1.0)
             centring = min(max((gaps.mean_after(primal, dual) / self._mean) ** 3, _LEAST_CENTRING), 1.0)
