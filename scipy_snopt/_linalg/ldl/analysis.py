@@ -34,8 +34,11 @@ class Analysis:
     def __init__(self, n: cython.int, rows: cython.int[::1], columns: cython.int[::1], clock: Clock) -> None:
         """The caller must look whether the clock has expired, since nothing is set then."""
         self.n = n
-        order = greedy_order(_graph_of(n, rows, columns), integers(n), False, clock)
-        self._graph = _graph_of(n, rows, columns)
+        self._graph = allocate(n, n, 0)
+        self._graph.index = integers(as_index(2 * rows.shape[0]))
+        _connect(self._graph, rows, columns)
+        order = greedy_order(self._graph, integers(n), False, clock)
+        _connect(self._graph, rows, columns)
         self._rank = integers(n)
         self._parent = integers(n)
         self._count = integers(n)
@@ -43,7 +46,9 @@ class Analysis:
         if not clock.expired and self.work > _WORTH_REORDERING * (n + rows.shape[0]):
             for stages in (integers(n), dissect(self._graph, dense_degree(n), clock)):
                 order, work = self.order, self.work
-                self._adopt(greedy_order(_graph_of(n, rows, columns), stages, True, clock), clock)
+                other = greedy_order(self._graph, stages, True, clock)
+                _connect(self._graph, rows, columns)
+                self._adopt(other, clock)
                 if self.work > work:
                     self._adopt(order, clock)
         if not clock.expired:
@@ -197,8 +202,8 @@ class Analysis:
                 while i < j and seen_by[self.supernode_of[i]] != j:
                     self._add_row(self.supernode_of[i], j, filled, seen_by)
                     i = self._parent[self.first_column[self.supernode_of[i] + 1] - 1]
-        self._graph = None
         self._place_entries(rows, columns)
+        self._graph = None
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -213,8 +218,8 @@ class Analysis:
     def _place_entries(self, rows: cython.int[::1], columns: cython.int[::1]) -> cython.void:
         rank = self._rank
         first = self.first_entry = integers(self.n_supernodes + 1)
-        self.entry = integers(rows.shape[0])
-        self.place = integers(rows.shape[0])
+        self.entry = self._graph.index[: rows.shape[0]]  # the graph has served, and has just the room
+        self.place = self._graph.index[rows.shape[0] :]
         for k in range(rows.shape[0]):
             first[self.supernode_of[min(rank[rows[k]], rank[columns[k]])]] += 1
         for s in range(self.n_supernodes):
@@ -234,14 +239,13 @@ class Analysis:
 
 
 @cython.cfunc
-def _graph_of(n: cython.int, rows: cython.int[::1], columns: cython.int[::1]) -> SparseMatrix:
-    """Each node's neighbours, in no order. It has no values."""
-    graph = allocate(n, n, 0)
-    graph.index = integers(as_index(2 * rows.shape[0]))
+def _connect(graph: SparseMatrix, rows: cython.int[::1], columns: cython.int[::1]) -> cython.void:
+    """List each node's neighbours, in no order. The graph has no values."""
+    graph.start[:] = 0
     for k in range(rows.shape[0]):
         graph.start[rows[k]] += 1
         graph.start[columns[k]] += 1
-    for j in range(n):
+    for j in range(graph.n_columns):
         graph.start[j + 1] += graph.start[j]
     for k in range(rows.shape[0]):
         i, j = rows[k], columns[k]
@@ -249,4 +253,3 @@ def _graph_of(n: cython.int, rows: cython.int[::1], columns: cython.int[::1]) ->
         graph.start[j] -= 1
         graph.index[graph.start[i]] = j
         graph.index[graph.start[j]] = i
-    return graph

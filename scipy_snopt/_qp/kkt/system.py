@@ -101,10 +101,8 @@ class KKTSystem:
         if not fits_in_memory(_BYTES_A_FACTOR_ENTRY * analysis.size, self._memory_limit):
             return NO_MEMORY
         self._factors = LDL(analysis, self._rows, columns, self._monitor)
-        columns = None
         self._bordered = Bordered(self._factors, 0)
         self.units = reals(n)
-        self._entries = reals(self._start[n])
         self._given_diagonal = reals(n)
         self._is_stiff = integers(self._m)
         self._diagonal = reals(size)
@@ -120,7 +118,7 @@ class KKTSystem:
 
     @cython.cfunc
     def _lay_out(self) -> cython.int[::1]:
-        """Set the `_rows` of the entries, and return their columns."""
+        """Set the `_rows` of the entries, and return their columns, which borrow the entries' storage."""
         n = self._n
         hessian = self._hessian
         matrix = self.matrix
@@ -129,7 +127,8 @@ class KKTSystem:
             for k in range(hessian.start[j], hessian.start[j + 1]):
                 room += hessian.index[k] > j
         rows = integers(room)
-        columns = integers(room)
+        self._entries = reals(room)
+        columns: cython.int[::1] = np.asarray(self._entries).view(np.intc)[:room]
         self._start: cython.int[::1] = integers(n + 1)
         self._first_of_rows = integers(n)
         count: cython.int = 0
