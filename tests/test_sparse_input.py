@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from scipy_snopt import Inform, SparseNP, linprog, minimize, solve
+from scipy_snopt._model.scans import is_plain_csr
 from scipy_snopt._model.sparse_input import sound_sparse
 
 ROUNDS = max(1, int(os.environ.get("SCIPY_SNOPT_FUZZ", 0)) // 1000)
@@ -215,3 +216,12 @@ def test_a_row_that_must_be_infinite_is_named(limit):
         assert result.inform is inform
         assert "constraints[0][0]" in result.message
         assert_array_equal(result.x, START)
+
+
+def test_a_long_index_is_checked_in_full():
+    matrix = sparse.csr_array(np.eye(2))
+    matrix.indptr = matrix.indptr.astype(np.int64)
+    matrix.indices = matrix.indices.astype(np.int64)
+    assert is_plain_csr(matrix)
+    matrix.indices[1] += 2**32
+    assert not is_plain_csr(matrix)

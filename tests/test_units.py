@@ -19,6 +19,8 @@ from random_programs import random_problem
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
 from scipy_snopt import SparseNP, linprog, solve
+from scipy_snopt._solver import first_point
+from scipy_snopt._solver.units.survey import Survey
 
 EPOCH = 1.7e9
 
@@ -257,3 +259,18 @@ def test_faint_costs_over_long_ranges_count():
     cost = [-50, -2e-9, -1e-9]
     assert linprog(cost, bounds=[(0, 1), (0, 1e10), (0, 1e10)]).fun == pytest.approx(-80)
     assert linprog(cost, [[1, 1, -1], [1, -1, 1]], [4, 6], bounds=[(0, 1), (0, None), (0, None)]).status == 3
+
+
+@pytest.mark.parametrize(("row", "is_surveyed"), [([1.0, 2.0], False), ([1.0, 0.0], True)])
+def test_a_faint_slope_is_no_sign_of_odd_units_if_a_linear_row_weighs_it(row, is_surveyed, monkeypatch):
+    surveys = []
+    monkeypatch.setattr(first_point, "Survey", lambda *given: surveys.append(given) or Survey(*given))
+    target = np.array([3.0, 1.001])
+    problem = SparseNP(
+        2,
+        objective=lambda x: np.sum((x - target) ** 4),
+        gradient=lambda x: 4 * (x - target) ** 3,
+        matrix=[row],
+        linear_upper=10,
+    )
+    assert solve(problem, [1.0, 1.0]).success and bool(surveys) == is_surveyed
