@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, OptimizeWarning
 
 from scipy_snopt import Inform, SparseNP, linprog, minimize, solve
+from scipy_snopt._api import many_starts
 
 
 def camel(x):
@@ -119,3 +120,10 @@ def test_disp_shows_a_line_for_each(capsys):
 def test_an_lp_is_solved_once():
     plain, result = (linprog([-1, -2], [[1, 1]], [4], options={"starts": k}) for k in (1, 9))
     assert (result.nit, result.fun, len(result.minima)) == (plain.nit, -8, 1)
+
+
+def test_a_start_is_given_up_for_its_minor_iterations(monkeypatch):
+    patient = search()
+    monkeypatch.setitem(many_starts._PATIENCE, "iterations_limit", 0)
+    hasty = search()
+    assert hasty.success and hasty.nit < patient.nit and len(hasty.minima) < len(patient.minima)

@@ -19,7 +19,9 @@ from scipy_snopt._qp.monitor import Monitor
 from scipy_snopt._report.summary import End, Size, StartLine, Transcript
 from scipy_snopt._solver.setup import Setup
 
-_PATIENCE = 100  # major iterations more than the first start took, after which a further one is given up
+# Iterations more than the first start took, after which a further one is given up. The minor ones count too,
+# since a start that is lost can spend hundreds on each QP.
+_PATIENCE = {"major_iterations_limit": 100, "iterations_limit": 2000}
 _LIKELY_NEED = 3  # of a limit, over what the first start spent
 # Solutions are the same within this part of each variable's size; or within the second, as at the flat
 # bottom of x⁴, if their objectives agree to the third.
@@ -105,12 +107,13 @@ class Search:
 
     def _share(self, n_waiting: int) -> tuple[int, dict[str, int]]:
         """How many starts can each have what they are likely to need, and the limits of each."""
-        needs = {name: _LIKELY_NEED * max(spent, 1) for name, spent in _spent(self._ends[0].outcome).items()}
+        first = _spent(self._ends[0].outcome)
+        needs = {name: _LIKELY_NEED * max(spent, 1) for name, spent in first.items()}
         left = self._left()
         count = max(1, min([n_waiting, *(left[name] // needs[name] for name in left)]))
         limits = {name: left[name] // count for name in left}
-        patience = self._ends[0].outcome.majors + _PATIENCE
-        limits["major_iterations_limit"] = min(limits.get("major_iterations_limit", patience), patience)
+        for name, more in _PATIENCE.items():
+            limits[name] = min(limits.get(name, first[name] + more), first[name] + more)
         return count, limits
 
     def _solve_all(self, points: list[Vector], settings: Settings, remote: Remote | None) -> None:
