@@ -18,6 +18,7 @@ from scipy_snopt._model.warning import warn
 Expression: TypeAlias = Any  # casadi.SX or casadi.MX
 
 _SAMPLED_ROWS = 64  # of a Hessian, whose patterns CasADi finds in one sweep
+_PATHS_AN_ENTRY = 3000  # past this, a symmetric colouring takes longer to find than it saves
 _WRITTEN_BY_HAND = ("CallbackInternal", "GenericExternal")  # functions that bring their own derivatives
 
 
@@ -137,9 +138,7 @@ class _Hessian(Automatic):
     @cached_property
     def _matrix(self) -> _Matrix:
         (x, *weights, p), gradient = self._expressions()
-        hessian = _jacobian(gradient, x)
-        if isinstance(x, casadi.SX):  # then one triangle is never computed
-            hessian = casadi.tril2symm(casadi.tril(hessian))
+        hessian = _hessian(gradient, x) if isinstance(x, casadi.SX) else _jacobian(gradient, x)
         return _Matrix(
             Symbols(x, p, self._p_values, self._is_reused).function(hessian.T, *weights), self._p_values
         )
@@ -234,6 +233,19 @@ def _has_short_columns(transpose: Any) -> bool:
     if not transpose.nnz():
         return False
     return bool(np.diff(transpose.T.colind()).max() <= 2 * np.diff(transpose.colind()).max())
+
+
+def _hessian(gradient: Expression, x: Expression) -> Expression:
+    """Of SX. One triangle is never computed.
+
+    Symmetry spares half of the sweeps or more, but CasADi looks at each path of three entries to use it.
+    """
+    lengths = np.diff(casadi.jacobian_sparsity(gradient, x).colind()).astype(float)
+    if np.sum(lengths**3) <= _PATHS_AN_ENTRY * lengths.sum():
+        hessian = casadi.jacobian(gradient, x, {"symmetric": True})
+    else:
+        hessian = _jacobian(gradient, x)
+    return casadi.tril2symm(casadi.tril(hessian))
 
 
 def _jacobian(rows: Expression, x: Expression) -> Expression:
