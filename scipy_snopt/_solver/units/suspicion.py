@@ -57,6 +57,10 @@ def start_looks_odd(problem: Problem, start_point: Vector, matrix: SparseMatrix)
 
 
 def slopes_look_odd(point: Point, linear: SparseMatrix) -> bool:
+    """Near a minimum, the objective's slope is faint in any units, so `linear` rows may overrule it.
+
+    They cannot overrule nonlinear rows, since in a flowsheet they only tie one odd variable to another.
+    """
     largest = 0.0
     shares = reals(point.x.shape[0])
     for j in range(shares.shape[0]):
@@ -65,9 +69,8 @@ def slopes_look_odd(point: Point, linear: SparseMatrix) -> bool:
         shares[j] = fabs(point.gradient[j]) / largest
     if _is_odd(largest) or _has_odd_rows(point.row_gradients, shares):
         return True
-    if not _has_faint(shares):
-        return False
-    _has_odd_rows(linear.transposed(), shares)
+    if not point.row_gradients.n_columns and _has_faint(shares):
+        _has_odd_rows(linear.transposed(), shares)
     return _has_faint(shares)
 
 
