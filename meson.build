@@ -3,7 +3,7 @@ project(
   'c',
   version: run_command('tools/version.py', check: true).stdout().strip(),
   meson_version: '>=1.4',
-  default_options: ['optimization=3'],
+  default_options: ['optimization=3', 'warning_level=0'], # the C is Cython's, and warnings take time
 )
 
 py = import('python').find_installation(pure: false)
@@ -25,15 +25,15 @@ py.install_sources('_scipy_snopt_command.py')
 # The checked build tests every index, and runs the assertions that state the invariants.
 flags = get_option('bounds_check') ? ['--checked'] : []
 add_project_arguments(get_option('bounds_check') ? [] : ['-DCYTHON_WITHOUT_ASSERTIONS'], language: 'c')
-if get_option('line_trace')
-  flags += '--traced'
-  add_project_arguments('-DCYTHON_TRACE=1', '-DCYTHON_USE_SYS_MONITORING=0', language: 'c')
-endif
 
 # The long loops are in the kernels. The other modules mostly call Python: optimizing those calls further would
 # double their time to compile and gain next to nothing.
 kernels = ['_linalg', '_qp']
 light = {'override_options': ['optimization=1']}
+if compiler.get_id() == 'gcc'
+  # Cython puts this on the long functions that run once, at import.
+  light += {'c_args': '-DCYTHON_SMALL_CODE=__attribute__((optimize(0)))'}
+endif
 
 py.extension_module(
   '_cyutility',
@@ -45,7 +45,7 @@ py.extension_module(
 
 # One process translates each batch, so that two cores can share the work.
 batches = {'kernels': [], 'others': []}
-declarations = files('scipy_snopt/_qp/codes.pxd')
+declarations = files('declarations/scipy/linalg/cython_blas.pxd', 'scipy_snopt/_qp/codes.pxd')
 foreach module : run_command(translate, 'list', check: true).stdout().split()
   batch = module.split('/')[1] in kernels and not module.contains('/drivers/') ? 'kernels' : 'others'
   batches += {batch: batches[batch] + [module]}

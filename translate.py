@@ -16,6 +16,7 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
+INCLUDE_PATH = [ROOT, ROOT / "declarations"]
 DIRECTIVES = {
     "language_level": 3,
     "wraparound": False,
@@ -36,7 +37,8 @@ def compiled_modules() -> list[str]:
 @cache
 def cimported(path: Path) -> list[Path]:
     names = re.findall(r"^from (?:cython\.cimports\.(\S+)|(\S+) cimport)", path.read_text("utf-8"), re.M)
-    declarations = [ROOT / f"{''.join(name).replace('.', '/')}.pxd" for name in names]
+    files = [f"{''.join(name).replace('.', '/')}.pxd" for name in names]
+    declarations = [place / file for file in files for place in INCLUDE_PATH]
     return [declaration for declaration in declarations if declaration.exists()]
 
 
@@ -67,7 +69,7 @@ def translate(folder: Path, modules: list[str], directives: dict[str, object]) -
         options = CompilationOptions(
             default_options,
             compiler_directives=dict(directives),
-            include_path=[str(ROOT)],
+            include_path=[str(place) for place in INCLUDE_PATH],
             output_file=str(target),
             shared_utility_qualified_name="scipy_snopt._cyutility",
         )
@@ -99,11 +101,10 @@ def main() -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("folder", type=Path)
     parser.add_argument("--checked", action="store_true")
-    parser.add_argument("--traced", action="store_true")
     parser.add_argument("modules", nargs="+")
     given = parser.parse_args()
     # Not nonecheck, with which Cython refuses `self.count += 1` in a method that runs without the GIL.
-    checks = {"boundscheck": given.checked, "initializedcheck": given.checked, "linetrace": given.traced}
+    checks = {"boundscheck": given.checked, "initializedcheck": given.checked}
     translate(given.folder.resolve(), given.modules, DIRECTIVES | checks)
 
 

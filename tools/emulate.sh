@@ -57,7 +57,7 @@ END
 if [ ! -e "$work/prepared" ]; then
     rm -rf "$work"
     "${PYTHON:-python3}" -m venv "$work/tools"
-    "$work/tools/bin/pip" install --quiet "meson>=1.10" meson-python ninja "Cython>=3.3,<3.4" scipy wheel
+    "$work/tools/bin/pip" install --quiet "meson>=1.10" meson-python ninja "Cython>=3.3,<3.4" wheel
     micromamba create --yes --quiet --no-pyc --channel conda-forge --platform "$conda_platform" --prefix "$prefix" \
         "python=$version"
     # pip reads the conditions on a dependency for this system, and so misses colorama and tzdata.
