@@ -27,12 +27,15 @@ flags = get_option('bounds_check') ? ['--checked'] : []
 add_project_arguments(get_option('bounds_check') ? [] : ['-DCYTHON_WITHOUT_ASSERTIONS'], language: 'c')
 
 # The long loops are in the kernels. The other modules mostly call Python: optimizing those calls further would
-# double their time to compile and gain next to nothing.
+# double their time to compile and gain next to nothing. Outside the rooms that iterate, even less will do.
 kernels = ['_linalg', '_qp']
+iterating = ['_functions', '_hessians', '_iterates', '_methods']
 light = {'override_options': ['optimization=1']}
+lightest = light
 if compiler.get_id() == 'gcc'
   # Cython puts this on the long functions that run once, at import.
   light += {'c_args': '-DCYTHON_SMALL_CODE=__attribute__((optimize(0)))'}
+  lightest = light + {'override_options': ['optimization=g']}
 endif
 
 py.extension_module(
@@ -69,13 +72,14 @@ foreach batch, modules : batches
     command: [translate, '@OUTDIR@', flags, modules],
   )
   foreach k : range(modules.length())
+    effort = modules[k].split('/')[1] in iterating ? light : lightest
     # No two compiled modules may have the same name.
     py.extension_module(
       fs.name(modules[k]),
       sources[k],
       install: true,
       subdir: fs.parent(modules[k]),
-      kwargs: batch == 'kernels' ? {} : light,
+      kwargs: batch == 'kernels' ? {} : effort,
     )
   endforeach
 endforeach
