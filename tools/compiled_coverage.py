@@ -40,7 +40,7 @@ def missed_ranges(has_run: dict[int, bool]) -> str:
 
 
 def main() -> None:
-    modules = dict(map(counted_lines, Path(sys.argv[1]).rglob("scipy_snopt_*.gcno")))
+    modules = dict(map(counted_lines, Path(sys.argv[1]).rglob("*scipy_snopt_*.gcno")))
     if not modules:
         sys.exit(f"{sys.argv[1]} has no build with coverage.")
     missed = {module: sum(not ran for ran in has_run.values()) for module, has_run in modules.items()}
