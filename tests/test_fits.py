@@ -250,3 +250,14 @@ def test_a_model_may_have_annotations_that_only_a_type_checker_can_read():
         return slope * t + height
 
     assert_allclose(curve_fit(line, [0, 1, 2, 3], [1, 3.1, 4.9, 7])[0], [1.98, 1.03], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("n", "options"), [(260, {}), (3, {"interior_start": True})])
+def test_a_dense_fit_does_without_the_interior_method(n, options):
+    target = np.linspace(1, 2, n)
+    sphere = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
+    fit = least_squares(
+        lambda x: x - target, np.ones(n), lambda x: np.eye(n), constraints=sphere, options=options
+    )
+    assert fit.success
+    assert_allclose(fit.x, target / np.linalg.norm(target), atol=1e-6)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy_snopt._certificate.certificate import Certificate
 from scipy_snopt._functions.calls.point import Point
 from scipy_snopt._functions.verify import is_gross
+from scipy_snopt._hessians.damped import Damped
 from scipy_snopt._iterates.iterate import Iterate
 from scipy_snopt._iterates.journal import Journal
 from scipy_snopt._iterates.stops import Stop
@@ -78,7 +79,8 @@ class Remedies:
 
     def begin(self) -> Stop:
         iterate = self.iterate
-        if not self._frame.plan.starts_inside or iterate.is_warm:
+        # Only the first point shows whether a fit's Hessian is sparse, as the interior method needs.
+        if not self._frame.plan.starts_inside or iterate.is_warm or not isinstance(iterate.model, Damped):
             return self.sqp.run(iterate)
         if self.certificate.adopt_as_a_solution(iterate):  # the interior method would leave a solution
             return Stop.SETTLED
