@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from problems import Recorder, chain, hs71, hs71_objective, hs71_rows, rosenbrock, run
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
-from scipy_snopt import Inform, SparseNP, solve
+from scipy_snopt import Inform, SparseNP, from_casadi, solve
 
 DISJOINT_DISCS = NonlinearConstraint(lambda x: [x @ x, (x[0] - 3) ** 2 + x[1] ** 2], -np.inf, 1)
 NO_ROOT = NonlinearConstraint(lambda x: x[0] ** 2 + 1, 0, 0)
@@ -200,3 +200,15 @@ def test_numerical_difficulties_of_the_basis(inform, matrix, options):
     result = solve(equalities(matrix), options={"scale_option": 0} | options)
     assert result.inform == inform
     assert result.inform.advice in result.message
+
+
+@pytest.mark.parametrize("slope", [1e13, 1e16])
+def test_a_ray_that_needs_a_steep_nonlinear_variable_proves_nothing(slope):
+    """y ≤ slope × sin x has no curvature at the start, and x has next to no part in the QP's ray."""
+    casadi = pytest.importorskip("casadi")
+    z = casadi.SX.sym("z", 2)
+    model = {"x": z, "f": -z[1], "g": z[1] - slope * casadi.sin(z[0])}
+    problem = from_casadi(model, x0=[0, 0], ubg=0)
+    result = solve(problem, options={"scale_option": 0, "unbounded_objective_value": 1e30})
+    assert result.inform != Inform.UNBOUNDED
+    assert result.ray is None

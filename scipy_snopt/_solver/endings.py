@@ -13,6 +13,7 @@ from scipy_snopt._qp.status import inform_of
 from scipy_snopt._views.frame import Frame
 
 _NEGLIGIBLE_PART = 1e-12  # of a ray, which is then rounding error
+_CANCELLED = 1e-6  # of its terms: a row's rate along a ray that is 0 but for the QP's errors
 _PARTS_OF_A_STEP = (1e-6, 1e-3, 1.0)  # at which to look for what is undefined
 _NEARLY = 100.0  # the manual's factor between inform 1 and inform 3
 
@@ -24,13 +25,23 @@ def qp_ending(frame: Frame, sqp: SQP) -> tuple[Inform | None, Vector | None]:
         return inform, None
     if inform is Inform.UNBOUNDED:
         ray = sqp.ray()
-        if np.abs(ray[frame.given.nonlinear]).max(initial=0.0) <= _NEGLIGIBLE_PART * np.abs(ray).max():
+        is_negligible = np.abs(ray) <= _NEGLIGIBLE_PART * np.abs(ray).max()
+        if is_negligible[frame.given.nonlinear].all() and _keeps_the_rows(sqp, ray * ~is_negligible):
             return inform, ray
         if frame.settings.departs("unbounded_step_size"):
             return inform, None
     if inform.exit is Exit.INFEASIBLE and sqp.qp.n_nonlinear_rows and frame.settings.elastic_mode == 0:
         return Inform.INFEASIBILITIES_MINIMIZED, None
     return None, None
+
+
+def _keeps_the_rows(sqp: SQP, ray: Vector) -> bool:
+    """A part of a ray that looks negligible is not, if a steep row needs it."""
+    standing = sqp.qp.standing
+    matrix = standing.matrix.to_scipy()
+    rates = matrix @ ray
+    limits = np.where(rates > 0, standing.upper[len(ray) :], standing.lower[len(ray) :])
+    return bool(np.all(np.isinf(limits) | (np.abs(rates) <= _CANCELLED * (abs(matrix) @ np.abs(ray)))))
 
 
 def stuck_ending(stop: Stop, frame: Frame, track: Track, sqp: SQP) -> Inform:
