@@ -93,6 +93,7 @@ class ActiveSet:
         if status == 0:
             self._work = 5.0 * (basis.n + basis.m + basis.lu.size + program.matrix.start[basis.n])
             status = self._run_phases()
+            assert status != OPTIMAL or basis.is_a_partition()
         self._finish(status)
         return status
 

@@ -66,6 +66,13 @@ class Basis:
         self._check_frequency = settings.check_frequency
         self._best_growth = 1.0
 
+    def is_a_partition(self) -> bool:
+        """An invariant: `order` lists each basic variable once, and then each superbasic."""
+        order = np.asarray(self.order)[: self.m + self.n_superbasic]
+        state = np.asarray(self.state)
+        basics = np.array_equal(np.sort(order[: self.m]), np.flatnonzero(state == BASIC))
+        return basics and np.array_equal(np.sort(order[self.m :]), np.flatnonzero(state == SUPERBASIC))
+
     @cython.cfunc
     def load(self, program: Program, solution: Solution) -> cython.int:
         """Make a well-conditioned basis from the solution's states, and an x that satisfies the rows."""
