@@ -18,6 +18,7 @@ from scipy_snopt._model.records import Vector
 _VANISHING = cython.declare(cython.double, 1e-6)
 # A start at the answer sees no spread, so this part of the objective counts as varying in any case.
 _LEAST_SPREAD = cython.declare(cython.double, 1e-3)
+_NEXT_TO_NOTHING = cython.declare(cython.double, 1e-3)  # in the user's units, for an objective
 
 
 @cython.cfunc
@@ -100,3 +101,7 @@ class Sizes:
     def of_objective(self, objective: cython.double) -> cython.double:
         """Its value, or its spread if that is less, so that a large constant excuses little."""
         return min(fabs(objective), max(self.spread, _LEAST_SPREAD * fabs(objective)))
+
+    def may_vanish(self, objective: float) -> bool:
+        """However large it was at the start, or steep it is, an objective of 100 is not on its way to 0."""
+        return fabs(objective) * self.objective_unit <= _NEXT_TO_NOTHING

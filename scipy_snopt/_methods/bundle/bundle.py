@@ -64,7 +64,8 @@ class Proposal(NamedTuple):
     objective, violations
         What the models predict at the end of the step.
     kinks
-        For the place of each function whose combined gradients differ, the two samples that differ most.
+        For the place of each function whose combined gradients differ, the two samples that pull the
+        combination most, one to each side.
     """
 
     step: Vector
@@ -277,10 +278,10 @@ class Bundle:
         for place in np.unique(places[weights > 0]).tolist():
             used = np.flatnonzero((places == place) & (weights > 0))
             jacobian[place] = weights[used] @ gradients[used] / weights[used].sum()
-            spreads = np.ptp(gradients[used], axis=0)
-            if spreads.max() > _DISTINCT * np.abs(gradients[used]).max():
-                slopes = gradients[used, np.argmax(spreads * self.sizes)]
-                kinks[place] = cuts[used[slopes.argmin()]].sample, cuts[used[slopes.argmax()]].sample
+            if np.ptp(gradients[used], axis=0).max() > _DISTINCT * np.abs(gradients[used]).max():
+                pulls = weights[used, None] * (gradients[used] - jacobian[place]) * self.sizes
+                pulls = pulls[:, np.ptp(pulls, axis=0).argmax()]
+                kinks[place] = cuts[used[pulls.argmin()]].sample, cuts[used[pulls.argmax()]].sample
         return jacobian, kinks
 
     def _predicted_violations(self, places: Any, predicted: Vector) -> Vector:

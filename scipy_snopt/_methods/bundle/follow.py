@@ -36,7 +36,7 @@ _PENALTY_MARGIN = 2.0  # an exact penalty must be over the multiplier
 _LEAST_PENALTY = 1e-3
 _NEARBY = 1e-2  # sizes, over which the combined gradient's gain counts
 _AIM = 1e-3  # of the allowance, which is worth a few more samples
-_PATIENCE = 10  # samples, and one for each variable, that may go on the aim alone
+_PATIENCE = 20  # samples that may go on the aim alone, and gain nothing
 _CHECKED_GAINS = (3.0, 30.0)  # tolerances: short steps, which end before a smooth function turns
 _FAILED_SAMPLES = 5  # at one centre
 _USEFUL = 1e-3  # of the objective: the most that the samples' errors may excuse
@@ -69,17 +69,18 @@ class _Follower:
         self._stiffness = _FIRST_STIFFNESS
         self._penalties = np.zeros(track.standing.n_nonlinear_rows)
         self._tolerance = frame.settings.major_optimality_tolerance
-        self._steepest = 0.0
-        self._note_slopes(sample)
+        slope = self._slope()
         self._value_scale = (
-            min(self._steepest, max(abs(iterate.point.objective), self._tolerance * self._steepest)) or 1.0
+            min(slope or np.inf, max(abs(iterate.point.objective), self._tolerance * slope)) or 1.0
         )
         self._units = np.append(self._value_scale, track.gauge.row_sizes)
         self._failures = 0
         self._unkept_promise = np.inf
 
-    def _note_slopes(self, sample: Sample) -> None:
-        self._steepest = max(self._steepest, np.abs(sample.jacobian[0] * sizes_of(sample.x)).max())
+    def _slope(self) -> float:
+        """The most that one size of a variable changes the objective by, at the centre."""
+        own = self._bundle.own
+        return float(np.abs(own.jacobian[0] * sizes_of(own.x)).max())
 
     def _allowance(self) -> float:
         size = self._track.standing.sizes.of_objective(self._bundle.centre.objective)
@@ -88,19 +89,21 @@ class _Follower:
     def _resolution(self) -> float:
         """An objective that vanishes at a kink is found only as nearly as the samples can place that."""
         centre = self._bundle.centre
-        slope = np.abs(self._bundle.own.jacobian[0] * self._track.standing.sizes.ranges(centre)).max()
-        misplaced = self._sampler.resolution * slope
-        return misplaced if abs(centre.objective) <= misplaced else 0.0
+        sizes = self._track.standing.sizes
+        misplaced = (
+            self._sampler.resolution * np.abs(self._bundle.own.jacobian[0] * sizes.ranges(centre)).max()
+        )
+        return misplaced if abs(centre.objective) <= misplaced and sizes.may_vanish(centre.objective) else 0.0
 
     def _blur(self) -> float:
         """The gain that the errors in the samples' slopes can feign."""
         size = self._track.standing.sizes.of_objective(self._bundle.centre.objective)
-        return min(_NEARBY * self._sampler.precision * self._steepest, _USEFUL * size)
+        return min(_NEARBY * self._sampler.precision * self._slope(), _USEFUL * size)
 
     def run(self) -> Stop | None:
         """The centre only descends, so the least bound on its gain holds to the end."""
         n = self._track.standing.n
-        patience = _PATIENCE + n
+        patience = _PATIENCE
         least = np.inf
         last = None
         for _ in range(min(_SAMPLES + _SAMPLES_A_VARIABLE * n, _MOST_SAMPLES)):
@@ -115,7 +118,7 @@ class _Follower:
             before = self._bundle.centre.objective
             if self._try(proposal):
                 if before - self._bundle.centre.objective > min(self._aim(), _USEFUL * abs(before)):
-                    patience = _PATIENCE + n
+                    patience = _PATIENCE
                 self._record(proposal)
                 if self._track.limit_reached() is not None:
                     return Stop.LIMIT
@@ -125,11 +128,7 @@ class _Follower:
         return self._conclude(last, least)
 
     def _aim(self) -> float:
-        objective = self._bundle.centre.objective
-        size = self._track.standing.sizes.of_objective(objective)
-        return _AIM * (self._tolerance * size + self._resolution()) + rounding(
-            abs(objective) + self._steepest
-        )
+        return _AIM * self._allowance() + rounding(abs(self._bundle.centre.objective) + self._slope())
 
     def _propose(self) -> Proposal | None:
         """A step that promises next to nothing is lengthened, to look for the tangents that end the slope."""
@@ -171,7 +170,6 @@ class _Follower:
             self._failures += 1
             self._stiffness *= _CHANGE**2
             return False
-        self._note_slopes(sample)
         promise = self._promise(proposal)
         ratio = (self._merit_at(bundle.centre) - self._merit_at(trial)) / promise if promise > 0 else 0.0
         if ratio < _ENOUGH:
@@ -207,17 +205,19 @@ class _Follower:
         track.record(iterate, [], {})
 
     def _conclude(self, proposal: Proposal, left: float) -> Stop | None:
-        """A point where the functions prove to be smooth is left to SQP."""
-        kinks = [
-            place
-            for place, ends in proposal.kinks.items()
-            if not self._sampler.is_smooth_between(place, *ends)
-        ]
-        if (proposal.kinks and not kinks) or self._falls_nearby():
+        """A point where the functions are smooth is left to SQP, unless the objective has vanished."""
+        kinks = [place for place, ends in proposal.kinks.items() if self._is_a_kink(place, *ends)]
+        if not (kinks or (self._resolution() and not proposal.kinks)) or self._falls_nearby():
             return self._give_up()
         self._record(proposal)
         self._iterate.kinks = Kinks(kinks, left, self._resolution() + self._blur())
         return Stop.ON_A_KINK
+
+    def _is_a_kink(self, place: int, first: Sample, second: Sample) -> bool:
+        """On a plateau, the objective's slopes differ only by their errors."""
+        turn = np.abs((first.jacobian[place] - second.jacobian[place]) * self._bundle.sizes).max()
+        matters = place > 0 or turn > self._allowance()
+        return matters and not self._sampler.is_smooth_between(place, first, second)
 
     def _falls_nearby(self) -> bool:
         """Whether the centre's own tangents lead down. Those from beyond a hump can hide that."""
