@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from problems import hs71, run
 from scipy import sparse
-from scipy.optimize import LinearConstraint, rosen, rosen_der
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen, rosen_der
 
 from scipy_snopt._certificate.projection import Projection
 
@@ -167,3 +167,95 @@ def test_a_projection_solves_the_held_rows_kkt_system():
     assert move[8] == multipliers[1] == 0
     assert_allclose((rows @ move)[is_held], target[9:][is_held])
     assert_allclose(diagonal[:8] * move[:8] + (rows.T @ multipliers)[:8], target[:8])
+
+
+@pytest.mark.parametrize("seed", [2, 5, 8])
+def test_estimated_slopes_leave_a_row_that_holds_nothing_back(seed):
+    """A cubic that may not fall is fitted to one that rises. The path touches a row, and must leave it."""
+    x = np.linspace(40, 5000, 15)
+    powers = np.vander(x, 4, increasing=True)
+    truth = np.array([60, 0.21, -4.5e-5, 4e-9])
+    problem = {
+        "fun": lambda p: np.sum((powers @ (p - truth)) ** 2),
+        "x0": 0.1 * np.random.default_rng(seed).normal(size=8)[4:],
+        "constraints": {"type": "ineq", "fun": lambda p: p[1] + 2 * p[2] * x + 3 * p[3] * x**2},
+    }
+    result = run(problem)
+    assert result.success
+    assert_allclose(result.x, truth, rtol=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_mending_that_costs_much_is_taken(seed):
+    """Two jobs wanted 30 s apart must be 120 s apart. Their times since 1970 are guessed years off."""
+    wanted = 1.7e9 + np.array([0.0, 30])
+    problem = {
+        "fun": lambda t: np.sum((t - wanted) ** 2),
+        "jac": lambda t: 2 * (t - wanted),
+        "x0": wanted * np.exp(0.2 * np.random.default_rng(seed).normal(size=2)),
+        "constraints": {"type": "ineq", "fun": lambda t: t[1] - t[0] - 120, "jac": lambda t: [-1.0, 1.0]},
+    }
+    result = run(problem)
+    assert result.success
+    assert_allclose(result.x - wanted, [-45, 45], atol=1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cliff_is_no_minimum(seed):
+    """The gain grows along the edge of the disc, as far as (0.6, 0.8)."""
+    start = np.random.default_rng(seed).uniform(-0.7, 0.7, 2)
+    result = run({"fun": lambda x: 1e6 if x @ x > 1 else -3 * x[0] - 4 * x[1], "x0": start}, maxiter=100)
+    assert result.fun < -3 * start[0] - 4 * start[1]
+    assert not result.success or result.fun < -4.99
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_steep_fit_does_not_pass_for_a_kink(seed):
+    """From a far start, the amplitude all but vanishes while the misfit is still large."""
+    kelvins = 45.0 + 5 * np.arange(1, 17)
+    data = 0.0056 * np.exp(6181 / (kelvins + 345))
+
+    def misfit(p):
+        with np.errstate(over="ignore"):
+            return np.sum((p[0] * np.exp(p[1] / (kelvins + p[2])) - data) ** 2)
+
+    start = np.array([0.02, 4000, 250]) * 10 ** np.random.default_rng(seed).uniform(
+        [-1, 0, -1], [1, 0.5, -0.5]
+    )
+    result = run({"fun": misfit, "x0": start}, maxiter=100)
+    assert result.fun < misfit(start)
+    nearby = min(misfit(result.x * [factor, 1, 1]) for factor in (0.9, 1.1))
+    assert not result.success or nearby > 0.99 * result.fun
+
+
+@pytest.mark.parametrize("start", [(-60, 300), (-80, 2000), (-95, 10)])
+def test_noise_from_far_away_excuses_no_row(start):
+    rows = NonlinearConstraint(lambda x: [1e4 * x[0] * x[1] - 1, np.exp(-x).sum() - 1.0001], 0, 0)
+    result = run({"fun": lambda x: 0.0, "x0": start, "constraints": rows}, maxiter=300)
+    assert np.abs(rows.fun(result.x)).max() < (
+        1e-4 if result.success else np.abs(rows.fun(np.array(start))).max()
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_values_alone_find_one_way_down_among_many(seed):
+    random = np.random.default_rng(seed)
+    bends = np.append(-1, 10 ** random.uniform(0, 2, 14))
+    axes = np.linalg.qr(random.normal(size=(15, 15)))[0]
+    result = run({"fun": lambda x: bends @ (axes @ x) ** 2 / 2 + (axes[0] @ x) ** 4 / 4, "x0": np.zeros(15)})
+    assert result.success
+    assert result.fun == pytest.approx(-0.25)
+
+
+def test_a_kink_in_many_variables():
+    n = 260
+    wanted = np.random.default_rng(0).normal(size=n)
+    weights = np.linspace(1, 3, n)
+    problem = {
+        "fun": lambda x: 0.5 * weights @ (x - wanted) ** 2 + 5 * abs(x.sum()),
+        "jac": lambda x: weights * (x - wanted) + 5 * np.sign(x.sum()),
+        "x0": np.ones(n),
+    }
+    result = run(problem)
+    assert result.success
+    assert result.fun == pytest.approx(0.5 * wanted.sum() ** 2 / np.sum(1 / weights), rel=1e-5)

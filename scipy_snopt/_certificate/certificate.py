@@ -16,8 +16,9 @@ from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._iterates.gauge import Gauge
 from cython.cimports.scipy_snopt._iterates.iterate import Iterate
 from cython.cimports.scipy_snopt._iterates.track import Track
-from cython.cimports.scipy_snopt._linalg.vectors import assign, reals
+from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, assign, copy_of, max_norm, reals
 from cython.cimports.scipy_snopt._qp.codes import AT_LOWER, AT_UPPER, SUPERBASIC
+from cython.cimports.scipy_snopt._qp.hessian import Hessian
 from cython.cimports.scipy_snopt._views.frame import Frame
 
 from scipy_snopt._iterates.stops import Stop
@@ -32,16 +33,15 @@ _AGAIN = cython.declare(cython.int, 3)  # at the same point, with better means
 _UNDECIDED = cython.declare(cython.int, 4)
 
 _NEAR = cython.declare(cython.double, 1e-3)  # the quick measures from which a point is worth examining
-_SHARP = cython.declare(
-    cython.double, 100.0
-)  # targets, within which exact slopes bring the first-order error
+# Exact slopes bring the first-order error within so many targets.
+_SHARP = cython.declare(cython.double, 100.0)
 _ROUGH = cython.declare(cython.double, 100.0)  # allowances, which rough derivatives may leave
 _TILT = cython.declare(cython.double, 1e-2)  # a relative error in a row's slope; its square is lost
 _MUCH = cython.declare(cython.double, 0.5)  # of a predicted gain, of the objective, or of the allowance
-_TINY = cython.declare(cython.double, 1e-3)  # tolerances: a mending this short leaves the face as it is
-_SAME_NOISE = cython.declare(
-    cython.double, 30.0
-)  # allowances, within which the noise need not be measured anew
+# Within so many allowances of the objective, the noise need not be measured anew.
+_SAME_NOISE = cython.declare(cython.double, 30.0)
+# Multipliers that shrink to this part of what they were are mostly rounding error, and are balanced again.
+_CANCELLED = cython.declare(cython.double, 1e-6)
 _POLISHES = cython.declare(cython.int, 3)  # steps from points that hold already
 _VANISHING_STEPS = cython.declare(cython.int, 3)  # each of which gains much of the objective
 _REBUILDS = cython.declare(cython.int, 4)  # of the face at one point
@@ -101,19 +101,22 @@ class Certificate:
         self._is_off_target = not self._gauge.is_stationary()
         self._polishes = self._vanishing_steps = 0
         self._keeps_curvatures = False
-        self._examination = None
         self._begin_at(iterate)
         with np.errstate(all="ignore"):
             while (finding := self._examine(iterate)) in (_MOVED, _AGAIN):
                 pass
         self.has_refused = finding == _UNDECIDED
+        self._forget()
         if finding == _LED_ON:
             return Stop.CHANGED
         if iterate.point is first:
+            # Where the held rows are dependent, the QP's multipliers have better signs than the face's.
             keeps_its_own = self._means.is_on_target or finding != _HOLDS
             track.measure(first, iterate.multipliers if keeps_its_own else self._multipliers)
-        if finding == _HOLDS and self._meets_the_manual(is_stuck):
+        if finding == _HOLDS and self._meets_the_manual(is_stuck, iterate.kinks is not None):
             assign(track.standing.multipliers, iterate.multipliers, track.standing.m)
+            assert self._track.is_within_bounds(iterate.point) and self._around.point is iterate.point
+            assert self._accuracy >= 0.0
             self._held_at = iterate.point
             return Stop.CERTIFIED
         self._declined = self._occasion(iterate, is_stuck)
@@ -140,7 +143,7 @@ class Certificate:
         if not self._gauge.feasible:
             return False
         around.weigh()
-        around.hold_all_near()
+        around.hold(None)
         self._means = Means(self._frame, around, iterate, False)
         if around.m and not self._means.make_face(iterate):
             return False
@@ -155,21 +158,35 @@ class Certificate:
         return True
 
     @cython.cfunc
+    def _forget(self) -> cython.void:
+        """What has been measured holds many vectors."""
+        self._examination = None
+        self._means.face = None
+        self._means.search = None
+
+    @cython.cfunc
     def _occasion(self, iterate: Iterate, is_stuck: cython.bint) -> object:
         """All that a finding depends on."""
         return iterate.point, is_stuck, bytes(iterate.state), bytes(self._frame.evaluator.noise)
 
     @cython.cfunc
-    def _meets_the_manual(self, is_stuck: cython.bint) -> cython.bint:
-        """Exact slopes can bring the first-order error down too, unless the start was already the answer."""
+    def _meets_the_manual(self, is_stuck: cython.bint, has_kinks: cython.bint) -> cython.bint:
+        """Exact slopes can bring the first-order error down too, unless the start was already the answer.
+
+        Where SQP cannot, a large error that rounding does not explain is a sign of singular rows.
+        """
         gauge = self._gauge
         around = self._around
         if not (
             gauge.feasibility <= self._manual_feasibility and gauge.optimality <= self._manual_optimality
         ):
             return False
-        if is_stuck or self._means.is_for_a_fit or self._means.source == Source.VALUES:
+        if has_kinks or self._means.is_for_a_fit:
             return True
+        if is_stuck or self._means.source == Source.VALUES:
+            is_explained = gauge.dual_error <= _NEAR or self._accuracy <= _ROUGH * around.error
+            if is_explained or not around.standing.n_nonlinear_rows:
+                return True
         is_sharp = max(gauge.dual_error, gauge.optimality) <= _SHARP * around.target
         return is_sharp or around.standing.sizes.spread <= around.allowance
 
@@ -189,8 +206,11 @@ class Certificate:
             self._multipliers[i] = standing.multipliers[i] if around.sides[around.n + i] else 0.0
         if around.m:
             standing.set_multipliers(self._multipliers)
-            self._means.face.balance(standing.reduced, self._multipliers)
-            standing.set_multipliers(self._multipliers)
+            before = INFINITY
+            while (largest := max_norm(self._multipliers, around.m)) < _CANCELLED * before:
+                before = largest
+                self._means.face.balance(standing.reduced, self._multipliers)
+                standing.set_multipliers(self._multipliers)
             self._gauge.measure_multipliers(0.0)
         around.weigh()
 
@@ -224,8 +244,6 @@ class Certificate:
             return _HOLDS
         shape = self._examination.run()
         around.read(around.point)
-        if shape == Shape.FALLEN:
-            return self._leave_saddle(iterate)
         if shape == Shape.BLOCKED:
             return self._hold_blocker()
         if shape != Shape.ROUGH:
@@ -241,6 +259,9 @@ class Certificate:
         around = self._around
         gauge = self._gauge
         search = self._means.search
+        if around.noise_excuses_a_row and not self._knows_the_noise():
+            self._measure_noise(iterate)
+            return _AGAIN
         error = around.row_error(False)
         around.is_degenerate = False
         if error == 0.0:
@@ -248,7 +269,8 @@ class Certificate:
         mending = reals(around.n)
         search.mending(mending, False)
         length = around.relative_length(mending)
-        if max(error, length) <= around.feasibility and gauge.feasibility <= self._manual_feasibility:
+        is_short = max(error, length) <= around.feasibility and gauge.feasibility <= self._manual_feasibility
+        if is_short and not self._may_cost(iterate, mending):
             return _HOLDS
         is_near = gauge.feasible and gauge.violation <= _NEAR
         nearly_hold = is_near and around.rows_nearly_hold()
@@ -256,13 +278,9 @@ class Certificate:
         if not hold_at_zero and search.mend(mending, nearly_hold):
             if error > _NEAR:
                 gauge.forget()
-            is_whole = search.part >= 1.0
-            is_tiny = is_whole and length <= _TINY * around.feasibility
-            finding = self._move(iterate, _MOVED if is_whole else _LED_ON, is_tiny)
-            self._keeps_curvatures = False
-            return finding
+            return self._move(iterate, _MOVED if search.part >= 1.0 else _LED_ON, False)
         if nearly_hold or hold_at_zero:
-            around.is_degenerate = True
+            around.tolerate_misses()
             return _HOLDS
         if self._measure_noise(iterate):
             return _AGAIN
@@ -270,15 +288,19 @@ class Certificate:
         return _UNDECIDED
 
     @cython.cfunc
+    def _may_cost(self, iterate: Iterate, mending: cython.double[::1]) -> cython.bint:
+        """Whether the model's curvature gives a move a cost that the multipliers do not show."""
+        around = self._around
+        hessian: Hessian = iterate.model.hessian
+        if hessian is None or not around.standing.sizes.spread:
+            return False
+        return _MUCH * hessian.curvature(mending, reals(around.n)) > around.allowance
+
+    @cython.cfunc
     def _examine_gain(self, iterate: Iterate) -> cython.int:
         """Before a small estimate is believed, what it rests on is checked."""
         around = self._around
         gauge = self._gauge
-        costs_little = (
-            around.cost() <= _MUCH * around.allowance and gauge.row_error <= gauge.feasibility_target
-        )
-        if costs_little or around.is_degenerate:
-            around.tolerate_misses()
         estimate = Estimate(around, self._examination, self._means.search)
         self._accuracy = estimate.left + around.error
         if estimate.is_little or estimate.is_short or estimate.is_final:
@@ -287,12 +309,14 @@ class Certificate:
             if estimate.is_void() or (self._is_off_target and self._is_irregular(estimate)):
                 may_be_noise = self._means.source == Source.GRADIENTS and around.noise > _MUCH * around.error
                 return self._use_better_means(iterate) if may_be_noise else _UNDECIDED
-            if around.noise > _MUCH * around.allowance:
-                if not self._knows_the_noise():
-                    self._measure_noise(iterate)
-                    return _AGAIN
-                if estimate.is_too_noisy(self._means.source != Source.VALUES and gauge.passes_the_manual()):
-                    return _UNDECIDED
+            # The error in L rests on the slopes too, and estimates of those are fitted anew with the noise.
+            doubted = around.error if self._examination.curvatures.contradicts_slopes else around.noise
+            if doubted > _MUCH * around.allowance and not self._knows_the_noise():
+                self._measure_noise(iterate)
+                return _AGAIN
+            has_no_slope = self._means.source != Source.VALUES and gauge.passes_the_manual()
+            if around.noise > _MUCH * around.allowance and estimate.is_too_noisy(has_no_slope):
+                return _UNDECIDED
         if estimate.is_final or (estimate.is_little and self._polishes >= _POLISHES):
             return self._polish(iterate, estimate)
         least = _MUCH * estimate.gain if estimate.has_vanished else around.aim
@@ -429,10 +453,13 @@ class Certificate:
     @cython.cfunc
     def _knows_the_noise(self) -> cython.bint:
         """Noise that was measured far away may be far more than there is here."""
-        if self._noise_at is None:
-            return False
-        change = fabs(self._noise_at.objective - self._around.point.objective)
-        return change <= _SAME_NOISE * self._around.allowance
+        around = self._around
+        if self._noise_at is None or self._noise_at is around.point:
+            return self._noise_at is not None
+        move = copy_of(self._noise_at.x)
+        add_multiple(-1.0, around.point.x, move, around.n)
+        change = fabs(self._noise_at.objective - around.point.objective)
+        return change <= _SAME_NOISE * around.allowance and around.relative_length(move) <= _MUCH
 
     @cython.cfunc
     def _measure_noise(self, iterate: Iterate) -> cython.bint:

@@ -4,11 +4,10 @@ cdef enum Source:
     GRADIENTS
     VALUES
 
-# What a direction has proved to be. From FALLEN on, the measurement ends.
+# What a direction has proved to be. From BLOCKED on, the measurement ends.
 cdef enum Shape:
     CURVED
     FLAT
     DOWNWARD
-    FALLEN  # a look along it has found a gain
     BLOCKED  # by a limit, either way
     ROUGH  # no parabola fits it

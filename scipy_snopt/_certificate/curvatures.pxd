@@ -22,6 +22,7 @@ cdef class Curvatures:
     cdef double fall, longest
     cdef bint bends_down, is_at_a_cusp, contradicts_slopes
     cdef void _note_fall(self, double[::1] direction)
+    cdef double[::1] _take_slopes(self, double[::1] gradient)
     cdef void descend_from(self, Point other, double[::1] step)
     cdef Shape measure(self, double[::1] direction)
     cdef bint _is_idle(self)

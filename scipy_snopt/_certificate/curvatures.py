@@ -31,10 +31,9 @@ _OWN = cython.declare(cython.double, 1e-2)  # of a curvature, which must not be 
 _QUADRATIC = cython.declare(cython.double, 0.1)  # of a curvature: the misfit that a parabola is allowed
 _LONGEST_NOISY = cython.declare(cython.double, 1e4)  # sizes, where only a long probe rises above the noise
 _THIRD = cython.declare(cython.double, 0.4)  # of a probe: where its parabola is checked
-_FAR = cython.declare(
-    cython.double, 4.0
-)  # and its square: the probes at which a kink is told from a smooth bend
-_EXACTLY = cython.declare(cython.double, 1e-3)  # the same for a probe whose length was not chosen
+# At this many probes, and at its square, a kink is told from a smooth bend.
+_FAR = cython.declare(cython.double, 4.0)
+_EXACTLY = cython.declare(cython.double, 1e-3)  # the misfit of a probe whose length was not chosen
 
 
 @cython.cclass
@@ -89,8 +88,10 @@ class Curvatures:
         too_short = 0.0
         too_long = INFINITY
         for _ in range(_TRIES):
+            if around.length(direction) == 0.0:  # it lay in the span of the earlier ones
+                return Shape.FLAT
             if not self._place(direction, length):
-                return Shape.BLOCKED
+                return Shape.BLOCKED if self._is_cramped else Shape.ROUGH
             length = self._length
             if not self._probe():
                 too_long = length
@@ -114,7 +115,7 @@ class Curvatures:
                 wanted = length * max(sqrt(self._target / size), 1.0 / _MOST_CHANGE)
             elif not is_quadratic and self._is_rough(too_short > 0.0):
                 return Shape.ROUGH
-            elif self._is_clear() and fabs(self.pivots[k]) >= _OWN * fabs(self._bend):
+            elif self._is_clear():
                 return self._accept(direction, is_quadratic)
             elif self._is_flat(too_long):
                 return self._doubt(direction)
@@ -122,6 +123,7 @@ class Curvatures:
                 too_short = length if fabs(self._bend) <= self._least else 0.0
                 growth = min(sqrt(2.0 * self._target / fabs(self.pivots[k])), _MOST_CHANGE)
                 wanted = min(around.length(direction) * growth, INFINITY if self._is_noisy() else _LONGEST)
+                wanted = max(wanted, min(length, _SHORTEST_FIRST))
             length = wanted if too_short < wanted < too_long else sqrt(max(too_short, _SHORTEST) * too_long)
         return Shape.ROUGH
 
@@ -132,33 +134,28 @@ class Curvatures:
     @cython.cfunc
     def _is_idle(self) -> cython.bint:
         """Whether neither the last probe's slope nor its curvature could matter within a long one."""
-        stretch = _LONGEST / self._length
         if self.by_values or fabs(self._misfit) > max(fabs(self._bend), self._least):
             return False
-        return (
-            max(fabs(self.slopes[self.count]) * stretch / _OWN, fabs(self._bend) * stretch**2)
-            <= self._around.aim
-        )
+        stretch = _LONGEST / self._length
+        change = max(fabs(self.slopes[self.count]) * stretch / _OWN, fabs(self._bend) * stretch**2)
+        return change <= self._around.aim
 
     @cython.cfunc
     def _is_clear(self) -> cython.bint:
-        """Where there is no room for a probe that values can check, the gradients are believed.
-
-        A kink can pass for noise, but not over a probe that rises far above that.
-        """
-        pivot = fabs(self.pivots[self.count])
-        least = (
-            max(self._least, 0.5 * self._target) if self._is_noisy() and not self._is_cramped else self._least
-        )
-        return pivot > least or (self._is_cramped and pivot > 0.0 and not self.by_values)
+        """A kink can pass for noise, but not over a probe that rises far above that."""
+        least = 0.5 * self._target if self._is_noisy() and not self._is_cramped else 0.0
+        return fabs(self.pivots[self.count]) > max(least, self._least, _OWN * fabs(self._bend))
 
     @cython.cfunc
     def _is_flat(self, too_long: cython.double) -> cython.bint:
-        """Whether the last probe showed no curvature, and no longer one can be had or would show any."""
+        """Whether the last probe showed no curvature, and no longer one can be had or would show any.
+
+        A probe that a cliff or a kink keeps short proves nothing.
+        """
         if fabs(self._bend) > self._least:
             return False
         longest = _LONGEST_NOISY if self._is_noisy() else _LONGEST
-        if self._is_cramped or self._length >= 0.5 * min(longest, too_long):
+        if self._is_cramped or self._length >= 0.5 * min(longest, max(too_long, _LONGEST_FIRST)):
             return True
         return not self.by_values and fabs(self._bend) * (_LONGEST / self._length) ** 2 <= self._least
 
@@ -171,6 +168,7 @@ class Curvatures:
             return Shape.DOWNWARD
         if not is_quadratic:
             self.bent_doubts.append(copy_of(direction))
+        assert self.pivots[self.count] > 0.0 and self.count + 1 < len(self.pivots)
         self.longest = max(self.longest, self._length)
         self.count += 1
         return Shape.CURVED
@@ -336,9 +334,10 @@ class Curvatures:
         self._misfit = 4.0 * miss
         if fabs(self._misfit) > self._least:  # the cubic's slope is then the better
             self.slopes[k] += miss * second / (_THIRD * (_THIRD - 1.0) * (_THIRD - second))
-        if fabs(self._misfit) <= self._least + _EXACTLY * fabs(self._bend):
-            matters = self._least + _OWN * fabs(self._bend)
-            self.contradicts_slopes |= fabs(self.slopes[k] - around.slope(move)) > matters
+        doubt = (
+            self._least + _OWN * fabs(self._bend) + max(fabs(self._misfit) - self._least, 0.0) / _QUADRATIC
+        )
+        self.contradicts_slopes |= fabs(self.slopes[k] - around.slope(move)) > doubt
         for i in range(k):
             self._factor[k, i] = 0.0
             if fabs(self._bend) > self._least:
@@ -395,19 +394,25 @@ class Curvatures:
         return gain
 
     @cython.cfunc
+    def _take_slopes(self, gradient: cython.double[::1]) -> cython.double[::1]:
+        """From another gradient of L. Returns those that it replaces."""
+        before = self.slopes
+        self.slopes = reals(len(before))
+        for k in range(self.count):
+            self.slopes[k] = dot(gradient, self.moves[k], self._around.n)
+            for i in range(k):
+                self.slopes[k] -= self._factor[k, i] * self.slopes[i]
+        return before
+
+    @cython.cfunc
     def descend_from(self, other: Point, step: cython.double[::1]) -> cython.void:
         """Newton's step in the span of the moves, from another point."""
         around = self._around
-        slopes = self.slopes
-        self.slopes = reals(self.count + 1)
         gradient_change(around.point, other, around.standing.multipliers, self._work)
         add_multiple(1.0, around.standing.reduced, self._work, around.n)
-        for k in range(self.count):
-            self.slopes[k] = dot(self._work, self.moves[k], around.n)
-            for i in range(k):
-                self.slopes[k] -= self._factor[k, i] * self.slopes[i]
+        own = self._take_slopes(self._work)
         self.solve(step)
-        self.slopes = slopes
+        self.slopes = own
 
     @cython.cfunc
     def renew_slopes(self, gain: cython.double) -> cython.bint:
@@ -415,13 +420,8 @@ class Curvatures:
 
         They have if each slope has all but vanished, or is no more than what the others' errors put there.
         """
-        around = self._around
-        holds: cython.bint = True
+        before = self._take_slopes(self._around.standing.reduced)
         for k in range(self.count):
-            before = self.slopes[k]
-            self.slopes[k] = around.slope(self.moves[k])
-            for i in range(k):
-                self.slopes[k] -= self._factor[k, i] * self.slopes[i]
-            spill = _OWN**2 * gain * self.pivots[k]
-            holds &= self.slopes[k] ** 2 <= _OWN * before**2 + spill
-        return holds
+            if not self.slopes[k] ** 2 <= _OWN * before[k] ** 2 + _OWN**2 * gain * self.pivots[k]:
+                return False
+        return True

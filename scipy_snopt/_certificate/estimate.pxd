@@ -13,7 +13,8 @@ cdef class Estimate:
     cdef Neighbourhood _around
     cdef Examination _examination
 
-    cdef bint _is_within(self, double targets, bint is_relative)
+    cdef bint _may_vanish(self, double size)
+    cdef bint _is_within(self, double targets)
     cdef double least_surprise(self)
     cdef bint is_void(self)
     cdef bint is_irregular(self, bint has_lost_slopes)

@@ -9,11 +9,10 @@ from cython.cimports.scipy_snopt._linalg.rounding import rounding
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, reals
 
 # An objective is vanishing if the step would gain this part of it. It has no size, so the step is judged
-# instead, in targets of each variable's range: at a regular minimum, and at one flatter than a parabola.
+# instead, in targets of each variable's range. It may be longer once the objective is next to nothing.
 _VANISHING = cython.declare(cython.double, 0.1)
-_RESOLVED = cython.declare(cython.double, 1e-3)
-_FLAT = cython.declare(cython.double, 100.0)
-_FLAT_AND_VANISHED = cython.declare(cython.double, 1e3)
+_SHORT = cython.declare(cython.double, 100.0)
+_SHORT_AT_NOTHING = cython.declare(cython.double, 1e3)
 _MARGIN = cython.declare(cython.double, 4.0)  # by which an estimate of a gain may be out
 _SPILL = cython.declare(cython.double, 100.0)  # times the gain: the slope that it can put on a flat direction
 _USEFUL = cython.declare(cython.double, 1e-3)  # of the objective: larger errors void a measurement
@@ -45,27 +44,30 @@ class Estimate:
         self.left = self.gain + examination.rest
         size = fabs(around.point.objective)
         nothing = around.target**2 * max(around.variation, around.standing.sizes.spread)
-        self.is_within_reach = self._is_within(_FLAT_AND_VANISHED if size <= nothing else _FLAT, False)
-        # A fit's cost vanishes only beside its data, however large it was at the start.
-        self.is_within_reach &= not 0.0 < around.target * around.point.terms < size
-        self.is_within_reach &= size * around.standing.sizes.objective_unit <= _USEFUL  # nor is 100 next to 0
         self._is_nothing = size <= nothing
+        self.is_within_reach = self._may_vanish(size) and self._is_within(
+            _SHORT_AT_NOTHING if self._is_nothing else _SHORT
+        )
         self.is_little = self.left <= around.allowance
         self.is_short = self.left >= _VANISHING * size and self.is_within_reach
         self.has_vanished = self.is_short and size <= _VANISHING * nothing
-        is_on_aim = self.is_little and self.left - around.cost() <= around.aim
-        self.is_final = is_on_aim or self._is_within(_RESOLVED, not self._is_nothing)
+        self.is_final = self.is_little and self.left - around.cost() <= around.aim
 
     @cython.cfunc
-    def _is_within(self, targets: cython.double, is_relative: cython.bint) -> cython.bint:
-        """Whether the step moves no variable by more than so many targets of its range, or of its value."""
+    def _may_vanish(self, size: cython.double) -> cython.bint:
+        """A fit's cost vanishes only beside its data."""
+        around = self._around
+        return around.standing.sizes.may_vanish(size) and not 0.0 < around.target * around.point.terms < size
+
+    @cython.cfunc
+    def _is_within(self, targets: cython.double) -> cython.bint:
+        """Whether the step moves no variable by more than so many targets of its range."""
         around = self._around
         sizes = around.standing.sizes
         for j in range(around.n):
             x = around.point.x[j]
-            value = fabs(x + sizes.offsets[j])
-            extent = min(sizes.range(j, x), value) if is_relative else sizes.range(j, x)
-            if fabs(self.step[j]) > targets * around.target * extent + rounding(value):
+            allowed = targets * around.target * sizes.range(j, x) + rounding(fabs(x + sizes.offsets[j]))
+            if fabs(self.step[j]) > allowed:
                 return False
         return self._examination.rest <= _MARGIN * fabs(around.point.objective) + around.allowance
 
@@ -76,14 +78,11 @@ class Estimate:
 
     @cython.cfunc
     def is_void(self) -> cython.bint:
-        """Whether no curvature ends a slope, a limit is plainly pulled away, or rounding drowns f."""
+        """Whether no curvature ends a slope, a limit is pulled away, or rounding drowns f."""
         around = self._around
-        fall = self._examination.curvatures.fall
-        if fall > around.allowance + _SPILL * self.left and not (self._is_nothing and self.is_short):
-            return True
         examination = self._examination
-        is_pulled = examination.pull > around.allowance + _USEFUL * around.scale()
-        if is_pulled and examination.leaves_a_limit and not examination.curvatures.by_values:
+        falls = examination.is_pulled or examination.curvatures.fall > around.allowance + _SPILL * self.left
+        if falls and not (self._is_nothing and self.is_short):
             return True
         return around.error - around.noise > _USEFUL * around.scale()
 
@@ -91,20 +90,19 @@ class Estimate:
     def is_irregular(self, has_lost_slopes: cython.bint) -> cython.bint:
         """Whether the point is of a kind that only the first-order test can vouch for.
 
-        The rows turn too sharply; or limits are pulled away, and one may mask another; or the given slopes
-        are right, so it was the function that no parabola would fit.
+        A limit may be pulled away; or the rows turn too sharply; or the given slopes are right, so it was the
+        function that no parabola would fit.
         """
         curvatures = self._examination.curvatures
-        if curvatures.by_values:
-            return has_lost_slopes and not curvatures.contradicts_slopes
-        return curvatures.is_at_a_cusp or self._examination.pull > self._around.allowance
+        fits_no_parabola = has_lost_slopes and not curvatures.contradicts_slopes
+        return self._examination.may_be_pulled or curvatures.is_at_a_cusp or fits_no_parabola
 
     @cython.cfunc
     def is_too_noisy(self, has_no_slope: cython.bint) -> cython.bint:
         """Whether noise hides both the objective's leading digits and the place of its minimum."""
         around = self._around
         curvatures = self._examination.curvatures
-        if around.m and around.noise > around.scale():
+        if around.noise > around.scale():
             return True
         is_placed = curvatures.longest < 1.0 and not (curvatures.doubts or curvatures.bent_doubts)
         return around.noise > _USEFUL * fabs(around.point.objective) and not (is_placed or has_no_slope)

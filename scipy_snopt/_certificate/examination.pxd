@@ -10,8 +10,8 @@ from scipy_snopt._qp.hessian cimport Hessian
 @cython.final
 cdef class Examination:
     cdef readonly Curvatures curvatures
-    cdef readonly double rest, pull
-    cdef readonly bint leaves_a_limit
+    cdef readonly double rest
+    cdef readonly bint leaves_a_limit, is_pulled, may_be_pulled
     cdef Neighbourhood _around
     cdef Face _face
     cdef Search _search
@@ -28,12 +28,15 @@ cdef class Examination:
     cdef Shape _cover(self, DenseFace face)
     cdef void _cross_flats(self)
     cdef void _mix_doubts(self, object doubts)
-    cdef bint _falls(self)
     cdef void _reuse(self, DenseFace face)
     cdef void _mix(self, DenseFace face, int first, double[::1] direction)
     cdef Shape _sample(self)
     cdef double _residual(self, SparseFace face)
+    cdef bint _bears_out_multipliers(self)
+    cdef double _gain_off(self, int j, double units)
+    cdef double _pull(self, int j) noexcept
+    cdef void _release_rows(self)
     cdef Shape _try_edges(self)
-    cdef bint _edge(self, double[::1] forces, bint is_seeded)
+    cdef bint _edge(self, bint is_seeded)
     cdef bint _generic(self, double[::1] direction)
 

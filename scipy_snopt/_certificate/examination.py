@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, sin
+from cython.cimports.libc.math import INFINITY, NAN, fabs, isnan, sin
 from cython.cimports.scipy_snopt._certificate.codes import Shape
 from cython.cimports.scipy_snopt._certificate.curvatures import Curvatures
 from cython.cimports.scipy_snopt._certificate.faces import DenseFace, Face, SparseFace
@@ -29,8 +29,8 @@ _FURTHER = cython.declare(cython.int, 30)  # directions beyond the budget, while
 _SEEDS = cython.declare(cython.int, 3)  # directions that Lanczos's method may pay gradients for
 _LOOKS = cython.declare(cython.int, 3)  # doubtful directions beyond these only share one
 _MIXED_AFTER = (1, 4, 16)  # flat directions, after which a mixture is tried
-_WELL_DOWN = cython.declare(cython.double, 1e-6)  # of the objective's spread
-_EDGE_ROUNDS = cython.declare(cython.int, 3)
+_INSIDE = cython.declare(cython.double, 1e-3)  # units: the longest move that checks a multiplier
+_CLEAR = cython.declare(cython.double, 4.0)  # errors in L, or allowances: a fall that is real
 _NEGLIGIBLE = cython.declare(cython.double, 1e-2)  # of the aim
 
 
@@ -60,7 +60,8 @@ def _downhill_weight(
 class Examination:
     """`rest` estimates the gain outside the span of the `curvatures`, whose step perhaps `leaves_a_limit`.
 
-    `pull` is the most that a move of one unit off a held limit would gain, to first order.
+    A held limit `is_pulled` if a move off it gains, and `may_be_pulled` if its multiplier has the wrong sign
+    and no such move could be tried.
     """
 
     def __init__(
@@ -84,8 +85,8 @@ class Examination:
         self._force = reals(around.n)
         self._shifts = reals(around.n + around.m)
         self._reuses = exact is None and not by_values
-        self.rest = self.pull = 0.0
-        self.leaves_a_limit = self._has_looked = False
+        self.rest = 0.0
+        self.leaves_a_limit = self.is_pulled = self.may_be_pulled = self._has_looked = False
 
     @cython.cfunc
     def finds_no_objective(self, has_one: cython.bint) -> cython.bint:
@@ -140,7 +141,9 @@ class Examination:
     def run(self) -> Shape:
         """ROUGH or BLOCKED if a direction was, and the measurement is of no use."""
         shape = self._cover(self._face) if isinstance(self._face, DenseFace) else self._sample()
-        return shape if shape >= Shape.FALLEN else self._try_edges()
+        if shape >= Shape.BLOCKED:
+            return shape
+        return self._try_edges() if self._bears_out_multipliers() else Shape.ROUGH
 
     @cython.cfunc
     def _cover(self, face: DenseFace) -> Shape:
@@ -158,9 +161,7 @@ class Examination:
                     curvatures.drop_last()
             face.direction(number, self._direction)
             shape = curvatures.measure(self._direction)
-            if shape == Shape.DOWNWARD and len(curvatures.bent_doubts) == 1 and self._falls():
-                return Shape.FALLEN
-            if shape >= Shape.FALLEN:
+            if shape >= Shape.BLOCKED:
                 return shape
             was_linear = shape == Shape.FLAT and curvatures.is_linear()
             was_linear &= len(curvatures.doubts) in _MIXED_AFTER
@@ -198,13 +199,6 @@ class Examination:
             add_multiple(
                 length * _downhill_weight(around, direction, number), direction, self._direction, around.n
             )
-
-    @cython.cfunc
-    def _falls(self) -> cython.bint:
-        """Whether the last direction leads well down, so that the rest need not be measured."""
-        around = self._around
-        least = max(around.allowance, _WELL_DOWN * around.standing.sizes.spread)
-        return self._search.look(self._direction, least, False, True)
 
     @cython.cfunc
     def _reuse(self, face: DenseFace) -> cython.void:
@@ -285,19 +279,59 @@ class Examination:
         return 0.5 * overrating * fabs(dot(self._force, self._direction, n))
 
     @cython.cfunc
-    def _try_edges(self) -> Shape:
-        """Off the limits whose multipliers have the wrong sign, and then off those with faint ones.
+    def _bears_out_multipliers(self) -> cython.bint:
+        """One value off each limit that is pulled away, since in a mixture a stiff one can mask another.
 
-        After a move off the latter, the next is off those that the move's change in the gradient pulls away.
+        Where the slopes are in doubt, also off those that they press on. False if one of those gains.
         """
         around = self._around
-        curvatures = self.curvatures
-        forces = reals(around.n + around.m)
-        assign(around.standing.reduced, forces, around.n + around.m)
+        left = self._budget
         for j in range(around.n + around.m):
-            if around.standing.lower[j] < around.standing.upper[j]:
-                self.pull = max(self.pull, -around.sides[j] * forces[j] * around.unit(j))
-        if self._edge(forces, False):
+            pull = self._pull(j)
+            if not (fabs(pull) if self.curvatures.by_values else pull) > around.allowance or self.is_pulled:
+                continue
+            gain = self._gain_off(j, _CLEAR * around.allowance / fabs(pull)) if left > 0 else NAN
+            left -= 1
+            if pull > 0.0:
+                self.is_pulled = gain > around.allowance
+                self.may_be_pulled |= isnan(gain)
+            elif gain > _CLEAR * around.error:
+                return False
+        return True
+
+    @cython.cfunc
+    def _gain_off(self, j: cython.int, units: cython.double) -> cython.double:
+        """That of the objective, as the other held limits are kept. NaN if there is no such move."""
+        around = self._around
+        standing = around.standing
+        fill(self._shifts, 0.0)
+        self._shifts[j] = around.sides[j] * around.unit(j) * min(units, _INSIDE)
+        self._face.shift(self._shifts, self._direction)
+        if not around.keeps_rows(self._direction) or around.room(self._direction, 1.0) < 1.0:
+            return NAN
+        other = around.at(self._direction, 1.0, False)
+        if other is None:
+            return NAN
+        rise = around.rise(other)
+        return -rise - standing.reduced[j] * (around.values[j] - standing.value[j]) * (j >= around.n)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _pull(self, j: cython.int) -> cython.double:
+        """To first order, what a move of one unit off a held inequality would gain. NaN for anything else."""
+        around = self._around
+        standing = around.standing
+        if not around.sides[j] or standing.lower[j] == standing.upper[j]:
+            return NAN
+        return -around.sides[j] * standing.reduced[j] * around.unit(j)
+
+    @cython.cfunc
+    def _try_edges(self) -> Shape:
+        """Off the limits whose multipliers have the wrong sign, and then off those with faint ones."""
+        around = self._around
+        curvatures = self.curvatures
+        if self._edge(False):
+            self._release_rows()
             shape = curvatures.measure(self._direction)
             if shape == Shape.CURVED:
                 k = curvatures.count - 1
@@ -308,44 +342,31 @@ class Examination:
                 return shape
             elif shape == Shape.ROUGH:
                 curvatures.doubts.append(copy_of(self._direction))
-        is_seeded: cython.bint = True
-        for _ in range(_EDGE_ROUNDS):
-            if not self._edge(forces, is_seeded):
-                break
-            shape = curvatures.measure(self._direction)
-            if shape != Shape.CURVED:
-                break
+        if self._edge(True) and curvatures.measure(self._direction) == Shape.CURVED:
             curvatures.drop_last()
-            if curvatures.by_values:
-                break
-            is_seeded = False
-            fill(forces, 0.0)
-            assign(curvatures.images[curvatures.count], forces, around.n)
-            self._face.balance(forces, forces[around.n :])
-            around.standing.matrix.add_transposed_product(-1.0, forces[around.n :], forces)
-            for j in range(around.n + around.m):
-                if around.sides[j] * around.standing.reduced[j] * around.unit(j) > around.allowance:
-                    forces[j] = 0.0
         return Shape.CURVED
 
     @cython.cfunc
-    def _edge(self, forces: cython.double[::1], is_seeded: cython.bint) -> cython.bint:
-        """Set a direction off the inequalities that the forces pull away, or off all faintly held ones."""
+    def _release_rows(self) -> cython.void:
+        """L has no slope off a row that it includes, so those that are pulled away lose their multipliers."""
         around = self._around
-        standing = around.standing
-        is_any: cython.bint = False
+        multipliers = reals(around.m)
+        for i in range(around.m):
+            multipliers[i] = 0.0 if self._shifts[around.n + i] else around.standing.multipliers[i]
+        around.standing.set_multipliers(multipliers)
+
+    @cython.cfunc
+    def _edge(self, is_seeded: cython.bint) -> cython.bint:
+        """Set a direction off the inequalities that are pulled away, or off all faintly held ones."""
+        around = self._around
+        fill(self._shifts, 0.0)
         for j in range(around.n + around.m):
-            self._shifts[j] = 0.0
-            if not around.sides[j] or standing.lower[j] == standing.upper[j]:
-                continue
-            pull = -around.sides[j] * forces[j] * around.unit(j)
-            if is_seeded:
-                pull = fabs(_seeded(j)) if -around.allowance <= pull <= around.error else 0.0
-            elif pull <= around.error:
-                continue
-            self._shifts[j] = around.sides[j] * pull * around.unit(j)
-            is_any |= pull > 0.0
-        if not is_any:
+            pull = self._pull(j)
+            if pull > around.error and not is_seeded:
+                self._shifts[j] = around.sides[j] * pull * around.unit(j)
+            elif -around.allowance <= pull <= around.error and is_seeded:
+                self._shifts[j] = around.sides[j] * fabs(_seeded(j)) * around.unit(j)
+        if max_norm(self._shifts, around.n + around.m) == 0.0:
             return False
         self._face.shift(self._shifts, self._direction)
         return around.keeps_rows(self._direction)
@@ -363,6 +384,6 @@ class Examination:
             sparse = cython.cast(SparseFace, self._face)
             if sparse.project(self._force, self._direction):
                 add_multiple(1.0 / around.length(self._direction), self._direction, direction, around.n)
-        if self._edge(around.standing.reduced, True) and around.length(self._direction) > 0.0:
+        if self._edge(True) and around.length(self._direction) > 0.0:
             add_multiple(1.0 / around.length(self._direction), self._direction, direction, around.n)
         return around.length(direction) > 0.0

@@ -15,7 +15,9 @@ from cython.cimports.scipy_snopt._qp.status import INDEFINITE, NO_MEMORY
 from scipy_snopt._certificate.projection import Projection
 from scipy_snopt._iterates.sizes import sizes_of
 
-_ACCURACY = cython.declare(cython.double, 1e-12)  # of a solution by the KKT matrix
+# Of a solution by the KKT matrix. Each is a correction, or a direction that is then measured.
+_ACCURACY = cython.declare(cython.double, 1e-8)
+_PRECISION = cython.declare(cython.double, 1e-12)  # of L, whose error thus gives the Hessian a scale
 # The shifts that make a Hessian convex on the face, in the objective's size over the variables' squared.
 _FIRST_SHIFT = cython.declare(cython.double, 1e-8)
 _SHIFT_GROWTH = cython.declare(cython.double, 100.0)
@@ -183,19 +185,14 @@ class SparseFace(Face):
 
     @cython.cfunc
     def factorize(self, hessian: SparseHessian) -> cython.int:
-        """Returns the status. A near limit that is not uphill gets a barrier's weight, so that probes fit."""
+        """Returns the status."""
         around = self._around
         standing = around.standing
         n = self._n
-        scale = around.error / _ACCURACY or 1.0
+        scale = around.error / _PRECISION or 1.0
         weights = reals(n + self._m)
         for j in range(n + self._m):
-            gap = min(standing.value[j] - standing.lower[j], standing.upper[j] - standing.value[j])
-            gain = fabs(standing.reduced[j]) * min(standing.room(j), size_of(standing.value[j]))
-            if around.sides[j]:
-                weights[j] = INFINITY
-            elif gain < around.allowance:
-                weights[j] = around.aim / gap**2
+            weights[j] = INFINITY if around.sides[j] else 0.0
         shift = _FIRST_SHIFT * max(scale, 1.0)
         status = self._system.load(standing.matrix, hessian)
         if status == NO_MEMORY:

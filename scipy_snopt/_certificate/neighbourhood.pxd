@@ -13,7 +13,7 @@ cdef class Neighbourhood:
     cdef readonly int[::1] sides
     cdef readonly double[::1] row_sizes, row_errors, values
     cdef readonly double feasibility, target, error, noise, allowance, aim, variation
-    cdef bint is_degenerate
+    cdef bint is_degenerate, noise_excuses_a_row
     cdef double[::1] _x, _rates
     cdef double _tolerance, _give, _floor, _bending, _slope
     cdef int _k
@@ -27,7 +27,6 @@ cdef class Neighbourhood:
     cdef bint rows_turn_sharply(self, Point other, double[::1] move, double bend)
     cdef bint rows_hold_at_zero(self)
     cdef void tolerate_misses(self)
-    cdef void hold_all_near(self)
     cdef double note_curvature(self, double[::1] move, double bend)
     cdef void hold_blocker(self)
     cdef double limit(self, int j) noexcept
@@ -36,7 +35,6 @@ cdef class Neighbourhood:
     cdef double reach(self, double[::1] move, double sense)
     cdef double room(self, double[::1] move, double sense)
     cdef double _ratio_test(self, double[::1] move, double sense, bint is_probe)
-    cdef double part_that_keeps(self, double[::1] move)
     cdef bint keeps_rows(self, double[::1] move)
     cdef bint is_on_the_face(self, Point other)
     cdef Point at(self, double[::1] move, double part, bint is_trial)

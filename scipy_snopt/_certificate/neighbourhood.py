@@ -1,7 +1,7 @@
 """The functions around the point that is being examined, and the limits that hold it."""
 
 import cython
-from cython.cimports.libc.math import INFINITY, fabs, sqrt
+from cython.cimports.libc.math import INFINITY, fabs, isfinite, sqrt
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._functions.evaluator import Evaluator
 from cython.cimports.scipy_snopt._iterates.iterate import Iterate
@@ -41,6 +41,8 @@ class Neighbourhood:
         The gain that a solution may leave, and that below which no step is tried. Both include the error.
     variation
         How much the objective varies: by its spread, up to 1, or by its curvature over one magnitude.
+    noise_excuses_a_row
+        One holds only because its values are noisy.
     is_degenerate
         The rows hold, though no short move makes them hold exactly.
     values
@@ -86,15 +88,19 @@ class Neighbourhood:
                 self.row_sizes[i] += fabs(matrix.value[k]) * magnitude
         self.noise = noise_band(noise[0])
         self.error = rounding(terms) + self.noise + self._floor
+        self.noise_excuses_a_row = False
         for i in range(self.m):
             own_noise = noise_band(noise[i + 1]) if i < self._k else 0.0
             value = standing.value[self.n + i]
             limit = fabs(min(max(value, standing.lower[self.n + i]), standing.upper[self.n + i]))
-            is_stated = limit > 0.0 and standing.violation(self.n + i, value) > 0.0
+            violation = standing.violation(self.n + i, value)
+            is_stated = limit > 0.0 and violation > 0.0
             most = _EXCUSED * max(limit, 1.0 / sizes.units[self.n + i]) if is_stated else INFINITY
             own_noise = min(own_noise, _NEARLY * most)
             self.row_sizes[i] = min(self.row_sizes[i], most / self.feasibility)
             self.row_errors[i] = min(rounding(standing.row_terms[i] + fabs(value)), most) + own_noise
+            excess = violation - self.row_errors[i] - self.feasibility * self.row_sizes[i]
+            self.noise_excuses_a_row |= excess <= 0.0 < excess + own_noise
             self.error += fabs(standing.multipliers[i]) * self.row_errors[i]
             self.noise += fabs(standing.multipliers[i]) * own_noise
         self._allow()
@@ -112,14 +118,17 @@ class Neighbourhood:
 
     @cython.cfunc
     def scale(self) -> cython.double:
-        """The objective's value, its spread, or its change over one size, which counts up to the user's 1."""
+        """The objective's value, or its spread and change over one size, up to the user's 1."""
         sizes = self.standing.sizes
-        change = min(self._slope + self.variation, 1.0 / sizes.objective_unit)
-        return max(fabs(self.point.objective), sizes.spread, change)
+        change = min(self._slope + self.variation + sizes.spread, 1.0 / sizes.objective_unit)
+        return max(fabs(self.point.objective), change)
 
     @cython.cfunc
     def hold(self, iterate: Iterate) -> cython.void:
-        """Hold what is on a limit or past it, and what is near one and put there by the iterate's states."""
+        """Hold what is on a limit or past it, and what is near one and put there by the iterate's states.
+
+        With no iterate, all that is within the tolerance of a limit is held.
+        """
         self._floor = self._bending = 0.0
         standing = self.standing
         for j in range(self.n + self.m):
@@ -128,8 +137,10 @@ class Neighbourhood:
             side = 1 if above <= below else -1
             gap = min(above, below)
             near = self.row_errors[j - self.n] if j >= self.n else 0.0
-            if iterate.state[j] == (AT_LOWER if side > 0 else AT_UPPER) and side * standing.reduced[j] >= 0.0:
-                near += _NEAR * self.unit(j)
+            if iterate is None:
+                near = self.feasibility * self.unit(j)
+            elif iterate.state[j] == (AT_LOWER if side > 0 else AT_UPPER):
+                near += _NEAR * self.unit(j) * (side * standing.reduced[j] >= 0.0)
             self.sides[j] = side if gap <= near else 0
 
     @cython.cfunc
@@ -146,17 +157,6 @@ class Neighbourhood:
         self._bending = max(self._bending, bend / self.relative_length(move) ** 2)
         self._allow()
         return sqrt(self._floor * bend)
-
-    @cython.cfunc
-    def hold_all_near(self) -> cython.void:
-        """Where there are no states to go by."""
-        standing = self.standing
-        for j in range(self.n + self.m):
-            above = standing.value[j] - standing.lower[j]
-            below = standing.upper[j] - standing.value[j]
-            self.sides[j] = 0
-            if min(above, below) <= self.feasibility * self.unit(j):
-                self.sides[j] = 1 if above <= below else -1
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -213,6 +213,7 @@ class Neighbourhood:
     @cython.cfunc
     def tolerate_misses(self) -> cython.void:
         """Count the violations that the rows have now among their errors."""
+        self.is_degenerate = True
         for i in range(self.m):
             violation = self.standing.violation(self.n + i, self.standing.value[self.n + i])
             self.row_errors[i] += violation
@@ -282,24 +283,6 @@ class Neighbourhood:
         return max(reach, 0.0)
 
     @cython.cfunc
-    def part_that_keeps(self, move: cython.double[::1]) -> cython.double:
-        """How much of a move from the point last read breaks no inequality that has room to spare there."""
-        standing = self.standing
-        n = self.n
-        fill(self._rates, 0.0)
-        standing.matrix.add_product(1.0, move, self._rates)
-        part = 1.0
-        for j in range(n + self.m):
-            rate = move[j] if j < n else self._rates[j - n]
-            room = (standing.upper[j] if rate > 0.0 else standing.lower[j]) - self.values[j]
-            has_room = standing.lower[j] < standing.upper[j] and (
-                j < n or fabs(room) > self.row_errors[j - n]
-            )
-            if rate != 0.0 and has_room and 0.0 <= room / rate < part:
-                part = room / rate
-        return part
-
-    @cython.cfunc
     def keeps_rows(self, move: cython.double[::1]) -> cython.bint:
         """Whether a move leaves the held equations alone, and the other held rows on their right side."""
         standing = self.standing
@@ -345,6 +328,8 @@ class Neighbourhood:
         standing = self.standing
         for j in range(self.n):
             self._x[j] = min(max(self.point.x[j] + part * move[j], standing.lower[j]), standing.upper[j])
+            if not isfinite(part * move[j]):
+                return None
         other: Point
         try:
             other = self.evaluator.at(self._x) if is_trial else self.evaluator.probe(self._x)

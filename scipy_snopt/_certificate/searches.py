@@ -9,9 +9,8 @@ from cython.cimports.scipy_snopt._certificate.neighbourhood import Neighbourhood
 from cython.cimports.scipy_snopt._functions.calls.point import Point
 from cython.cimports.scipy_snopt._linalg.vectors import add_multiple, fill, reals
 
-_RETURNS = cython.declare(
-    cython.int, 6
-)  # steps back onto the held rows, each of which must halve their error
+# Steps back onto the held rows, each of which must halve their error.
+_RETURNS = cython.declare(cython.int, 6)
 _CUTS = cython.declare(cython.int, 8)  # of Newton's step
 _CUT = cython.declare(cython.double, 0.25)
 _EXTENSIONS = cython.declare(cython.int, 30)
@@ -25,9 +24,8 @@ _BLIND_GROWTH = cython.declare(cython.double, 100.0)
 _GROWTH = cython.declare(cython.double, 4.0)
 _FAR = cython.declare(cython.double, 30.0)
 _FARTHEST = cython.declare(cython.double, 1e13)  # where there is a slope, or differences may hide one
-_SILENT = cython.declare(
-    cython.double, 1e-6
-)  # of the error in L: the error in a slope whose terms all vanish
+# Of the error in L: the error in a slope whose terms all vanish.
+_SILENT = cython.declare(cython.double, 1e-6)
 _UNSEEN = cython.declare(cython.double, 1e-13)  # sizes: a step that changes little but rounding errors
 _ALL_BUT = cython.declare(cython.double, 0.99)  # so that rounding does not decide whether a length is reached
 _BISECTIONS = cython.declare(cython.int, 12)
@@ -100,7 +98,8 @@ class Search:
                 break
             part = min(part + max(1.0, 0.5 * (part - 1.0)), reach)
         around.read(around.point)
-        return self.best is not around.point and least <= (_LEFT if must_be_regular else 0.5) * first
+        has_moved = self.best is not None and self.best is not around.point
+        return has_moved and least <= (_LEFT if must_be_regular else 0.5) * first
 
     @cython.cfunc
     def _try(self, move: cython.double[::1], part: cython.double, least: cython.double) -> cython.double:
@@ -138,7 +137,7 @@ class Search:
                 break
             before = 0.5 * error
             self.mending(self._mending, True)
-            add_multiple(around.part_that_keeps(self._mending), self._mending, self._move, around.n)
+            add_multiple(1.0, self._mending, self._move, around.n)
         return real
 
     @cython.cfunc
@@ -258,9 +257,9 @@ class Search:
                     part *= _CUT
                     reach = part
                     continue
-                is_plateau = farthest >= _FAR and flat * length >= 0.5 * _FIRST_LOOK
+                is_plateau = farthest >= _FAR and part > 1.0
                 if self.best is None and (is_plateau or (highest > 0.0 and part > _GROWTH * flat)):
-                    self._find_edge(direction, sense * flat, sense * part)
+                    self._find_edge(direction, sense * (flat or 1.0), sense * part)
                 return
             if self.best is not None and gain <= highest + error:
                 return
