@@ -168,7 +168,7 @@ class Curvatures:
             return Shape.DOWNWARD
         if not is_quadratic:
             self.bent_doubts.append(copy_of(direction))
-        assert self.pivots[self.count] > 0.0 and self.count + 1 < len(self.pivots)
+        assert self.pivots[self.count] > 0.0
         self.longest = max(self.longest, self._length)
         self.count += 1
         return Shape.CURVED

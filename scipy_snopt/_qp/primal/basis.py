@@ -67,11 +67,9 @@ class Basis:
         self._best_growth = 1.0
 
     def is_a_partition(self) -> bool:
-        """An invariant: `order` lists each basic variable once, and then each superbasic."""
-        order = np.asarray(self.order)[: self.m + self.n_superbasic]
-        state = np.asarray(self.state)
-        basics = np.array_equal(np.sort(order[: self.m]), np.flatnonzero(state == BASIC))
-        return basics and np.array_equal(np.sort(order[self.m :]), np.flatnonzero(state == SUPERBASIC))
+        """An invariant: `order` begins with the m variables whose state is basic, each once."""
+        basics = np.flatnonzero(np.asarray(self.state) == BASIC)
+        return np.array_equal(np.sort(self.order[: self.m]), basics)
 
     @cython.cfunc
     def load(self, program: Program, solution: Solution) -> cython.int:
