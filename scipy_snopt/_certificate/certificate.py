@@ -417,8 +417,8 @@ class Certificate:
             stays_held = around.sides[j] and finding == _MOVED
             if is_inside and not stays_held and iterate.state[j] in (AT_LOWER, AT_UPPER):
                 iterate.state[j] = SUPERBASIC
-        means.is_on_target = False
         track.measure(new, self._multipliers)
+        means.is_on_target &= self._gauge.on_target
         self._keeps_curvatures = (
             keeps_face and means.source != Source.VALUES and self._examination is not None
         )
